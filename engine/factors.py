@@ -1,0 +1,115 @@
+"""Factors, and the change between physical and coded units."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.floating]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Settings = Mapping[str, float]
+
+MAX_FACTORS = 12
+_ON_STEP = 1e-6  # of a step: float noise, far below anything a person would type
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A setting of the rig, in physical units. coded = (physical - center) / scale.
+
+    Without `center` and `scale`, the limits are -2 and 2 in coded units.
+    """
+
+    name: str
+    min: float
+    max: float
+    center: float = math.nan
+    scale: float = math.nan
+    resolution: float | None = None
+    unit: str = ""
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.min < self.max < math.inf:
+            raise InputError(f"Factor {self.name}: min ({self.min:g}) must be below max ({self.max:g}).")
+        if math.isnan(self.center):
+            object.__setattr__(self, "center", (self.min + self.max) / 2)
+        if math.isnan(self.scale):
+            object.__setattr__(self, "scale", (self.max - self.min) / 4)
+        if self.scale <= 0 or self.step <= 0:
+            raise InputError(f"Factor {self.name}: scale and resolution must be above 0.")
+        if not self.multiples:
+            raise InputError(
+                f"Factor {self.name}: no multiple of the resolution {self.step:g} lies in {self.range_text}. "
+                "Use a finer resolution."
+            )
+
+    @property
+    def step(self) -> float:
+        """The resolution, or else the power of ten at or below scale / 100."""
+        if self.resolution is not None:
+            return self.resolution
+        return float(f"1e{math.floor(math.log10(self.scale / 100) + 1e-9)}")
+
+    @property
+    def multiples(self) -> range:
+        """The whole numbers n for which n · step lies within the limits."""
+        return range(math.ceil(self.min / self.step - 1e-9), math.floor(self.max / self.step + 1e-9) + 1)
+
+    @property
+    def range_text(self) -> str:
+        return f"{self.min:g} to {self.max:g} {self.unit}".rstrip()
+
+    def rounded(self, value: float) -> float:
+        """The nearest multiple of the step as a person would write it: 0.3, and never -0.0."""
+        return float(round(value / self.step) * Decimal(repr(self.step))) + 0.0
+
+    def is_on_step(self, value: float) -> bool:
+        return abs(value - self.rounded(value)) <= _ON_STEP * self.step
+
+
+class Factors:
+    """The factors in their order, which is the order of the last axis of every array of points."""
+
+    def __init__(self, factors: Iterable[Factor]) -> None:
+        self._factors = tuple(factors)
+        self.names = tuple(factor.name for factor in self._factors)
+        if not 1 <= len(self.names) <= MAX_FACTORS or len(set(self.names)) < len(self.names):
+            raise InputError(f"Give 1 to {MAX_FACTORS} factors, each with a name of its own.")
+        self.center = np.array([factor.center for factor in self], float)
+        self.scale = np.array([factor.scale for factor in self], float)
+
+    def __iter__(self) -> Iterator[Factor]:
+        return iter(self._factors)
+
+    def __len__(self) -> int:
+        return len(self._factors)
+
+    def coded(self, runs: Iterable[Settings]) -> Array:
+        """The runs as points (n, k) in coded units."""
+        physical = np.array([[run[name] for name in self.names] for run in runs], float)
+        return (physical.reshape(-1, len(self)) - self.center) / self.scale
+
+    def physical(self, points: Array) -> Array:
+        return points * self.scale + self.center
+
+    def settings(self, point: Array) -> dict[str, float]:
+        """A coded point as settings that the rig can take."""
+        values = self.physical(point).tolist()
+        return {factor.name: factor.rounded(value) for factor, value in zip(self, values, strict=True)}
+
+    def require_complete(self, settings: Settings) -> None:
+        """Raise InputError unless there is a number for each factor, and nothing else."""
+        if unknown := [name for name in settings if name not in self.names]:
+            raise InputError(f"{unknown[0]!r} is not a factor. The factors are {', '.join(self.names)}.")
+        if missing := [name for name in self.names if not math.isfinite(settings.get(name, math.nan))]:
+            raise InputError(f"The settings lack a number for {', '.join(missing)}.")
+
+    def describe(self, settings: Settings) -> str:
+        return ", ".join(f"{f.name} = {settings[f.name]:.10g} {f.unit}".rstrip() for f in self)

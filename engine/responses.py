@@ -1,0 +1,116 @@
+"""What is measured: responses, the families and links that model them, and runs as observations."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.special import gammaln
+
+from .errors import InputError
+from .factors import Array, Settings
+
+Family = Literal["gamma", "gaussian"]
+Link = Literal["identity", "log", "inverse"]
+LINKS: tuple[Link, ...] = get_args(Link)
+MAX_RESPONSES = 12
+
+
+@dataclass(frozen=True)
+class Response:
+    """A property of the particles, and its model. BIC picks a `link` or `terms` left as None."""
+
+    name: str
+    link: Link | None = None
+    terms: Sequence[str] | None = None
+    family: Family = "gamma"
+    day_effect: float = 0.0
+    weight: float = 1.0
+    tolerance: float | None = None
+    unit: str = ""
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        if self.family not in get_args(Family) or self.link not in (*LINKS, None):
+            raise InputError(
+                f"Response {self.name}: the family is gamma or gaussian; the link identity, log or inverse."
+            )
+        if self.weight < 0 or (self.tolerance is not None and self.tolerance <= 0):
+            raise InputError(f"Response {self.name}: weight cannot be negative; tolerance must be above 0.")
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the model takes positive values only."""
+        return self.family == "gamma" or self.link in ("log", "inverse")
+
+    @property
+    def title(self) -> str:
+        """The name as it starts a sentence."""
+        words = self.label or self.name.replace("_", " ")
+        return words[:1].upper() + words[1:]
+
+    def require_possible(self, value: float) -> None:
+        if not math.isfinite(value) or (self.is_positive and value <= 0):
+            model = "a Gamma response" if self.family == "gamma" else f"the {self.link} link"
+            raise InputError(f"{value:g} is not possible for {model}: {self.name} must be positive.")
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One run in physical units. A response may be absent. `day` is None on the initial day."""
+
+    settings: Settings
+    responses: Mapping[str, float]
+    day: str | None = None
+    run: str = ""
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family with its link. Every pair here has variance ∝ μᵛ and |dμ/dη| = μᵃ."""
+
+    family: Family
+    link: Link
+
+    @property
+    def v(self) -> int:
+        return 2 if self.family == "gamma" else 0
+
+    @property
+    def a(self) -> int:
+        return LINKS.index(self.link)
+
+    @property
+    def needs_positive_eta(self) -> bool:
+        return self.link == "inverse" or (self.link == "identity" and self.family == "gamma")
+
+    def eta(self, mean: Array) -> Array:
+        return mean if self.link == "identity" else np.log(mean) if self.link == "log" else 1 / mean
+
+    def mean(self, eta: Array) -> Array:
+        return eta if self.link == "identity" else np.exp(eta) if self.link == "log" else 1 / eta
+
+    def slope(self, mean: Array) -> Array:
+        """dμ/dη."""
+        return -(mean**2) if self.link == "inverse" else mean**self.a
+
+    def weight(self, mean: Array) -> Array:
+        """A run's weight in the information matrix: (dμ/dη)² / μᵛ."""
+        return mean ** (2 * self.a - self.v)
+
+    def unit_deviance(self, y: Array, mean: Array) -> Array:
+        if self.family == "gaussian":
+            return (y - mean) ** 2
+        excess = (y - mean) / mean
+        return 2 * (excess - np.log1p(excess))
+
+    def bic(self, y: Array, deviance: Array, parameters: int) -> Array:
+        """As in R: the likelihood at dispersion deviance / n, which counts as one more parameter."""
+        n = len(y)
+        if self.family == "gaussian":
+            log_likelihood = -n / 2 * (np.log(2 * np.pi * deviance / n) + 1)
+        else:
+            shape = n / deviance
+            log_likelihood = n * (shape * (np.log(shape) - 1) - gammaln(shape) - 0.5) - np.log(y).sum()
+        return -2 * log_likelihood + (parameters + 1) * math.log(n)
