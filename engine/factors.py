@@ -111,5 +111,10 @@ class Factors:
         if missing := [name for name in self.names if not math.isfinite(settings.get(name, math.nan))]:
             raise InputError(f"The settings lack a number for {', '.join(missing)}.")
 
+    def require_within_limits(self, settings: Settings) -> None:
+        for factor in self:
+            if not factor.min <= (value := settings[factor.name]) <= factor.max:
+                raise InputError(f"{factor.name} = {value:.10g} is outside its range, {factor.range_text}.")
+
     def describe(self, settings: Settings) -> str:
         return ", ".join(f"{f.name} = {settings[f.name]:.10g} {f.unit}".rstrip() for f in self)

@@ -1,0 +1,196 @@
+"""The whole policy behind ask and tell."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from .correction import Correction, Prediction, correct, predict_run
+from .coverage import Coverage
+from .diagnosis import Diagnosis, diagnose
+from .errors import InputError
+from .evaluation import Evaluation, evaluate
+from .factors import Settings
+from .glm import Data, Fit
+from .memory import expected_effect
+from .planning import Policy, Problem, require_runs
+from .region import Region
+from .responses import MAX_RESPONSES, Observation, Response
+from .selection import select
+
+TODAY = "today"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Runs to make, in order. `efficiency` is their value of the criterion, from 0 to 1."""
+
+    runs: list[dict[str, float]]
+    extrapolates: list[bool]
+    efficiency: float
+    assumed_day_effects: dict[str, float]
+    warnings: list[str]
+
+
+class Campaign:
+    """The runs of the initial day and of later days, and what to do next on the day `day`.
+
+        while (settings := campaign.ask()) is not None:
+            campaign.tell(settings, spray(settings))
+        campaign.diagnose(), campaign.correct()
+
+    Everything that goes in or comes out is in physical units.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        responses: Iterable[Response],
+        observations: Iterable[Observation],
+        policy: Policy | None = None,
+        production: Settings | None = None,
+        day: str = TODAY,
+    ) -> None:
+        self.region, self.factors = region, region.factors
+        self.policy, self.day = policy or Policy(), day
+        self.production = {f.name: f.rounded(f.center) for f in self.factors} | dict(production or {})
+        self.factors.require_complete(self.production)
+        given = list(responses)
+        self.responses = {response.name: response for response in given}
+        if not 1 <= len(given) <= MAX_RESPONSES or len(self.responses) < len(given):
+            raise InputError(f"Give 1 to {MAX_RESPONSES} responses, each with a name of its own.")
+        self._observations = [self._checked(run) for run in observations]
+        initial = [run for run in self._observations if run.day is None]
+        for name, response in self.responses.items():
+            if response.link is None or response.terms is None:
+                self.responses[name] = select(response, self.factors, Data.of(name, self.factors, initial)).winner
+        self.fits = self._fitted(self._observations)
+
+    @property
+    def observations(self) -> tuple[Observation, ...]:
+        return tuple(self._observations)
+
+    @property
+    def runs_done(self) -> int:
+        return len(self._runs_today())
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the budget is spent or, with `stop_early`, every verdict is settled."""
+        return self.runs_done >= self.policy.runs or (self.policy.stop_early and self.diagnose().is_settled)
+
+    def start_day(self, day: str) -> None:
+        self.day = day
+
+    def ask(self) -> dict[str, float] | None:
+        """The settings of the next run, or None when the day is done."""
+        return None if self.is_done else self.plan(at_most=True).runs[0]
+
+    def tell(self, settings: Settings, responses: Mapping[str, float | None]) -> None:
+        """Add a run to the day, and refit. A response may be absent or None. On an error nothing changes."""
+        values = {name: value for name, value in responses.items() if value is not None}
+        run = self._checked(Observation(dict(settings), values, self.day, str(self.runs_done + 1)))
+        if not values:
+            raise InputError("A run needs a value of at least one response.")
+        self.fits = self._fitted([*self._observations, run])
+        self._observations.append(run)
+
+    def plan(
+        self,
+        runs: int | None = None,
+        *,
+        responses: Sequence[str] = (),
+        fixed: Sequence[Settings] = (),
+        avoid: Sequence[Settings] = (),
+        used: Sequence[Settings] | None = None,
+        at_most: bool = False,
+    ) -> Plan:
+        """The best `runs` further runs, chosen together; by default, what is left of the budget.
+
+        `responses` narrows the criterion. `fixed` are runs decided but not yet told, and the neighbourhoods of
+        `avoid` stay free. `used` are the settings that took a candidate today, if not those that were told.
+        With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
+        """
+        problem = self._problem(responses, fixed, avoid, used)
+        if runs is None:
+            runs = self.policy.runs - self.runs_done - len(fixed)
+        if at_most and problem.candidates:
+            runs = min(runs, len(problem.candidates))
+        settings, efficiency = problem.solve(runs)
+        flags = [self.extrapolates(run) for run in settings]
+        return Plan(settings, flags, efficiency, self._assumed(), problem.warnings)
+
+    def evaluate(self, design: Sequence[Settings], detect: Mapping[str, float] | None = None) -> Evaluation:
+        """Score a design as the day's next runs. `detect` gives each γ to detect, else the assumed one."""
+        require_runs(len(design))
+        self._require_known(detect or {})
+        for run in design:
+            self.factors.require_complete(run)
+            if impossible := [name for name in self.fits if name not in self.predict(run)]:
+                raise InputError(
+                    f"The model of {impossible[0]} has no positive mean at {self.factors.describe(run)}. "
+                    "Move that run."
+                )
+        points = self.factors.coded(design)
+        return evaluate(self._problem(), self.fits, self.day, points, self._assumed() | dict(detect or {}))
+
+    def diagnose(self) -> Diagnosis:
+        """The day's effects, verdicts and outliers so far, and the trends across days."""
+        recipe = self.factors.coded([self.production])[0]
+        looks = max(self.policy.runs, self.runs_done)
+        return diagnose(self.fits, self.day, recipe, looks, budget_is_spent=self.runs_done >= self.policy.runs)
+
+    def correct(self) -> Correction:
+        """The settings that bring the day's particles closest to the recipe's on the initial day."""
+        return correct(self.fits, self.day, self.region, self.coverage, self.production, self.diagnose().verdicts)
+
+    def predict(self, settings: Settings) -> dict[str, Prediction]:
+        """What a run at these settings would give today. A model with no possible mean there is left out."""
+        point, assumed = self.factors.coded([settings])[0], self._assumed()
+        return {n: p for n, fit in self.fits.items() if (p := predict_run(fit, self.day, assumed[n], point))}
+
+    def extrapolates(self, settings: Settings) -> bool:
+        """Whether the settings lie beyond the runs made so far."""
+        made = self.factors.coded(run.settings for run in self._observations)
+        return self.coverage.extrapolates(self.factors.coded([settings])[0], made)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage(self.factors.coded(run.settings for run in self._observations if run.day is None))
+
+    def _runs_today(self) -> list[Settings]:
+        return [run.settings for run in self._observations if run.day == self.day]
+
+    def _assumed(self) -> dict[str, float]:
+        return {name: expected_effect(fit, self.day) for name, fit in self.fits.items()}
+
+    def _problem(
+        self,
+        responses: Sequence[str] = (),
+        fixed: Sequence[Settings] = (),
+        avoid: Sequence[Settings] = (),
+        used: Sequence[Settings] | None = None,
+    ) -> Problem:
+        self._require_known(responses)
+        weights = {name: self.responses[name].weight for name in responses or self.responses}
+        if responses and not any(weights.values()):
+            weights = dict.fromkeys(responses, 1.0)
+        used = self._runs_today() if used is None else used
+        return Problem(self.region, self.fits, weights, self.day, self._assumed(), self.policy, used, fixed, avoid)
+
+    def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
+        return {
+            name: Fit(response, self.factors, Data.of(name, self.factors, observations))
+            for name, response in self.responses.items()
+        }
+
+    def _checked(self, run: Observation) -> Observation:
+        self.factors.require_complete(run.settings)
+        self._require_known(run.responses)
+        for name, value in run.responses.items():
+            self.responses[name].require_possible(value)
+        return run
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.responses:
+                raise InputError(f"{name!r} is not a response. The responses are {', '.join(self.responses)}.")

@@ -1,0 +1,151 @@
+"""The settings that bring today's particles back to those of the recipe on the initial day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.special import chdtri
+
+from .coverage import Coverage
+from .diagnosis import fault_advice
+from .errors import InputError, RegionError
+from .factors import Array, Settings
+from .glm import Fit
+from .information import with_day
+from .region import Region
+from .space import Space
+from .terms import model_matrix
+from .verdicts import Verdict, decimals, shift_at, shift_gradient, with_unit
+
+_MOVE_COST = 0.1  # a move of one coded unit must gain this much, in squared scatters
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One response's predicted mean. `remaining` is corrected - target."""
+
+    target: float
+    uncorrected: float
+    corrected: float
+    remaining: float
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Advice only. `moved` is false where the recipe itself is the best choice."""
+
+    settings: dict[str, float]
+    moved: bool
+    responses: dict[str, Outcome]
+    advice: tuple[str, ...]
+
+
+class _Loss:
+    """Σ (miss² + its variance) / unit² + cost · |x - recipe|², where miss = today's mean at x - target.
+
+    The variance makes a move pay for what the model does not know about it. A response's unit is its
+    tolerance, else its scatter.
+    """
+
+    def __init__(self, fits: Mapping[str, Fit], day: str, recipe: Array) -> None:
+        self.fits, self.day, self.recipe = list(fits.values()), day, recipe
+        self.targets = [float(fit.predict(recipe)) for fit in self.fits]
+        self.covariances = [fit.covariance(day) for fit in self.fits]
+        scatters = np.array([fit.scatter(target) for fit, target in zip(self.fits, self.targets, strict=True)])
+        units = np.array([fit.response.tolerance or s for fit, s in zip(self.fits, scatters, strict=True)])
+        # Only the ratios of the units matter: on average, a miss of one scatter costs 1.
+        self.units = units * np.sqrt(np.mean((scatters / units) ** 2))
+
+    def __call__(self, points: Array) -> Array:
+        loss = _MOVE_COST * ((points - self.recipe) ** 2).sum(axis=-1)
+        for fit, target, covariance, unit in zip(self.fits, self.targets, self.covariances, self.units, strict=True):
+            miss = fit.predict(points, fit.effect(self.day)) - target
+            gradient = shift_gradient(fit, self.day, points, self.recipe)
+            loss = loss + (miss**2 + ((gradient @ covariance) * gradient).sum(axis=-1)) / unit**2
+        return np.nan_to_num(loss, nan=1e30, posinf=1e30)
+
+
+def correct(
+    fits: Mapping[str, Fit],
+    day: str,
+    region: Region,
+    coverage: Coverage,
+    production: Settings,
+    verdicts: Mapping[str, Verdict],
+) -> Correction:
+    recipe = region.factors.coded([production])[0]
+    shifts = {name: shift_at(fits[name], day, recipe) for name in verdicts}
+    measured = {name: fits[name] for name in verdicts}
+    if not measured:
+        raise InputError(f"The day {day} has no run that gives a shift at the production settings.")
+    advice = [fault_advice(verdicts)]
+    advice += [f"{name} has no estimate today, so it is left out." for name in fits if name not in measured]
+
+    settings = dict(production)
+    evidence = sum((shift.estimate / shift.standard_error) ** 2 for shift in shifts.values() if shift)
+    is_clear = evidence > chdtri(len(measured), 0.05) or any(v.status == "shifted" for v in verdicts.values())
+    loss = _Loss(measured, day, recipe)
+    if region.violation(production) is not None or is_clear:
+        best = _lowest(loss, region.space.bounded(coverage.slack))
+        if region.violation(production) is not None or loss(best) < loss(recipe):
+            settings = region.factors.settings(best)
+    moved = settings != dict(production)
+    if not moved:
+        reason = "No other settings do better" if is_clear else "Today's shifts are within their own uncertainty"
+        advice.append(f"{reason}, so keep the recipe.")
+
+    outcomes: dict[str, Outcome] = {}
+    for name, fit in measured.items():
+        target = verdicts[name].target
+        corrected = float(fit.predict(region.factors.coded([settings])[0], fit.effect(day)))
+        outcomes[name] = Outcome(target, target + verdicts[name].shift, corrected, corrected - target)
+        if abs(corrected - target) > (fit.response.tolerance or 2 * fit.scatter(target)):
+            size = with_unit(abs(corrected - target), decimals(fit.scatter(target)), fit.response.unit)
+            advice.append(f"{fit.response.title} remains {size} {'high' if corrected > target else 'low'}.")
+    return Correction(settings, moved, outcomes, tuple(filter(None, advice)))
+
+
+def _lowest(loss: _Loss, space: Space) -> Array:
+    try:
+        pool = space.pool
+    except RegionError:
+        raise RegionError("No setting of the region lies within the initial day's runs. Widen the region.") from None
+    found = [pool[loss(pool).argmin()]]
+    if space.continuous.any():
+        bounds: Any = Bounds
+        inside = [{"type": "ineq", "fun": bound} for bound in space.bounds]
+        for start in (found[0], np.clip(loss.recipe, space.low, space.high)):
+            scale = 1 + float(min(loss(start), loss(found[0])))
+            result = minimize(
+                lambda x, scale=scale: float(loss(x)) / scale,
+                start,
+                method="SLSQP",
+                bounds=bounds(space.low, space.high),
+                constraints=inside,
+            )
+            found.append(space.snap(space.pull_inside(result.x)))
+    trials = space.neighbours(np.array(found)).reshape(-1, len(space.low))
+    trials = trials[space.contains(trials)]
+    return trials[loss(trials).argmin()]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The mean of a run not yet made, and the interval that holds its value with 95 %."""
+
+    mean: float
+    interval: tuple[float, float]
+
+
+def predict_run(fit: Fit, day: str, gamma: float, point: Array) -> Prediction | None:
+    """Before the day's first run, the interval leaves out how wrong the assumed `gamma` may be."""
+    mean = fit.predict(point, gamma)
+    if not np.isfinite(mean):
+        return None
+    row = with_day(model_matrix(point, fit.terms))
+    covariance = fit.covariance(day if day in fit.days else None)
+    variance = fit.distribution.slope(mean) ** 2 * (row @ covariance @ row) + fit.scatter(float(mean)) ** 2
+    margin = fit.t_quantile(0.05) * np.sqrt(variance)
+    return Prediction(float(mean), (float(mean - margin), float(mean + margin)))

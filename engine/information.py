@@ -1,0 +1,119 @@
+"""Information matrices of many designs under many scenarios, with the runs already made held fixed.
+
+A run at x adds r r' to M, where r = √w · (z(x), 1). Arrays have the axes scenario (c), design (s), run (n),
+factor (k) and parameter (q), in that order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .factors import Array
+from .glm import Fit
+from .terms import model_matrix, with_one
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One response at one value of today's γ. `fixed` is the information on (β, γ) that is there already."""
+
+    fit: Fit
+    gamma: float
+    fixed: Array
+
+    @classmethod
+    def of(cls, fit: Fit, day: str, gamma: float, pending: Array) -> "Scenario":
+        """`pending` holds the coded points of today's runs that are decided but not yet measured."""
+        points = np.vstack([fit.data.points[fit.data.on(day)], pending])
+        weights = np.nan_to_num(fit.distribution.weight(fit.predict(points, gamma)))
+        rows = with_day(model_matrix(points, fit.terms))
+        fixed = (rows.T * weights) @ rows
+        fixed[:-1, :-1] += fit.information_without(day)
+        return cls(fit, gamma, fixed)
+
+
+def with_day(z: Array) -> Array:
+    """(z, t) for runs made today."""
+    return np.concatenate([z, np.ones((*z.shape[:-1], 1))], axis=-1)
+
+
+class Stack:
+    """Scenarios padded to one size, so that one array operation serves them all.
+
+    Each scenario's parameters are changed linearly to make its fixed information nearly the identity.
+    That removes the units from every matrix, and `log_offset` and `target` undo it.
+    """
+
+    def __init__(self, scenarios: Sequence[Scenario]) -> None:
+        self.scenarios = scenarios
+        self.terms = sorted({term for scenario in scenarios for term in scenario.fit.terms})
+        self.sizes = np.array([len(scenario.fixed) for scenario in scenarios])
+        c, q = len(scenarios), int(self.sizes.max())
+        self.fixed = np.tile(np.eye(q), (c, 1, 1))
+        self.log_offset = np.zeros(c)
+        self._changes: list[Array] = []
+        self._basis = np.zeros((c, len(self.terms), q + 1))  # z → the changed (z, t), and η last
+        self._power, self._rate = np.zeros((2, c, 1))  # √w = η^power · exp(rate · η)
+        for i, scenario in enumerate(scenarios):
+            self._add(i, scenario)
+        self._first, self._second = (np.array(side) for side in zip(*self.terms, strict=True))
+        positions = np.eye(len(scenarios[0].fit.factors) + 1)[:, 1:]
+        self._to_first, self._to_second = positions[self._first], positions[self._second]
+
+    def _add(self, i: int, scenario: Scenario) -> None:
+        fit, size = scenario.fit, len(scenario.fixed)
+        regular = scenario.fixed.copy()
+        regular[-1, -1] += fit.weights.mean()  # before today's first run, nothing is known of γ
+        root = np.linalg.cholesky(regular)
+        change = np.linalg.inv(root).T
+        self._changes.append(change)
+        self.fixed[i, :size, :size] = change.T @ scenario.fixed @ change
+        self.log_offset[i] = 2 * np.log(np.diag(root)).sum()
+        columns = [self.terms.index(term) for term in fit.terms]
+        self._basis[i, columns, :size], self._basis[i, columns, -1] = change[:-1], fit.beta
+        self._basis[i, 0, :size] += change[-1]
+        self._basis[i, 0, -1] += scenario.gamma
+        exponent = fit.distribution.a - fit.distribution.v / 2  # √w = μ^exponent
+        if fit.distribution.link == "log":
+            self._rate[i] = exponent
+        else:
+            self._power[i] = -exponent if fit.distribution.link == "inverse" else exponent
+
+    def target(self, matrices: Sequence[Array]) -> Array:
+        """Each scenario's L of a criterion tr(L M⁻¹), in the changed parameters: (c, q, q)."""
+        target = np.zeros_like(self.fixed)
+        for padded, change, matrix in zip(target, self._changes, matrices, strict=True):
+            padded[: len(change), : len(change)] = change.T @ matrix @ change
+        return target
+
+    def rows(self, points: Array) -> Array:
+        """r for each point: (…, k) gives (c, …, q)."""
+        plain, root_weight, _ = self._parts(with_one(points))
+        return (plain * root_weight[..., None]).reshape(len(plain), *points.shape[:-1], -1)
+
+    def inverse(self, rows: Array) -> tuple[Array, Array]:
+        """M⁻¹ (c, s, q, q) and log det M (c, s) of the designs with these `rows` (c, s, n, q)."""
+        information = self.fixed[:, None] + rows.mT @ rows
+        return np.linalg.inv(information), np.linalg.slogdet(information)[1] + self.log_offset[:, None]
+
+    def pull_back(self, designs: Array, by_row: Array) -> Array:
+        """The chain rule from gradients in the rows (…, c, s, n, q) to gradients in `designs` (…, c, s, n, k)."""
+        extended = with_one(designs).reshape(-1, designs.shape[-1] + 1)
+        plain, root_weight, log_slope = self._parts(extended)
+        by_plain = by_row.reshape(*by_row.shape[:-3], *plain.shape[1:]) * root_weight[..., None]
+        by_eta = (by_plain * plain).sum(axis=-1) * log_slope
+        by_term = np.concatenate([by_plain, by_eta[..., None]], axis=-1) @ self._basis.mT
+        gradient = (by_term * extended[:, self._second]) @ self._to_first
+        gradient += (by_term * extended[:, self._first]) @ self._to_second
+        return gradient.reshape(*by_row.shape[:-1], -1)
+
+    def _parts(self, extended: Array) -> tuple[Array, Array, Array]:
+        """The unweighted rows, √w, and d log √w / dη, with all points on one axis."""
+        flat = extended.reshape(-1, extended.shape[-1])
+        both = (flat[:, self._first] * flat[:, self._second]) @ self._basis
+        eta = both[..., -1]
+        # An optimizer may look where the mean is impossible. It only needs finite numbers there.
+        size = np.maximum(np.abs(eta), 1e-30)
+        root_weight = np.exp(self._power * np.log(size) + self._rate * eta)
+        return both[..., :-1], root_weight, self._power / size + self._rate

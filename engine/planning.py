@@ -1,0 +1,232 @@
+"""From fitted models to today's design problem: where runs may go, and what makes a design good."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import get_args
+
+import numpy as np
+
+from .criteria import Criterion, Measure, Objective, measure_shares
+from .errors import InputError, RegionError
+from .factors import Array, Settings
+from .glm import Fit
+from .information import Scenario, Stack
+from .region import Region
+from .search import Found, search
+from .space import Bound, Space
+
+MAX_RUNS = 100
+_LOWEST_ETA = 0.1  # of the lowest fitted η. The weight 1/η² has no bound near 0 and would draw every run there
+_AVOIDED = 0.5  # coded units, as the root mean square over the factors
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How a day's runs are chosen: the `[design]` table of a config, without the region."""
+
+    runs: int = 4
+    criterion: Criterion = "d"
+    alpha: float = 0.5
+    day_effect_spread: Sequence[float] = (1.0,)
+    stop_early: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_runs(self.runs)
+        if self.criterion not in get_args(Criterion):
+            raise InputError(f"{self.criterion!r} is no criterion. Use one of {', '.join(get_args(Criterion))}.")
+        if not 0 <= self.alpha <= 1 or not self.day_effect_spread or self.seed < 0:
+            raise InputError("alpha lies from 0 to 1, day_effect_spread needs a value, and seed is at least 0.")
+
+
+def require_runs(runs: int) -> None:
+    if not 1 <= runs <= MAX_RUNS:
+        raise InputError(f"A day takes 1 to {MAX_RUNS} runs, not {runs}.")
+
+
+class Problem:
+    """The choice of further runs on one day.
+
+    `assumed` is each response's γ, `used` the settings that took a candidate today, `fixed` the runs that are
+    decided but not yet measured, and `avoid` those that the operator skipped. Every fit limits the region;
+    only those with a weight count in the criterion.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        fits: Mapping[str, Fit],
+        weights: Mapping[str, float],
+        day: str,
+        assumed: Mapping[str, float],
+        policy: Policy,
+        used: Sequence[Settings] = (),
+        fixed: Sequence[Settings] = (),
+        avoid: Sequence[Settings] = (),
+    ) -> None:
+        self.region, self.policy = region, policy
+        self.warnings: list[str] = []
+        self._pending = region.factors.coded(fixed)
+        self._day, self._fits, self._assumed = day, fits, assumed
+        self.scenarios = {name: self._scenarios(name) for name in weights}
+        total = sum(weights.values())
+        if total <= 0:
+            raise InputError("Every response has the weight 0. Give at least one a weight above 0.")
+        self._weights = {name: weight / total for name, weight in weights.items() if weight > 0}
+        self._optima: dict[tuple[Measure, str, int], list[Found]] = {}
+
+        bounds = [bound for name in fits if (bound := self._positive_mean(name))]
+        bounds += [partial(_clearance, point) for point in region.factors.coded(avoid)]
+        self.candidates: list[dict[str, float]] | None = None
+        self.where: Space | Array = Space(region.factors, tuple(bounds))
+        if region.candidates is None:
+            self.where = self._space(bounds)
+        else:
+            rows = region.unused_candidates([*used, *fixed])
+            points = region.factors.coded(rows)
+            possible = self.where.contains(points)
+            self.candidates = [row for row, keep in zip(rows, possible, strict=True) if keep]
+            self.where = points[possible]
+
+    def solve(self, runs: int) -> tuple[list[dict[str, float]], float]:
+        """The best `runs` settings, and their value of the criterion."""
+        require_runs(runs)
+        if self.candidates is not None and len(self.candidates) < runs:
+            raise RegionError(
+                f"The runs asked for ({runs}) outnumber the candidates left today ({len(self.candidates)}). "
+                "Ask for fewer runs, or add candidates."
+            )
+        objective = self._objective(runs)
+        if objective.weights.size == 1:
+            [measure], [name] = measure_shares(self.policy.criterion, self.policy.alpha), self._weights
+            found = self._local_optima(measure, name, runs)[0]
+        else:
+            # The spread of γ changes a design little, so the costly part of the search leaves it out.
+            middle = self._objective(runs, middle_only=True)
+            found = search(middle, self.where, runs, self._rng())
+            if middle.weights.size < objective.weights.size:
+                found = search(objective, self.where, runs, self._rng(), found.elite)
+        # Nearest to the center first: if the day ends early, the mildest runs are the ones made.
+        design = found.design[np.argsort((found.design**2).sum(axis=-1).round(9), kind="stable")]
+        return [self._settings(point) for point in design], self.value(design)
+
+    def value(self, design: Array) -> float:
+        """The criterion for a coded design (n, k), from 0 to 1."""
+        objective = self._objective(len(design))
+        logs = objective.log_efficiencies(design[None])
+        if isinstance(self.where, Space) and self._allows(design):
+            logs = np.minimum(logs, 0)  # the design itself is then the best known
+        return float(np.exp(objective.combine(logs))[0])
+
+    def efficiency(self, measure: Measure, name: str, design: Array) -> float:
+        """One response's efficiency, as a mean over the spread of γ."""
+        scenarios, shares = zip(*self.scenarios[name], strict=True)
+        best = np.array([found.log_value for found in self._local_optima(measure, name, len(design))])
+        objective = Objective(Stack(scenarios), self.region, {measure: np.array(shares)}, best)
+        return float(np.exp(objective.value(design[None])[0]))
+
+    def measure(self, measure: Measure, name: str, design: Array) -> float:
+        """One response's measure at the assumed γ, not divided by its best value."""
+        scenario = Scenario.of(self._fits[name], self._day, self._assumed[name], self._pending)
+        return float(np.exp(self._local(measure, scenario).value(design[None])[0]))
+
+    def _allows(self, design: Array) -> bool:
+        space = self.where
+        assert isinstance(space, Space)
+        return bool((space.contains(design) & ((space.low <= design) & (design <= space.high)).all(axis=-1)).all())
+
+    def _scenarios(self, name: str) -> list[tuple[Scenario, float]]:
+        """Each distinct scenario with its share, the one nearest to the mean γ first."""
+        fit = self._fits[name]
+        gammas = self._assumed[name] * np.array(self.policy.day_effect_spread)
+        if fit.distribution.v == 2 * fit.distribution.a:  # the weights are constant, so γ does not matter
+            gammas = np.array([self._assumed[name]])
+        distinct, counts = np.unique(gammas, return_counts=True)
+        order = np.argsort(np.abs(distinct - gammas.mean()), kind="stable")
+        return [(Scenario.of(fit, self._day, distinct[i], self._pending), counts[i] / len(gammas)) for i in order]
+
+    def _objective(self, runs: int, middle_only: bool = False) -> Objective:
+        take = 1 if middle_only else None
+        scenarios: list[Scenario] = []
+        weights: list[float] = []
+        for name, weight in self._weights.items():
+            for scenario, share in self.scenarios[name][:take]:
+                scenarios.append(scenario)
+                weights.append(weight if middle_only else weight * share)
+        shares = measure_shares(self.policy.criterion, self.policy.alpha)
+        best = [
+            [found.log_value for name in self._weights for found in self._local_optima(measure, name, runs)[:take]]
+            for measure in shares
+        ]
+        power = -np.inf if self.policy.criterion == "maximin" else 1.0
+        weighted: dict[Measure, Array] = {measure: share * np.array(weights) for measure, share in shares.items()}
+        return Objective(Stack(scenarios), self.region, weighted, np.array(best), power)
+
+    def _local(self, measure: Measure, scenario: Scenario) -> Objective:
+        return Objective(Stack([scenario]), self.region, {measure: np.ones(1)})
+
+    def _local_optima(self, measure: Measure, name: str, runs: int) -> list[Found]:
+        """The locally optimal design of each of a response's scenarios."""
+        key = (measure, name, runs)
+        if key not in self._optima:
+            (middle, _), *others = self.scenarios[name]
+            first = search(self._local(measure, middle), self.where, runs, self._rng())
+            self._optima[key] = [first] + [
+                search(self._local(measure, scenario), self.where, runs, self._rng(), first.elite)
+                for scenario, _ in others
+            ]
+        return self._optima[key]
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.policy.seed)
+
+    def _settings(self, point: Array) -> dict[str, float]:
+        if self.candidates is None:
+            return self.region.factors.settings(point)
+        return self.candidates[int(np.flatnonzero((self.where == point).all(axis=-1))[0])]
+
+    def _space(self, bounds: list[Bound]) -> Space:
+        space = self.region.space.bounded(*bounds)
+        try:
+            _ = space.pool
+        except RegionError:
+            _ = self.region.space.pool
+            raise RegionError(
+                "No setting is left once skipped runs, and settings where a model's mean is not positive, "
+                "are taken out of the region. Check `day_effect` and the models, or override the run."
+            ) from None
+        return space
+
+    def _positive_mean(self, name: str) -> Bound | None:
+        """The bound that keeps a model's mean positive, unless it is so throughout the limits."""
+        fit = self._fits[name]
+        if not fit.distribution.needs_positive_eta:
+            return None
+        gamma = min(self._assumed[name] * multiple for multiple in (1, *self.policy.day_effect_spread))
+        bound = partial(fit.linear_predictor, gamma=gamma - _LOWEST_ETA * fit.eta.min())
+        box = self.region.space
+        if _lower_bound(fit, box) + gamma > _LOWEST_ETA * fit.eta.min():
+            return None
+        points = box.pool if self.region.candidates is None else self.region.sample
+        if bound(points).min() < 0:
+            lowest = self.region.factors.settings(points[bound(points).argmin()])
+            self.warnings.append(
+                f"The model of {name} has no clearly positive mean in part of the region, such as at "
+                f"{self.region.factors.describe(lowest)}. No run is planned there."
+            )
+        return bound
+
+
+def _lower_bound(fit: Fit, box: Space) -> float:
+    """A value that z(x)'β does not fall below in the box: the sum of each term's lowest value."""
+    ends = np.array([np.append(1, box.low), np.append(1, box.high)])
+    total = 0.0
+    for (i, j), beta in zip(fit.terms, fit.beta, strict=True):
+        values = np.outer(ends[:, i], ends[:, j])
+        total += (beta * (np.maximum(values, 0) if i == j else values)).min()
+    return total
+
+
+def _clearance(skipped: Array, points: Array) -> Array:
+    return np.sqrt(((points - skipped) ** 2).mean(axis=-1)) - _AVOIDED

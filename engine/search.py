@@ -1,0 +1,167 @@
+"""The search for the best design.
+
+A round improves a batch of designs by exchange and, where the region is continuous, by gradient ascent.
+Later rounds start partly afresh and partly from the best designs so far with some runs replaced. When
+rounds stop paying, the best few are polished and rounded to settings that the rig can take.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from .ascent import climb, polish
+from .criteria import Objective
+from .exchange import Pool, exchange
+from .factors import Array, Mask
+from .space import Space
+
+_ELITE = 8
+_SMOOTH_MINIMUM = -100.0
+_PROGRESS = 2e-5  # in the logarithm of the criterion
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best design (n, k), the logarithm of its criterion, and good designs to start a like search from."""
+
+    design: Array
+    log_value: float
+    elite: Array
+
+
+def search(
+    objective: Objective, where: Space | Array, runs: int, rng: np.random.Generator, starts: Array | None = None
+) -> Found:
+    """The best `runs` points in a space, or among candidates (t, k) that may each be taken once.
+
+    With `starts`, the elite of nearly the same problem, only those designs are improved.
+    """
+    guide = copy(objective)
+    guide.power = max(objective.power, _SMOOTH_MINIMUM)
+    searcher = _InSpace(guide, where, rng) if isinstance(where, Space) else _AmongCandidates(guide, where, rng)
+    if starts is None:
+        elite = _explore(searcher, runs)
+    else:
+        elite = _best(guide, searcher.adapt(starts), _ELITE)[0]
+    designs, values = _best(objective, searcher.finish(objective, elite), 1)
+    return Found(designs[0], float(values[0]), elite)
+
+
+def _explore(searcher: "_InSpace | _AmongCandidates", runs: int) -> Array:
+    objective = searcher.objective
+    batch, patience = _effort(objective, runs)
+    elite, values = _best(objective, searcher.improve(searcher.draw(batch, runs)), _ELITE)
+    idle = 0
+    for _ in range(3 * patience):
+        parents = elite[searcher.rng.integers(len(elite), size=2 * batch // 3)]
+        starts = np.concatenate([searcher.kick(parents), searcher.draw(batch // 3, runs)])
+        record = values[0]
+        elite, values = _best(objective, np.concatenate([elite, searcher.improve(starts)]), _ELITE)
+        idle = 0 if values[0] > record + _PROGRESS else idle + 1
+        if idle == patience:
+            break
+    return elite
+
+
+def _effort(objective: Objective, runs: int) -> tuple[int, int]:
+    """Designs per round, and the number of rounds without progress that ends a search."""
+    factors = len(objective.stack.scenarios[0].fit.factors)
+    if factors > 4:
+        return 48, min(2 + runs // 3, 5)
+    return min(12 * runs, 60), (0 if runs == 1 else 1 if runs <= 4 else 2 if runs <= 6 else 4)
+
+
+def _best(objective: Objective, designs: Array, count: int) -> tuple[Array, Array]:
+    """The best designs with their values, best first. Designs of equal value count as one."""
+    values = objective.value(designs)
+    order = np.argsort(-values, kind="stable")
+    order = order[np.diff(values[order], prepend=np.inf) < -1e-7][:count]
+    return designs[order], values[order]
+
+
+def _inside(space: Space) -> Callable[[Array, int, Array], Mask] | None:
+    return (lambda _designs, _run, points: space.contains(points)) if space.bounds else None
+
+
+class _InSpace:
+    def __init__(self, objective: Objective, space: Space, rng: np.random.Generator) -> None:
+        self.objective, self.space, self.rng = objective, space, rng
+        self.pool = Pool(objective, space.pool) if space.has_grid else None
+        self._seen = np.array([-np.inf])
+
+    def draw(self, count: int, runs: int) -> Array:
+        return self.space.pool[self.rng.integers(len(self.space.pool), size=(count, runs))]
+
+    def kick(self, designs: Array) -> Array:
+        count, runs, _ = designs.shape
+        replaced = self.rng.random((count, runs)).argsort(axis=1) < self.rng.integers(1, 4, (count, 1))
+        return np.where(replaced[..., None], self.draw(count, runs), designs)
+
+    def improve(self, designs: Array) -> Array:
+        exchanged = _best(self.objective, self._exchange(designs), len(designs) // 2)[0]
+        # The grid can hide a maximum that lies between its points, so some starts climb without it.
+        starts = np.concatenate([exchanged, designs[:: 4]])
+        climbed, values = _best(self.objective, climb(self.objective, self.space, starts, 10), _ELITE)
+        # Most designs of a later round are old acquaintances, and need no second look.
+        is_new = (np.abs(values[:, None] - self._seen).min(axis=1) > 1e-6) & (values > self._seen.max() - 0.005)
+        if is_new.any():
+            climbed[is_new] = self.adapt(climbed[is_new])
+            self._seen = np.concatenate([self._seen, values, self.objective.value(climbed)])
+        return climbed
+
+    def adapt(self, designs: Array) -> Array:
+        return climb(self.objective, self.space, self._exchange(designs), 12)
+
+    def finish(self, objective: Objective, elite: Array) -> Array:
+        values = self.objective.value(elite)
+        close = elite[values > values[0] - 1e-3][:3]
+        polished = np.array([polish(objective, self.space, design) for design in close])
+        space = self.space
+        rounded = exchange(objective, space.snap(polished), space.neighbours, _inside(space))
+        if objective.value(polished).max() - objective.value(rounded).max() < _PROGRESS:
+            return rounded
+        return exchange(objective, _best(objective, rounded, 1)[0], space.surroundings, _inside(space))
+
+    def _exchange(self, designs: Array) -> Array:
+        space = self.space
+        if self.pool is not None:
+            designs = exchange(self.objective, designs, self.pool)
+        if self.pool is None or not (space.is_small or space.continuous.all()):
+            designs = exchange(self.objective, designs, space.coordinate_moves, _inside(space))
+        return designs
+
+
+class _AmongCandidates:
+    def __init__(self, objective: Objective, candidates: Array, rng: np.random.Generator) -> None:
+        self.objective, self.candidates, self.rng = objective, candidates, rng
+        points, self.copies = np.unique(candidates, axis=0, return_counts=True)
+        self.pool = Pool(objective, points)
+        self.position = {point.tobytes(): i for i, point in enumerate(points)}
+
+    def draw(self, count: int, runs: int) -> Array:
+        return np.array([self.rng.choice(self.candidates, runs, replace=False) for _ in range(count)])
+
+    def kick(self, designs: Array) -> Array:
+        designs = designs.copy()
+        for design in designs:
+            for run in self.rng.permutation(len(design))[: self.rng.integers(2, 4)]:
+                design[run] = self.rng.choice(self.pool.points[self._unused(design[None], run)[0]])
+        return designs
+
+    def improve(self, designs: Array) -> Array:
+        return self.finish(self.objective, designs)
+
+    adapt = improve
+
+    def finish(self, objective: Objective, elite: Array) -> Array:
+        return exchange(objective, elite, self.pool, lambda designs, run, _: self._unused(designs, run))
+
+    def _unused(self, designs: Array, run: int) -> Mask:
+        """Which points have a copy left when all runs but `run` keep theirs: (s, t)."""
+        left = np.tile(self.copies, (len(designs), 1))
+        for copies, others in zip(left, np.delete(designs, run, axis=1), strict=True):
+            for point in others:
+                copies[self.position[point.tobytes()]] -= 1
+        return left > 0

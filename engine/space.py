@@ -1,0 +1,183 @@
+"""The geometry of a region in coded units: what is inside, and the points that a search may try."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import combinations, product
+from math import prod
+
+import numpy as np
+
+from .errors import RegionError
+from .factors import Array, Factors, Mask
+
+Bound = Callable[[Array], Array]
+"""Maps points (…, k) to their slack (…), which is at least 0 inside."""
+
+_GRID_LEVELS = {1: 41, 2: 21, 3: 9, 4: 5, 5: 3, 6: 3}  # some hundred points each
+_WHOLE_LATTICE = 2500  # a lattice up to this size is searched whole
+_FEW_LEVELS = 17  # a factor with no more settings than this is searched as discrete
+
+
+class Space:
+    """A box with a lattice of settable points in it, cut down by smooth bounds."""
+
+    def __init__(self, factors: Factors, bounds: tuple[Bound, ...] = ()) -> None:
+        self.factors, self.bounds = factors, bounds
+        self.step = np.array([factor.step for factor in factors]) / factors.scale
+        self._origin = -factors.center / factors.scale
+        self.low = self._origin + self.step * [factor.multiples[0] for factor in factors]
+        self.high = self._origin + self.step * [factor.multiples[-1] for factor in factors]
+        self._levels = [factor.multiples[-1] - factor.multiples[0] + 1 for factor in factors]
+        self.is_small = prod(self._levels) <= _WHOLE_LATTICE
+        self.has_grid = self.is_small or len(factors) in _GRID_LEVELS
+        self.continuous = np.array([n > _FEW_LEVELS and not self.is_small for n in self._levels])
+
+    def bounded(self, *bounds: Bound) -> "Space":
+        return Space(self.factors, self.bounds + bounds) if bounds else self
+
+    def contains(self, points: Array) -> Mask:
+        """Whether points that lie in the box meet every bound."""
+        inside = np.ones(points.shape[:-1], bool)
+        for bound in self.bounds:
+            inside &= bound(points) >= 0
+        return inside
+
+    def slacks(self, points: Array) -> tuple[Array, Array]:
+        """The slack of each bound (b, …) and its gradient (b, …, k), by forward differences."""
+        h = 1e-7 * np.maximum(self.high - self.low, self.step)
+        shifted = points[..., None, :] + np.vstack([np.zeros_like(h), np.diag(h)])
+        values = np.array([bound(shifted) for bound in self.bounds])
+        return values[..., 0], (values[..., 1:] - values[..., :1]) / h
+
+    def pull_inside(self, points: Array, movable: Mask | bool = True) -> Array:
+        """Each point moved to about the nearest point inside. Some may stay outside."""
+        flat = np.clip(points, self.low, self.high).reshape(-1, len(self.low))
+        for _ in range(8 if self.bounds else 0):
+            outside = np.flatnonzero(~self.contains(flat))
+            if not len(outside):
+                break
+            x = flat[outside]
+            for index in range(len(self.bounds)):
+                slack, gradient = (part[index] for part in self.slacks(x))
+                gradient = np.where(self._is_blocked(x, gradient), 0, gradient * movable)
+                size = np.maximum(np.linalg.norm(gradient, axis=-1), 1e-30)
+                # Newton's step to the bound, and a little further so that it ends inside.
+                distance = np.where(slack < 0, -slack / size * 1.0001 + 1e-6, 0)
+                x = np.clip(x + (distance / size)[:, None] * gradient, self.low, self.high)
+            flat[outside] = x
+        return flat.reshape(points.shape)
+
+    def along_bounds(self, points: Array, gradient: Array, metric: Array) -> Array:
+        """The gradient without its part that pushes through a bound on which the point lies."""
+        if not self.bounds:
+            return gradient
+        for slack, normal in zip(*self.slacks(points), strict=True):
+            touches = slack < 2e-3 * np.sqrt((normal**2 * metric).sum(axis=-1))
+            tangent = gradient
+            for _ in range(2):  # the first pass shows which limits of the box hold the point as well
+                free = metric * ~self._is_blocked(points, tangent)
+                push = (free * normal * gradient).sum(axis=-1) / ((free * normal**2).sum(axis=-1) + 1e-300)
+                tangent = gradient - (touches * np.minimum(push, 0))[..., None] * normal
+            gradient = tangent
+        return np.where(self._is_blocked(points, gradient), 0, gradient)
+
+    def rounded(self, points: Array) -> Array:
+        lattice = self._origin + np.round((points - self._origin) / self.step) * self.step
+        return np.clip(lattice, self.low, self.high)
+
+    def snap(self, points: Array) -> Array:
+        """For each point, a near one that is on the lattice and inside."""
+        flat = points.reshape(-1, len(self.low))
+        snapped = self.rounded(flat)
+        outside = ~self.contains(snapped)
+        if outside.any():
+            x = flat[outside, None]
+            # The path ends at a point of the pool, so there is always an answer.
+            anchor = self.pool[np.argmin(((self.pool - self.pool.mean(axis=0)) ** 2).sum(axis=-1))]
+            path = self.rounded(anchor + (1 - np.geomspace(1e-3, 1, 24)[:, None]) * (x - anchor))
+            trials = np.concatenate([self.neighbours(snapped[outside]), path], axis=1)
+            snapped[outside] = self._nearest_inside(flat[outside], trials)
+        return snapped.reshape(points.shape)
+
+    def neighbours(self, points: Array) -> Array:
+        """The lattice points (n, m, k) one step around each of `points` (n, k)."""
+        return np.clip(points[:, None] + self._offsets * self.step, self.low, self.high)
+
+    def surroundings(self, points: Array) -> Array:
+        """Like `neighbours`, up to four steps away. Along a curved bound, the best lattice point can be that far."""
+        offsets = np.random.default_rng(0).integers(-4, 5, (min(1200, 4 * 9 ** len(self.low)), len(self.low)))
+        return np.clip(points[:, None] + offsets * self.step, self.low, self.high)
+
+    def coordinate_moves(self, points: Array) -> Array:
+        """Each of `points` (n, k) with one factor set to another level, then pulled inside: (n, m, k)."""
+        changed, levels = self._moves
+        return self.pull_inside(np.where(changed, levels, points[:, None]), self.continuous)
+
+    @cached_property
+    def grid(self) -> Array:
+        """Lattice points that span the box, whatever the bounds say."""
+        k = len(self.low)
+        if self.has_grid:
+            counts = self._levels if self.is_small else [min(n, _GRID_LEVELS[k]) for n in self._levels]
+            unit = np.array(list(product(*(np.linspace(0, 1, n) for n in counts))))
+        else:
+            unit = np.random.default_rng(0).choice([0, 0.5, 1], (700, k), p=[0.4, 0.2, 0.4])
+        return self.rounded(self.low + unit * (self.high - self.low))
+
+    @cached_property
+    def pool(self) -> Array:
+        """Lattice points that span the space. Raises RegionError if there is none."""
+        if not self.bounds:
+            return self.grid
+        points = self.grid
+        for draws in (100, 3000):
+            if not self.is_small:
+                scattered = np.random.default_rng(0).uniform(self.low, self.high, (draws, len(self.low)))
+                pulled = self.pull_inside(np.vstack([self.grid, scattered]))
+                points = self.rounded(pulled)
+                outside = ~self.contains(points)
+                points[outside] = self._nearest_inside(pulled[outside], self.neighbours(points[outside]))
+            if (inside := self.contains(points)).any():
+                return np.unique(points[inside], axis=0)
+        raise RegionError(
+            "The region is empty: no setting was found that meets the limits, the resolution, "
+            "max_radius and the constraints together. Loosen one of them."
+        )
+
+    def sobol_sample(self, radius: float) -> Array:
+        """A fixed, even sample of the space, which lies within `radius` of the center."""
+        if self.is_small and not (np.array(self._levels) > _FEW_LEVELS).any():
+            return self.pool
+        from scipy.stats import qmc  # slow to import, and only the I criterion needs it
+
+        low, high = np.maximum(self.low, -radius), np.minimum(self.high, radius)
+        sobol = qmc.Sobol(len(low), rng=np.random.default_rng(0))
+        sample = np.empty((0, len(low)))
+        for _ in range(256):
+            points = low + sobol.random(4096) * (high - low)
+            sample = np.vstack([sample, points[self.contains(points)]])
+            if len(sample) >= 2048:
+                break
+        return sample if len(sample) >= 100 else self.pool
+
+    def _is_blocked(self, points: Array, direction: Array) -> Mask:
+        return ((points <= self.low) & (direction < 0)) | ((points >= self.high) & (direction > 0))
+
+    def _nearest_inside(self, points: Array, trials: Array) -> Array:
+        distance = np.where(self.contains(trials), ((trials - points[:, None]) ** 2).sum(axis=-1), np.inf)
+        return trials[np.arange(len(points)), distance.argmin(axis=1)]
+
+    @cached_property
+    def _offsets(self) -> Array:
+        k = len(self.low)
+        if k <= 4:
+            return np.array(list(product((0.0, -1.0, 1.0), repeat=k)))
+        singles = np.vstack([np.eye(k), -np.eye(k)])
+        return np.vstack([np.zeros(k), singles, [a + b for a, b in combinations(singles, 2)]])
+
+    @cached_property
+    def _moves(self) -> tuple[Mask, Array]:
+        counts = np.where(self.continuous, 5, np.minimum(self._levels, _FEW_LEVELS))
+        changed = np.repeat(np.eye(len(counts), dtype=bool), counts, axis=0)
+        unit = np.concatenate([np.linspace(0, 1, n) for n in counts])
+        return changed, self.rounded(self.low + unit[:, None] * (self.high - self.low))
