@@ -1,0 +1,101 @@
+"""A whole simulated rig: controller, gun and sensor behind a network, driven by the caller's clock."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..engine.factors import Factors
+from .controller import Controller, Payload
+from .faults import Envelope, Faults, Link
+from .plant import Plant
+from .replay import Replay
+from .sensor import RATE_HZ, Sensor
+
+_RAMP_S = 2.0
+_BATCH = 50
+
+
+class Rig:
+    """`speed` shortens ramping and spraying. The samples still carry the times of a real-length run."""
+
+    def __init__(
+        self,
+        truth: Plant | Replay,
+        factors: Factors,
+        spray_s: float,
+        faults: Faults | None = None,
+        seed: int = 0,
+        speed: float = 1.0,
+    ) -> None:
+        self.truth, self.factors, self.faults, self.speed = truth, factors, faults or Faults(), speed
+        self._rng, sensor, inward, outward = np.random.default_rng(seed).spawn(4)
+        self._sensor = Sensor(2 * round(spray_s * RATE_HZ / 2), sensor)
+        self._inward, self._outward = Link(inward), Link(outward)
+        self.controller = Controller(self._prepare)
+        self._values: dict[str, float] = {}
+        self._settings: dict[str, float] = {}
+        self._samples: deque[dict[str, Any]] = deque()
+        self._starts_at = self._now = 0.0
+        self._failure: str | None = None
+
+    def step(self, now: float, wall: float, heard: list[Envelope]) -> list[Envelope]:
+        """Let the rig hear these messages and live until `now`. Returns what it publishes."""
+        self._now = now
+        statuses = [
+            status
+            for topic, message in self._inward.carry(heard, now, self.faults)
+            for status in self.controller.hear(topic, message, wall)
+        ]
+        sent = _statuses(statuses) + self._work(wall) + _statuses(self.controller.repeats(now))
+        return self._outward.carry(sent, now, self.faults)
+
+    def reconnected(self) -> list[Envelope]:
+        return _statuses(self.controller.reconnected())
+
+    def _prepare(self, setpoint: Payload) -> str | None:
+        reject, abort, restart, inexact = self._rng.random(4)
+        if reject < self.faults.reject:
+            return "simulated fault: an interlock is open"
+        self._settings = {factor.name: float(setpoint["settings"][factor.name]) for factor in self.factors}
+        if inexact < self.faults.inexact and isinstance(self.truth, Plant):
+            self._settings = {
+                f.name: self._settings[f.name] + 0.02 * f.scale * self._rng.normal() for f in self.factors
+            }
+        values = self.truth.spray(self._settings, self._rng)
+        if values is None:
+            return "the recording has no unused run at these settings"
+        self._values, self._starts_at = values, self._now + _RAMP_S / self.speed
+        self._failure = None
+        if abort < self.faults.abort or restart < self.faults.restart:
+            self._failure = "the flame went out" if abort < self.faults.abort else "the controller restarted"
+        return None
+
+    def _work(self, wall: float) -> list[Envelope]:
+        controller = self.controller
+        if controller.setpoint is None:
+            return []
+        if controller.must_stop:
+            return _statuses(controller.report("aborted", reason="stopped on request"))
+        sent: list[Envelope] = []
+        taken = (self._now - self._starts_at) * self.speed * RATE_HZ
+        if taken < 0:
+            return sent
+        if controller.state == "accepted":
+            self._samples = deque(self._sensor.samples(controller.setpoint["run_id"], self._values, wall, self.faults))
+            sent += _statuses(controller.report("spraying", settings=self._settings))
+        end = self._sensor.count // 2 if self._failure else self._sensor.count
+        due: list[dict[str, Any]] = []
+        while self._samples and self._samples[0]["seq"] < min(taken, end):
+            due.append(self._samples.popleft())
+        batches = (due[i : i + _BATCH] for i in range(0, len(due), _BATCH))
+        sent += [("rig/samples", batch if len(batch) > 1 else batch[0]) for batch in batches]
+        if taken >= end and self._failure:
+            sent += _statuses(controller.report("aborted", reason=f"simulated fault: {self._failure}"))
+        elif taken >= end:
+            sent += _statuses(controller.report("finished"))
+        return sent
+
+
+def _statuses(statuses: list[Payload]) -> list[Envelope]:
+    return [("rig/status", status) for status in statuses]
