@@ -10,14 +10,4 @@ from .planning import Policy
 from .region import Region
 from .responses import Observation, Response
 
-__all__ = [
-    "Campaign",
-    "Factor",
-    "FitError",
-    "InputError",
-    "Observation",
-    "Policy",
-    "Region",
-    "RegionError",
-    "Response",
-]
+__all__ = ["Campaign", "Factor", "FitError", "InputError", "Observation", "Policy", "Region", "RegionError", "Response"]

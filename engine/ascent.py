@@ -38,7 +38,8 @@ def climb(objective: Objective, space: Space, designs: Array, steps: int) -> Arr
         if not moving.all():
             if not moving.any():
                 break
-            active, moved, step, gradient, length = (a[moving] for a in (active, moved, step, gradient, length))
+            active = active[moving]
+            moved, step, gradient, length = moved[moving], step[moving], gradient[moving], length[moving]
         value, new_gradient = evaluate(moved)
         better = value > best_value[active]
         best[active[better]], best_value[active[better]] = moved[better], value[better]

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .correction import Correction, Prediction, correct, predict_run
 from .coverage import Coverage
 from .diagnosis import Diagnosis, diagnose
@@ -110,7 +112,7 @@ class Campaign:
         `avoid` stay free. `used` are the settings that took a candidate today, if not those that were told.
         With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
         """
-        problem = self._problem(responses, fixed, avoid, used)
+        problem = self.problem(responses, fixed, avoid, used)
         if runs is None:
             runs = self.policy.runs - self.runs_done - len(fixed)
         if at_most and problem.candidates:
@@ -119,7 +121,9 @@ class Campaign:
         flags = [self.extrapolates(run) for run in settings]
         return Plan(settings, flags, efficiency, self._assumed(), problem.warnings)
 
-    def evaluate(self, design: Sequence[Settings], detect: Mapping[str, float] | None = None) -> Evaluation:
+    def evaluate(
+        self, design: Sequence[Settings], detect: Mapping[str, float] | None = None, *, responses: Sequence[str] = ()
+    ) -> Evaluation:
         """Score a design as the day's next runs. `detect` gives each γ to detect, else the assumed one."""
         require_runs(len(design))
         self._require_known(detect or {})
@@ -127,11 +131,10 @@ class Campaign:
             self.factors.require_complete(run)
             if impossible := [name for name in self.fits if name not in self.predict(run)]:
                 raise InputError(
-                    f"The model of {impossible[0]} has no positive mean at {self.factors.describe(run)}. "
-                    "Move that run."
+                    f"The model of {impossible[0]} has no positive mean at {self.factors.describe(run)}. Move that run."
                 )
         points = self.factors.coded(design)
-        return evaluate(self._problem(), self.fits, self.day, points, self._assumed() | dict(detect or {}))
+        return evaluate(self.problem(responses), self.fits, self.day, points, self._assumed() | dict(detect or {}))
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
@@ -148,6 +151,16 @@ class Campaign:
         point, assumed = self.factors.coded([settings])[0], self._assumed()
         return {n: p for n, fit in self.fits.items() if (p := predict_run(fit, self.day, assumed[n], point))}
 
+    def prediction_errors(self, runs: Sequence[Observation]) -> dict[str, float]:
+        """The root mean squared error of predicting these runs, with the day's effect once the day has a run."""
+        errors: dict[str, float] = {}
+        for name, fit in self.fits.items():
+            measured = [run for run in runs if name in run.responses]
+            gamma = fit.effect(self.day) if self.day in fit.days else 0.0
+            predicted = fit.predict(self.factors.coded(run.settings for run in measured), gamma)
+            errors[name] = float(np.sqrt(np.mean((predicted - [run.responses[name] for run in measured]) ** 2)))
+        return errors
+
     def extrapolates(self, settings: Settings) -> bool:
         """Whether the settings lie beyond the runs made so far."""
         made = self.factors.coded(run.settings for run in self._observations)
@@ -163,7 +176,7 @@ class Campaign:
     def _assumed(self) -> dict[str, float]:
         return {name: expected_effect(fit, self.day) for name, fit in self.fits.items()}
 
-    def _problem(
+    def problem(
         self,
         responses: Sequence[str] = (),
         fixed: Sequence[Settings] = (),

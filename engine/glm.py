@@ -153,6 +153,11 @@ class Fit:
         """The standard deviation from run to run around `mean`."""
         return float(np.sqrt(self.dispersion * mean**self.distribution.v))
 
+    @property
+    def link_scatter(self) -> float:
+        """The standard deviation of a typical run on the link's scale, which is the scale of γ."""
+        return float(np.sqrt(self.dispersion / self.weights.mean()))
+
     def t_quantile(self, alpha: float, left_out: int = 0) -> float:
         """The multiplier of a two-sided interval that misses with probability `alpha`."""
         return float(stdtrit(self.degrees_of_freedom - left_out, 1 - alpha / 2))

@@ -26,11 +26,17 @@ class Scenario:
     def of(cls, fit: Fit, day: str, gamma: float, pending: Array) -> "Scenario":
         """`pending` holds the coded points of today's runs that are decided but not yet measured."""
         points = np.vstack([fit.data.points[fit.data.on(day)], pending])
-        weights = np.nan_to_num(fit.distribution.weight(fit.predict(points, gamma)))
-        rows = with_day(model_matrix(points, fit.terms))
-        fixed = (rows.T * weights) @ rows
+        fixed = information(fit, points, gamma)
         fixed[:-1, :-1] += fit.information_without(day)
         return cls(fit, gamma, fixed)
+
+
+def information(fit: Fit, points: Array, gamma: float | None) -> Array:
+    """Σ w · (z, t)(z, t)' over runs made today with the effect `gamma`, or on the initial day if that is None."""
+    weights = np.nan_to_num(fit.distribution.weight(fit.predict(points, gamma or 0.0)))
+    rows = with_day(model_matrix(points, fit.terms))
+    rows[:, -1] = gamma is not None
+    return (rows.T * weights) @ rows
 
 
 def with_day(z: Array) -> Array:

@@ -110,4 +110,4 @@ def _frozen(values: Array, clocks: Array, frozen_s: float) -> Mask:
         changed[present[1:][np.diff(column[present]) != 0]] = True
     starts = np.flatnonzero(changed)
     duration = np.fmax.reduceat(clocks, starts) - np.fmin.reduceat(clocks, starts)
-    return (duration >= frozen_s).any(axis=1)[np.cumsum(changed) - 1]
+    return (np.fmax.reduce(duration, axis=1) >= frozen_s)[np.cumsum(changed) - 1]

@@ -28,12 +28,13 @@ class DayShift:
 
 @dataclass(frozen=True)
 class Trend:
-    """A `drift` of `size` per measured day since the day `since`, or a `step` of `size` on that day."""
+    """A `drift` of `size` per measured day since the day `since`, or a `step` of `size` from `before` to it."""
 
     response: str
     kind: Literal["drift", "step"]
     size: float
     since: str
+    before: str | None
     p_value: float
     text: str
 
@@ -50,7 +51,9 @@ def history(fit: Fit, day: str, recipe: Array) -> list[DayShift]:
     days = fit.days[: fit.days.index(day) + 1] if day in fit.days else fit.days
     t = fit.t_quantile(0.05)
     return [
-        DayShift(name, s.estimate, s.standard_error, (s.estimate - t * s.standard_error, s.estimate + t * s.standard_error))
+        DayShift(
+            name, s.estimate, s.standard_error, (s.estimate - t * s.standard_error, s.estimate + t * s.standard_error)
+        )
         for name in days[-TREND_DAYS:]
         if (s := shift_at(fit, name, recipe))
     ]
@@ -84,4 +87,12 @@ def find_trend(fit: Fit, days: list[DayShift], responses: int) -> Trend | None:
     text = f"{response.title} stepped {direction} by {amount} on {since}."
     if best == 0:
         text = f"{response.title} has drifted {direction} by {amount} per measured day since {since}."
-    return Trend(response.name, "step" if best else "drift", size, since, float(p_values.min()), text)
+    return Trend(
+        response.name,
+        "step" if best else "drift",
+        size,
+        since,
+        days[best - 1].day if best else None,
+        float(p_values.min()),
+        text,
+    )

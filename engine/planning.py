@@ -115,7 +115,7 @@ class Problem:
         """The criterion for a coded design (n, k), from 0 to 1."""
         objective = self._objective(len(design))
         logs = objective.log_efficiencies(design[None])
-        if isinstance(self.where, Space) and self._allows(design):
+        if isinstance(self.where, Space) and self.where.holds(design):
             logs = np.minimum(logs, 0)  # the design itself is then the best known
         return float(np.exp(objective.combine(logs))[0])
 
@@ -131,11 +131,6 @@ class Problem:
         scenario = Scenario.of(self._fits[name], self._day, self._assumed[name], self._pending)
         return float(np.exp(self._local(measure, scenario).value(design[None])[0]))
 
-    def _allows(self, design: Array) -> bool:
-        space = self.where
-        assert isinstance(space, Space)
-        return bool((space.contains(design) & ((space.low <= design) & (design <= space.high)).all(axis=-1)).all())
-
     def _scenarios(self, name: str) -> list[tuple[Scenario, float]]:
         """Each distinct scenario with its share, the one nearest to the mean γ first."""
         fit = self._fits[name]
@@ -144,7 +139,8 @@ class Problem:
             gammas = np.array([self._assumed[name]])
         distinct, counts = np.unique(gammas, return_counts=True)
         order = np.argsort(np.abs(distinct - gammas.mean()), kind="stable")
-        return [(Scenario.of(fit, self._day, distinct[i], self._pending), counts[i] / len(gammas)) for i in order]
+        shares = zip(distinct[order].tolist(), (counts[order] / len(gammas)).tolist(), strict=True)
+        return [(Scenario.of(fit, self._day, gamma, self._pending), share) for gamma, share in shares]
 
     def _objective(self, runs: int, middle_only: bool = False) -> Objective:
         take = 1 if middle_only else None

@@ -41,10 +41,7 @@ def search(
     guide = copy(objective)
     guide.power = max(objective.power, _SMOOTH_MINIMUM)
     searcher = _InSpace(guide, where, rng) if isinstance(where, Space) else _AmongCandidates(guide, where, rng)
-    if starts is None:
-        elite = _explore(searcher, runs)
-    else:
-        elite = _best(guide, searcher.adapt(starts), _ELITE)[0]
+    elite = _explore(searcher, runs) if starts is None else _best(guide, searcher.adapt(starts), _ELITE)[0]
     designs, values = _best(objective, searcher.finish(objective, elite), 1)
     return Found(designs[0], float(values[0]), elite)
 
@@ -102,7 +99,7 @@ class _InSpace:
     def improve(self, designs: Array) -> Array:
         exchanged = _best(self.objective, self._exchange(designs), len(designs) // 2)[0]
         # The grid can hide a maximum that lies between its points, so some starts climb without it.
-        starts = np.concatenate([exchanged, designs[:: 4]])
+        starts = np.concatenate([exchanged, designs[::4]])
         climbed, values = _best(self.objective, climb(self.objective, self.space, starts, 10), _ELITE)
         # Most designs of a later round are old acquaintances, and need no second look.
         is_new = (np.abs(values[:, None] - self._seen).min(axis=1) > 1e-6) & (values > self._seen.max() - 0.005)

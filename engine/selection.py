@@ -38,7 +38,7 @@ class Selection:
 def select(response: Response, factors: Factors, data: Data, hierarchy: bool = True) -> Selection:
     """Fill in what `response` leaves open. With `hierarchy`, squares and products keep their main effects."""
     require_variation(response, data)
-    links = [response.link] if response.link else LINKS if (data.y > 0).all() else LINKS[:1]
+    links: tuple[Link, ...] = (response.link,) if response.link else LINKS if (data.y > 0).all() else LINKS[:1]
     if response.terms is not None:
         return _ranked([replace(response, link=link) for link in links], factors, data, "exhaustive", len(links))
 

@@ -42,6 +42,10 @@ class Space:
             inside &= bound(points) >= 0
         return inside
 
+    def holds(self, points: Array) -> bool:
+        """Whether all of these points lie in the box and meet every bound."""
+        return bool(np.allclose(points, np.clip(points, self.low, self.high)) and self.contains(points).all())
+
     def slacks(self, points: Array) -> tuple[Array, Array]:
         """The slack of each bound (b, …) and its gradient (b, …, k), by forward differences."""
         h = 1e-7 * np.maximum(self.high - self.low, self.step)

@@ -130,4 +130,5 @@ def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Sta
         case "unsure":
             return f"{response.title} is {size} today ({span}); it is not sure whether that is within {tolerance}."
         case "no_shift_found":
-            return f"{response.title} shows no clear shift today: {size} ({span})."
+            chance = ", which among a day's many tests can be chance" if interval[0] * interval[1] > 0 else ""
+            return f"{response.title}: no shift found. It reads {size} ({span}){chance}."

@@ -1,0 +1,44 @@
+"""The embedded broker. It serves loopback only, keeps everything in memory, and dies with its parent."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..engine.errors import InputError
+from .payloads import MAX_BYTES
+
+LOOPBACK = "127.0.0.1"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+@contextmanager
+def embedded_broker(port: int) -> Iterator[None]:
+    try:
+        from iotcore import Broker
+    except ImportError:
+        raise InputError(
+            "There is no embedded broker for this platform. Install Mosquitto, and set embedded = false in [mqtt]."
+        ) from None
+    # Above our own limit, so that an oversized message raises an alarm and does not just drop its sender.
+    broker = Broker(port=port, listen=LOOPBACK, max_payload_size=16 * MAX_BYTES)
+    try:
+        broker.start()
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"The embedded broker cannot listen on {LOOPBACK}:{port} ({error}). If a broker is running there, "
+            "set embedded = false in [mqtt]; otherwise choose another port."
+        ) from None
+    try:
+        yield
+    finally:
+        broker.stop()

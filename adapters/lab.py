@@ -1,0 +1,250 @@
+"""A config with the files that it names, turned into the engine's objects."""
+
+import logging
+import math
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import tzlocal
+
+from ..engine.campaign import TODAY, Campaign
+from ..engine.errors import InputError
+from ..engine.factors import Factor
+from ..engine.glm import Data
+from ..engine.measurement import SampleRules
+from ..engine.planning import Policy
+from ..engine.region import Region
+from ..engine.responses import Observation, Response
+from ..engine.selection import Selection, select
+from ..engine.terms import parse_terms
+from .config import load_config
+from .messages import FieldNames
+from .store import Store
+from .tables.columns import Column
+from .tables.runs import FileRun, RunReader
+
+log = logging.getLogger(__name__)
+
+
+class Lab:
+    """One rig as its config describes it. Data files are read when they are first needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.config = path, load_config(path)
+        config = self.config
+        self.store_path = config.storage.path or path.parent / f"{config.rig.id}.sqlite"
+        self.columns = {
+            name: Column(name, section.unit, tuple(filter(None, (section.label, *section.aliases))))
+            for name, section in (config.factors | config.responses).items()
+        }
+        self.policy = Policy(**config.design.model_dump(exclude={"max_radius", "constraints", "candidates"}))
+        self.responses = [
+            Response(name, **section.model_dump(exclude={"aliases", "valid"}))
+            for name, section in config.responses.items()
+        ]
+        self.selections: dict[str, Selection] = {}
+        with self.blamed():
+            factors = [
+                Factor(name, **section.model_dump(exclude={"aliases"}, exclude_none=True))
+                for name, section in config.factors.items()
+            ]
+            self._without_candidates = Region(factors, config.design.max_radius, config.design.constraints)
+        self.factors = self._without_candidates.factors
+        for response in self.responses:
+            with self.blamed(f"responses.{response.name}.terms: "):
+                parse_terms(response.terms or (), self.factors.names)
+        with self.blamed("production.settings: "):
+            self.factors.require_within_limits({f.name: f.min for f in self.factors} | config.production.settings)
+        self.reader = RunReader(self.factors, self.responses, self.columns)
+        self.factor_fields = FieldNames([self.columns[name] for name in config.factors])
+        self.response_columns = [self.columns[name] for name in config.responses]
+        self.response_fields = FieldNames(self.response_columns)
+
+    @contextmanager
+    def blamed(self, place: str = "") -> Iterator[None]:
+        """Put the config's name before an error that the engine raises."""
+        try:
+            yield
+        except InputError as error:
+            raise type(error)(f"{self.path}: {place}{error}") from None
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self.config.rig.timezone) if self.config.rig.timezone else tzlocal.get_localzone()
+
+    @cached_property
+    def region(self) -> Region:
+        design = self.config.design
+        if design.candidates is None:
+            with self.blamed():
+                _ = self._without_candidates.space.pool  # raises if the region is empty
+            return self._without_candidates
+        rows = self.reader.settings(design.candidates)
+        with self.blamed():
+            region = Region(self.factors, design.max_radius, design.constraints, rows)
+        if region.candidates_left_out:
+            log.warning(
+                "%s: %d of %d candidates lie outside the region or off the resolution, and are left out.",
+                design.candidates, region.candidates_left_out, len(rows),
+            )  # fmt: skip
+        return region
+
+    @cached_property
+    def sample_rules(self) -> SampleRules:
+        valid: dict[str, tuple[float, float]] = {}
+        for response in self.responses:
+            low, high = self.config.responses[response.name].valid or (-math.inf, math.inf)
+            valid[response.name] = (max(low, sys.float_info.min) if response.is_positive else low, high)
+        run = self.config.run
+        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, valid)
+
+    @cached_property
+    def initial(self) -> list[Observation]:
+        """If the file names several days, the first is the initial one and the others get their own effects."""
+        path = self.config.data.initial
+        if path is None:
+            raise InputError(f'{self.path}: data.initial is required here. Add [data] with initial = "FILE".')
+        runs = in_day_order([run.observation for run in self.reader.runs(path, TODAY, True) if not run.excluded])
+        if not runs:
+            raise InputError(f"{path}: has no measured run yet. Fill in the responses of the initial day.")
+        return [replace(run, day=None) if run.day == runs[0].day else run for run in runs]
+
+    def adopt(self, store: Store | None, write: bool = False) -> None:
+        """Check that the store belongs to this config, and settle every model that the config leaves open.
+
+        A model that the store remembers is kept, so that none ever changes silently.
+        """
+        remembered = (store.get("models") if store else None) or {}
+        if store is not None:
+            self.require_same_units(store, write)
+        for index, response in enumerate(self.responses):
+            if response.link is not None and response.terms is not None:
+                continue
+            given = [response.family, response.link, response.terms]
+            if response.name not in remembered or remembered[response.name]["given"] != given:
+                data = self.initial
+                with self.blamed():
+                    selection = select(response, self.factors, Data.of(response.name, self.factors, data))
+                self.selections[response.name] = selection
+                remembered[response.name] = {
+                    "given": given,
+                    "link": selection.winner.link,
+                    "terms": selection.winner.terms,
+                }
+            model = remembered[response.name]
+            self.responses[index] = replace(response, link=model["link"], terms=model["terms"])
+        if store is not None and write:
+            store.put("models", remembered)
+            store.commit()
+
+    def campaign(self, later: Iterable[Observation] = (), day: str = TODAY, policy: Policy | None = None) -> Campaign:
+        region, runs = self.region, [*self.initial, *in_day_order(list(later))]
+        with self.blamed():
+            return Campaign(region, self.responses, runs, policy or self.policy, self.config.production.settings, day)
+
+    @contextmanager
+    def stored(self) -> Iterator[Store | None]:
+        """The store for reading, if it exists."""
+        if not self.store_path.exists():
+            yield None
+            return
+        with Store.for_reading(self.store_path) as store:
+            yield store
+
+    def gather(self, files: Sequence[Path], day: str | None, fallback: Literal["latest", "open"]) -> Campaign:
+        """A campaign over the store and `files`, on the day asked for, else `today`, else the fallback."""
+        from_files = [run for path in files for run in self.reader.runs(path, TODAY)]
+        with self.stored() as store:
+            self.adopt(store)
+            later = store.observations(list(self.config.responses)) if store else []
+            later += [run.observation for run in new_runs(from_files, store) if not run.excluded]
+            days = [run.day for run in in_day_order([*self.initial, *later]) if run.day is not None]
+            open_day = store.open_day() if store else None
+            if day is None and (TODAY in days[-1:] or any(run.observation.day == TODAY for run in from_files)):
+                day = TODAY
+            elif day is None and fallback == "latest":
+                day = days[-1] if days else TODAY
+            elif day is None:
+                day = open_day or (TODAY if TODAY not in days else "a new day")
+            elif fallback == "latest" and day not in days and day != open_day:
+                known = ", ".join(list(dict.fromkeys(days))[-10:]) or "none"
+                raise InputError(f"There is no run on the day {day!r}. The latest days are: {known}.")
+            record = store.day(day) if store else None
+        return self.campaign(later, day, replace(self.policy, runs=record.runs) if record and record.runs else None)
+
+    def refuse_to_overwrite(self, target: Path, inputs: Sequence[Path] = ()) -> None:
+        own = (self.path, self.store_path, self.config.data.initial, self.config.design.candidates, *inputs)
+        if any(path is not None and path.resolve() == target.resolve() for path in own):
+            raise InputError(f"{target}: is one of the files that this command reads. Choose another name for --out.")
+
+    def require_same_units(self, store: Store, write: bool = False) -> None:
+        config = self.config
+        units = {
+            "factors": {name: section.unit for name, section in config.factors.items()},
+            "responses": {name: section.unit for name, section in config.responses.items()},
+        }
+        stored = store.get("units") if store.has_runs() else None
+        if stored is not None:
+            remedy = "Restore the config, or start a new store with another [storage] path and import converted runs."
+            for name in set(stored["factors"]) ^ set(config.factors):
+                side = "the config lacks" if name in stored["factors"] else "its runs lack"
+                raise InputError(f"{store.path}: {side} the factor {name}. {remedy}")
+            for kind, names in units.items():
+                for name, unit in names.items():
+                    if (old := stored[kind].get(name, unit)) != unit and (old or kind == "factors"):
+                        raise InputError(
+                            f"{store.path}: holds {name} in {old or 'no unit'}, and the config now gives the unit "
+                            f"{unit or 'as none'}. {remedy}"
+                        )
+            units["responses"] = stored["responses"] | units["responses"]
+        if write:
+            store.put("units", units)
+
+
+def in_day_order(runs: list[Observation]) -> list[Observation]:
+    """Days keep the order in which they came, except that those named by a date sort among themselves."""
+    days = list(dict.fromkeys(run.day for run in runs))
+    dated = {day for day in days if day and re.match(r"\d{4}-\d\d-\d\d", day)}
+    by_date = iter(sorted((day for day in days if day and day in dated), key=lambda day: day[:10]))
+    position = {next(by_date) if day in dated else day: index for index, day in enumerate(days)}
+    return sorted(runs, key=lambda run: position[run.day])
+
+
+def new_runs(runs: Iterable[FileRun], store: Store | None) -> list[FileRun]:
+    """The runs that are not in the store, each once. One `run_id` on two different runs is an error."""
+    fresh: dict[str, FileRun] = {}
+    for run in runs:
+        stored = store.run(run.run_id) if store else None
+        known = fresh[run.run_id].observation.settings if run.run_id in fresh else stored and stored.settings
+        if known is None:
+            fresh[run.run_id] = run
+        elif any(
+            not math.isclose(known[name], value, rel_tol=1e-4, abs_tol=1e-6)
+            for name, value in run.observation.settings.items()
+        ):
+            raise InputError(
+                f"{run.place}: the run_id {run.run_id} belongs to a run with other settings. Give it its own."
+            )
+        else:
+            values = fresh[run.run_id].observation.responses if stored is None else stored.values
+            if any(
+                not math.isclose(values.get(n, math.nan), v, rel_tol=1e-3) for n, v in run.observation.responses.items()
+            ):
+                log.warning("%s: the run %s is known with other responses, and those are kept.", run.place, run.run_id)
+    return list(fresh.values())
+
+
+def load_campaign(
+    config: str | PathLike[str], data: Iterable[str | PathLike[str]] = (), day: str | None = None
+) -> Campaign:
+    """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
+    return Lab(Path(config)).gather([Path(path) for path in data], day, "open")

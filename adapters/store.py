@@ -1,0 +1,278 @@
+"""The SQLite store: an audit trail that one writer and any number of readers share."""
+
+import os
+import sqlite3
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from math import nan
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from filelock import FileLock, Timeout
+from pydantic_core import from_json, to_json
+
+from ..engine.correction import Prediction
+from ..engine.errors import InputError
+from ..engine.measurement import Samples
+from ..engine.responses import Observation
+from .records import (
+    CommandRecord,
+    DayRecord,
+    EventRecord,
+    NoteRecord,
+    PlanRecord,
+    Record,
+    ResultRecord,
+    RunRecord,
+    SampleRecords,
+)
+from .schema import APPLICATION_ID, MIGRATIONS
+
+StoreError = sqlite3.Error
+
+# Each record's table, and the column by which a later record replaces an earlier one.
+_TABLES: dict[type, tuple[str, str | None]] = {
+    RunRecord: ("runs", "run_id"),
+    DayRecord: ("days", "name"),
+    ResultRecord: ("results", "run_id"),
+    CommandRecord: ("commands", None),
+    NoteRecord: ("notes", None),
+    EventRecord: ("events", None),
+    PlanRecord: ("plans", None),
+}
+_RUN_COLUMNS = [field.name for field in fields(RunRecord)]
+
+
+class StoreBusyError(InputError):
+    """Another process is writing to the store."""
+
+
+def take_lock(path: Path) -> FileLock:
+    """The operating system releases the lock when its holder dies, however that happens."""
+    real = Path(os.path.realpath(path))
+    lock = FileLock(real.with_name(real.name + ".lock"), thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise StoreBusyError(
+            f"{path}: is locked, because another spraydoe daemon is already running on this store. "
+            "Stop it first, or give this rig a [storage] path of its own."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: the store cannot be written ({error.strerror}). Check [storage] path.") from None
+    return lock
+
+
+class Store:
+    """Writes gather in a transaction until `commit`, and reads on the same store see them."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection, lock: FileLock | None = None) -> None:
+        self.path, self.db, self._lock = path, connection, lock
+
+    @classmethod
+    def for_writing(cls, path: Path) -> Self:
+        """Lock the store, and create or migrate it."""
+        lock = take_lock(path)
+        try:
+            with _opening(path):
+                db = sqlite3.connect(path, timeout=1, check_same_thread=False)
+                version = _version(path, db)
+                db.execute("PRAGMA journal_mode = WAL")
+                db.execute("PRAGMA synchronous = FULL")  # an acknowledgement must survive a power cut
+                if 0 < version < len(MIGRATIONS):
+                    cls(path, db).copy_to(path.with_name(f"{path.name}.version-{version}"))
+                _migrate(db, version)
+        except InputError:
+            lock.release()
+            raise
+        return cls(path, db, lock)
+
+    @classmethod
+    def for_reading(cls, path: Path) -> Self:
+        """Never changes the file. A store of an older version is migrated in memory."""
+        with _opening(path):
+            db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
+            version = _version(path, db)
+            if version < len(MIGRATIONS):
+                stored, db = db, sqlite3.connect(":memory:", check_same_thread=False)
+                stored.backup(db)
+                stored.close()
+                _migrate(db, version)
+        return cls(path, db)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.db.close()
+        if self._lock is not None:
+            self._lock.release()
+
+    def commit(self) -> None:
+        self.db.commit()
+
+    def rollback(self) -> None:
+        self.db.rollback()
+
+    def write(self, record: Record) -> None:
+        if isinstance(record, SampleRecords):
+            shared = (record.received_at, record.monotonic, record.after_outage)
+            self.db.executemany(
+                "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                [(record.run_id, seq, time, valid, _json(values), *shared) for seq, time, valid, values in record.rows],
+            )
+            return
+        table, key = _TABLES[type(record)]
+        row = {name: _json(v) if isinstance(v, dict | list) else v for name, v in vars(record).items()}
+        conflict = f"({key}) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in row)}" if key else "DO NOTHING"
+        self.db.execute(
+            f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) ON CONFLICT {conflict}",
+            list(row.values()),
+        )
+
+    def get(self, key: str) -> Any:
+        text = self._one("SELECT value FROM meta WHERE key = ?", key)
+        return None if text is None else from_json(text)
+
+    def put(self, key: str, value: Any) -> None:
+        self.db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, _json(value)))
+
+    def run(self, run_id: str) -> RunRecord | None:
+        return next(iter(self._runs("run_id = ?", run_id)), None)
+
+    def runs(self, day: str | None = None) -> list[RunRecord]:
+        return self._runs("TRUE") if day is None else self._runs("day = ?", day)
+
+    def has_runs(self) -> bool:
+        return self._one("SELECT 1 FROM runs") is not None
+
+    def observations(self, responses: list[str]) -> list[Observation]:
+        """The runs that count in a fit, with these responses only, by day and then in their order."""
+        rows = self.db.execute(
+            "SELECT settings, responses, day, run_id FROM runs JOIN days ON days.name = day "
+            "WHERE status = 'finished' AND NOT excluded ORDER BY days.id, runs.id"
+        )
+        return [
+            Observation(from_json(settings), values, day, run_id)
+            for settings, measured, day, run_id in rows
+            if (values := {k: v for k, v in from_json(measured).items() if v is not None and k in responses})
+        ]
+
+    def day(self, name: str) -> DayRecord | None:
+        row = self.db.execute("SELECT name, opened_at, closed_at, runs FROM days WHERE name = ?", (name,)).fetchone()
+        return DayRecord(*row) if row else None
+
+    def open_day(self) -> str | None:
+        return self._one("SELECT name FROM days WHERE closed_at IS NULL ORDER BY id DESC")
+
+    def samples(
+        self, run_id: str
+    ) -> Iterator[tuple[int | None, float | None, bool, dict[str, float], float, float, bool]]:
+        """seq, sensor time, valid, values, time received, the same on the monotonic clock, and after_outage."""
+        for _, _, seq, time, valid, values, *arrival in self.db.execute(
+            "SELECT * FROM samples WHERE run_id = ? ORDER BY id", (run_id,)
+        ):
+            yield seq, time, bool(valid), from_json(values), arrival[0], arrival[1], bool(arrival[2])
+
+    def sample_arrays(self, run_id: str, responses: list[str]) -> Samples:
+        flat = array("d")
+        for seq, time, valid, values, _, arrived, after_outage in self.samples(run_id):
+            flat.extend((nan if seq is None else seq, nan if time is None else time, valid, arrived, after_outage))
+            flat.extend([values.get(name, nan) for name in responses])
+        seq, time, valid, arrived, after_outage, *values = np.array(flat).reshape(-1, 5 + len(responses)).T
+        return Samples(dict(zip(responses, values, strict=True)), valid > 0, time, arrived, after_outage > 0, seq)
+
+    def result(self, run_id: str) -> str | None:
+        return self._one("SELECT payload FROM results WHERE run_id = ?", run_id)
+
+    def reply(self, command_id: str) -> str | None:
+        return self._one("SELECT reply FROM commands WHERE command_id = ?", command_id)
+
+    def notes(self, latest: int = -1) -> list[NoteRecord]:
+        rows = self.db.execute("SELECT time, day, text FROM notes ORDER BY id DESC LIMIT ?", (latest,))
+        return [NoteRecord(*row) for row in rows][::-1]
+
+    def notes_of(self, day: str) -> list[NoteRecord]:
+        """The day's own notes, and those written before or after it while no day was open."""
+        rows = self.db.execute(
+            "SELECT time, day, text FROM notes, days WHERE name = ? AND (day = name OR day IS NULL AND time "
+            "BETWEEN coalesce((SELECT max(closed_at) FROM days AS d WHERE d.id < days.id), 0) AND "
+            "coalesce((SELECT min(opened_at) FROM days AS d WHERE d.id > days.id), time)) ORDER BY notes.id",
+            (day,),
+        )
+        return [NoteRecord(*row) for row in rows]
+
+    def alarms(self, day: str) -> list[EventRecord]:
+        query = "SELECT time, day, kind, subject, text FROM events WHERE kind = 'alarm' AND day = ? ORDER BY id"
+        return [EventRecord(*row) for row in self.db.execute(query, (day,))]
+
+    def damage(self) -> str | None:
+        verdict = self._one("PRAGMA quick_check")
+        return None if verdict == "ok" else str(verdict)
+
+    def copy_to(self, target: Path) -> None:
+        """A consistent copy in one file, even while another process writes."""
+        scratch = target.with_name(f".{target.name}.part")
+        try:
+            scratch.unlink(missing_ok=True)
+            self.db.execute("VACUUM INTO ?", (str(scratch),))
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+    def _one(self, query: str, *parameters: str) -> Any:
+        row = self.db.execute(query, parameters).fetchone()
+        return row[0] if row else None
+
+    def _runs(self, condition: str, *parameters: str) -> list[RunRecord]:
+        query = f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs WHERE {condition} ORDER BY id"
+        return [_run(dict(zip(_RUN_COLUMNS, row, strict=True))) for row in self.db.execute(query, parameters)]
+
+
+def _json(value: Any) -> str:
+    return to_json(value).decode()
+
+
+def _run(row: dict[str, Any]) -> RunRecord:
+    row |= {name: from_json(row[name]) for name in ("commanded", "settings", "responses", "predicted")}
+    row |= {name: bool(row[name]) for name in ("approved", "gap", "excluded", "extrapolates")}
+    row["predicted"] = {name: Prediction(p["mean"], tuple(p["interval"])) for name, p in row["predicted"].items()}
+    return RunRecord(**row)
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise InputError(
+            f"{path}: the store cannot be opened ({error}). Check [storage] path, the folder's permissions and "
+            "the free space. If the file is damaged, `spraydoe restore` puts a backup in its place."
+        ) from None
+
+
+def _version(path: Path, db: sqlite3.Connection) -> int:
+    [version], [application] = (db.execute(f"PRAGMA {name}").fetchone() for name in ("user_version", "application_id"))
+    if application != APPLICATION_ID and db.execute("SELECT 1 FROM sqlite_master").fetchone():
+        raise InputError(f"{path}: is a database of another program, not a spraydoe store. Check [storage] path.")
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path}: the store has schema version {version}, from a newer spraydoe; this one knows up to "
+            f"{len(MIGRATIONS)}. Upgrade spraydoe."
+        )
+    return version
+
+
+def _migrate(db: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        db.executescript(
+            f"BEGIN; {script}; PRAGMA user_version = {number}; PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
+        )

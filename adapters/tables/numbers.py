@@ -1,0 +1,60 @@
+"""Numbers in cells, with either decimal mark. A number that can be read in two ways is never guessed."""
+
+import math
+import re
+from collections.abc import Iterable
+from statistics import median
+
+_MISSING = {"", "*", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
+_EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}", re.ASCII
+    )
+    for mark, other in (".,", ",.")
+}
+_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def readings(cell: object) -> dict[str, float]:
+    """The cell's value under each decimal mark that can read it."""
+    if isinstance(cell, float):
+        return dict.fromkeys(_FORMS, cell) if math.isfinite(cell) else {}
+    if not isinstance(cell, str) or len(cell) > 40:
+        return {}
+    text = cell if cell.isascii() else cell.translate(_TIDY)
+    values = {mark: float(text.translate(_UNGROUP[mark])) for mark, form in _FORMS.items() if form.fullmatch(text)}
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def marks_shown(cells: Iterable[dict[str, float]]) -> set[str]:
+    """The decimal marks that some cell proves, by having no other reading."""
+    return {next(iter(cell)) for cell in cells if len(cell) == 1}
+
+
+class NumberColumn:
+    """Reads `1,519` by the decimal mark of its column or else its file, unless its neighbours speak against that."""
+
+    def __init__(self, cells: list[dict[str, float]], file_marks: set[str]) -> None:
+        marks = marks_shown(cells) or file_marks
+        self._mark = next(iter(marks)) if len(marks) == 1 else None
+        sizes = [abs(next(iter(cell.values()))) for cell in cells if len(set(cell.values())) == 1]
+        self._typical = median(sizes) if sizes else 0.0
+
+    def value(self, cell: dict[str, float]) -> float | None:
+        """None if the cell stays ambiguous."""
+        values = set(cell.values())
+        if len(values) == 1:
+            return values.pop()
+        if self._mark is None:
+            return None
+        chosen, small = cell[self._mark], min(values, key=abs)
+        if chosen == small:
+            return chosen if self._typical < 100 * abs(small) else None
+        # Thousands are grouped in all of a column's large numbers, or in none.
+        return chosen if self._typical == 0 or 30 * abs(small) < self._typical else None

@@ -1,0 +1,169 @@
+"""Tables of runs: settings, and the responses that were measured at them."""
+
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...engine.errors import InputError
+from ...engine.factors import Factor, Factors
+from ...engine.responses import Observation, Response
+from ..payloads import flag
+from .columns import Column, key
+from .dates import DayColumn, as_text
+from .numbers import is_missing
+from .table import Table, read_table
+
+log = logging.getLogger(__name__)
+
+MAX_RUNS_IN_FILE = 20_000
+_CODED_REACH = 3.0  # no usual design goes further in coded units
+_BOOKKEEPING = (
+    Column("run_id"),
+    Column("day"),
+    Column("excluded"),
+    Column("run", others=("Nr", "No", "RunOrder", "Versuch")),
+)
+
+
+@dataclass(frozen=True)
+class FileRun:
+    """`run_id` is the file's own, or else derived from the row, so that reading it twice gives the same."""
+
+    run_id: str
+    observation: Observation
+    excluded: bool
+    place: str
+
+
+@dataclass(frozen=True)
+class RunReader:
+    factors: Factors
+    responses: Sequence[Response]
+    columns: Mapping[str, Column]
+
+    def settings(self, path: Path) -> list[dict[str, float]]:
+        """Every row's settings, whether it was measured or not."""
+        table = self._table(path, self.factors.names)
+        numbers = table.numbers(self.factors.names)
+        rows = [i for i in range(len(table.rows)) if any(column[i] is not None for column in numbers.values())]
+        if not rows:
+            raise table.error("has no settings below its header.")
+        return self._settings(table, numbers, rows)
+
+    def runs(self, path: Path, day: str, all_responses: bool = False) -> list[FileRun]:
+        """The rows that have a response. Those that name no day belong to `day`."""
+        names = [response.name for response in self.responses]
+        table = self._table(path, [*self.factors.names, *names])
+        absent = [self.columns[name] for name in names if name not in table.found]
+        if all_responses or len(absent) == len(names):
+            table.require(absent)
+        for column in absent:
+            log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
+        numbers = table.numbers([*self.factors.names, *names])
+        measured = {i: v for i in range(len(table.rows)) if (v := self._responses(table, numbers, i))}
+        days = _days(table, list(measured), day)
+
+        runs: list[FileRun] = []
+        repeats: Counter[str] = Counter()
+        for i, settings, day_name in zip(measured, self._settings(table, numbers, list(measured)), days, strict=True):
+            content = repr((day_name, sorted(settings.items()), sorted(measured[i].items())))
+            repeats[content] += 1
+            digest = hashlib.sha256(f"{content}{repeats[content]}".encode()).hexdigest()
+            given = _text(table, "run_id", i)
+            label = given or _text(table, "run", i) or str(len(runs) + 1)
+            observation = Observation(settings, measured[i], day_name, label)
+            excluded = flag(_text(table, "excluded", i) or False)
+            runs.append(
+                FileRun(given or f"file-{digest[:12]}", observation, excluded, f"{path}, row {table.rows[i][0]}")
+            )
+        return runs
+
+    def _table(self, path: Path, names: Sequence[str]) -> Table:
+        own = [column for column in _BOOKKEEPING if column.name not in self.columns]
+        table = read_table(path, [*(self.columns[name] for name in names), *own])
+        table.require(self.columns[name] for name in self.factors.names)
+        if len(table.rows) > MAX_RUNS_IN_FILE:
+            raise table.error(f"has {len(table.rows):,} rows; the limit for runs is {MAX_RUNS_IN_FILE:,}. Split it.")
+        return table
+
+    def _responses(self, table: Table, numbers: dict[str, list[float | None]], i: int) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for response in self.responses:
+            if response.name in numbers and (value := numbers[response.name][i]) is not None:
+                try:
+                    response.require_possible(value)
+                except InputError as error:
+                    problem = f"{error} Leave the cell empty if the sensor gave no reading."
+                    raise table.error(problem, table.rows[i][0], table.found[response.name]) from None
+                values[response.name] = value
+        return values
+
+    def _settings(
+        self, table: Table, numbers: dict[str, list[float | None]], rows: list[int]
+    ) -> list[dict[str, float]]:
+        columns: dict[str, list[float]] = {}
+        for name in self.factors.names:
+            columns[name] = []
+            for i in rows:
+                if (value := numbers[name][i]) is None:
+                    problem = "the setting is missing. Fill it in, or remove the row."
+                    raise table.error(problem, table.rows[i][0], table.found[name])
+                columns[name].append(value + 0.0)
+        if rows:
+            _require_same_units(table, self.factors, columns, rows)
+        return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _require_same_units(table: Table, factors: Factors, columns: dict[str, list[float]], rows: list[int]) -> None:
+    """Runs may lie outside today's limits, which can be narrowed at any time. Far outside, units are mixed up."""
+    looks_coded = all(abs(value) <= _CODED_REACH for values in columns.values() for value in values)
+    is_coded = all(_is_coded(factor) for factor in factors)
+    for factor in factors:
+        width = max(factor.max - factor.min, 4 * factor.scale)
+        beyond = [max(factor.min - value, value - factor.max) / width for value in columns[factor.name]]
+        worst = beyond.index(max(beyond))
+        value = columns[factor.name][worst]
+        if looks_coded and not is_coded and (min(beyond) > 0.2 or value < 0 <= factor.min):
+            cause = "The file seems to be in coded units and the config in physical ones. Give physical settings."
+        elif is_coded and min(beyond) > 0.5:
+            cause = "The file seems to be in physical units and the config in coded ones. Give the config real limits."
+        elif beyond[worst] > 3:
+            cause = "Check the value and its unit."
+        else:
+            continue
+        problem = f"{value:g} is far outside {factor.range_text}. {cause}"
+        raise table.error(problem, table.rows[rows[worst]][0], table.found[factor.name])
+
+
+def _is_coded(factor: Factor) -> bool:
+    return -_CODED_REACH <= factor.min <= 0 <= factor.max <= _CODED_REACH
+
+
+def _text(table: Table, name: str, i: int) -> str:
+    cell = table.rows[i][1][table.found[name]] if name in table.found else ""
+    return "" if is_missing(cell) else as_text(cell)
+
+
+def _days(table: Table, rows: list[int], default: str) -> list[str]:
+    if "day" not in table.found:
+        for position, title in enumerate(table.header):
+            if (
+                key(title) in ("date", "datum", "tag")
+                and len({as_text(c)[:10] for c in table.cells(position) if c}) > 1
+            ):
+                log.warning(
+                    '%s: all rows count as one day. If "%s" tells days apart, rename it to "day".', table.path, title
+                )
+        return [default] * len(rows)
+    position = table.found["day"]
+    column = DayColumn(table.cells(position))
+    days: list[str] = []
+    for number, cells in (table.rows[i] for i in rows):
+        try:
+            days.append(default if cells[position] == "" else column.name(cells[position]))
+        except ValueError as error:
+            raise table.error(str(error), number, position) from None
+    return days
