@@ -1,0 +1,253 @@
+"""The operator's commands. A handler raises InputError to refuse, and then nothing that it did counts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ..adapters import messages as m
+from ..adapters.payloads import instant
+from ..adapters.published import Reply
+from ..adapters.records import CommandRecord, NoteRecord, RunRecord
+from ..engine.errors import InputError
+from ..engine.planning import require_runs
+from . import days
+from .events import Log
+from .state import Day, Flight, Forecast
+from .step import Step
+
+
+def on_request(step: Step, request: m.Request) -> None:
+    is_urgent = request.name in m.URGENT
+    # A failing store may not even be readable, and that must not stand in the way of an abort.
+    if request.id and not (is_urgent and step.state.store_failure) and (first := step.history.reply(request.id)):
+        step.emit(Reply.model_validate_json(first))
+        return
+    attempt = replace(step, effects=[])
+    try:
+        reply = Reply(id=request.id, command=request.name, ok=True, run_id=_obey(attempt, request, is_urgent))
+    except InputError as error:
+        reply = Reply(id=request.id, command=request.name, ok=False, error=str(error))
+        step.emit(Log(f"The command {request.name} is refused: {error}", is_warning=True))
+    else:
+        step.log(f"The command {request.name} is accepted.")
+        step.state = attempt.state
+        step.emit(*attempt.effects)
+    record = CommandRecord(
+        step.now.wall, step.day_name, request.id, request.name, request.text, reply.payload().decode()
+    )
+    step.emit(record, reply)
+
+
+def _obey(step: Step, request: m.Request, is_urgent: bool) -> str | None:
+    command = request.command
+    if command is None:
+        raise InputError(request.error)
+    if not is_urgent and step.state.store_failure:
+        raise InputError(f"The store cannot be written ({step.state.store_failure}). Free some disk space first.")
+    if not is_urgent and command.expires_at is not None:
+        deadline = instant(command.expires_at, step.lab.zone)
+        if deadline is None:
+            raise InputError("expires_at is not a time. Write it like 2026-12-21T14:30:00Z.")
+        if deadline < step.now.wall:
+            raise InputError("The command had expired when it arrived. Send it again, and check both clocks.")
+    return _HANDLERS[type(command)](step, command)
+
+
+def start_day(step: Step, command: m.StartDay) -> None:
+    day = step.state.day
+    if day is not None and (not day.is_done or days.is_busy(step)):
+        raise InputError(f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.")
+    if command.day is not None and step.history.day(command.day) is not None:
+        raise InputError(f"There is a day called {command.day} already. Choose another name, or give none.")
+    if command.day is not None and any(run.day == command.day for run in step.lab.initial):
+        raise InputError(f"The initial data has a day called {command.day}. Choose another name.")
+    days.open_day(step, command.day, command.runs, command.criterion)
+
+
+def end_day(step: Step, _: m.EndDay) -> None:
+    if step.state.day is None:
+        raise InputError("No day is open.")
+    days.end_day(step)
+
+
+def approve(step: Step, command: m.Approve) -> None:
+    _open_day(step)
+    proposal = step.state.proposal
+    if proposal is None or proposal.run_id != command.run_id:
+        raise _stale(command.run_id, proposal)
+    if step.state.paused:
+        raise InputError("The day is paused. Send resume first.")
+    if (live := step.state.live) is not None:
+        raise InputError(f"Run {live.run_id} is still with the rig. Approve the next one when it has ended.")
+    step.update(proposal=replace(proposal, approved=True))
+
+
+def override(step: Step, command: m.Override) -> str:
+    day, replaced = _open_day(step), _next_run(step, command.run_id)
+    under_way = [f for f in step.state.flights_that_are("accepted", "spraying", "finished") if f.run.day == day.name]
+    if day.is_done or day.runs_done + len(under_way) >= day.runs:
+        raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
+    return _propose_instead(step, (replaced.commanded if replaced else {}) | command.settings)
+
+
+def skip(step: Step, command: m.Skip) -> None:
+    day, run = _open_day(step), _next_run(step, command.run_id)
+    if run is None:
+        raise InputError("There is no proposal to skip.")
+    step.withdraw("skipped", propose_again=False)
+    step.update(proposal=None)
+    if run.source != "correction":
+        step.update_day(skipped=(*day.skipped, run.commanded))
+    step.replan()
+
+
+def pause(step: Step, _: m.Pause) -> None:
+    step.pause("An operator paused the day.")
+
+
+def resume(step: Step, _: m.Resume) -> None:
+    day, state = _open_day(step), step.state
+    step.update(paused=False, pause_reason=None)
+    if state.analysis == "running":
+        step.reassess()  # it may have died of the error that caused the pause
+    elif not (day.is_done or state.proposal or state.plan or state.live):
+        step.replan()  # the last attempt to plan failed
+
+
+def abort(step: Step, _: m.Abort) -> None:
+    for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying"):
+        step.cancel(replace(flight, propose_again=False), "aborted by an operator", stop=True)
+    step.pause("An operator aborted.")
+
+
+def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
+    run, excluded = _finished_run(step, command.run_id), isinstance(command, m.ExcludeRun)
+    step.emit(replace(run, excluded=excluded, reason=command.reason))
+    if run.excluded != excluded:
+        step.replan()
+    else:
+        step.reassess()
+
+
+def repeat_run(step: Step, command: m.RepeatRun) -> str:
+    day, run = _open_day(step), _finished_run(step, command.run_id)
+    _set_budget(step, max(day.runs, day.runs_done) + 1)
+    return _propose_instead(step, run.commanded)
+
+
+def set_policy(step: Step, command: m.Set) -> None:
+    _open_day(step)
+    if command.mode is not None and command.mode != step.mode:
+        step.update_day(mode=command.mode)
+        if command.mode == "auto":
+            step.pause("The mode is now auto. Resume to let runs go out unasked.")
+        elif not all(flight.run.approved for flight in step.state.flights_that_are("commanded")):
+            step.withdraw("runs now need approval", propose_again=True)
+    if command.runs is not None:
+        _set_budget(step, command.runs)
+    if changes := command.model_dump(include={"criterion", "alpha"}, exclude_none=True):
+        step.update_day(**changes)
+    if changes or command.runs is not None:
+        step.replan()
+
+
+def record_run(step: Step, command: m.RecordRun) -> str:
+    _open_day(step)
+    lab = step.lab
+    lab.factors.require_complete(command.settings)
+    lab.factors.require_within_limits(command.settings)
+    responses = {response.name: response for response in lab.responses}
+    for name, value in command.responses.items():
+        if name not in responses:
+            raise InputError(f"{name!r} is not a response. The responses are {', '.join(responses)}.")
+        if value is not None:
+            responses[name].require_possible(value)
+    run = step.new_run("recorded", Forecast(lab.region.tidy(command.settings), False, {}))
+    run = replace(run, status="finished", responses=dict.fromkeys(responses) | command.responses)
+    if not run.values:
+        raise InputError("A run needs a value of at least one response.")
+    step.put(Flight(run, intake="closed"))
+    step.replan()
+    return run.run_id
+
+
+def confirm(step: Step, _: m.Confirm) -> str:
+    day, state = _open_day(step), step.state
+    if not day.is_done or state.correction is None or state.needs_plan:
+        raise InputError("There are no corrected settings yet. They come when the day's runs are done.")
+    if state.live is not None or days.is_busy(step):
+        raise InputError("A run is still with the rig. Confirm when it has ended.")
+    return step.propose("correction", state.correction)
+
+
+def note(step: Step, command: m.Note) -> None:
+    step.emit(NoteRecord(step.now.wall, step.day_name, command.text))
+    step.reassess()
+
+
+_HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
+    m.StartDay: start_day,
+    m.EndDay: end_day,
+    m.Approve: approve,
+    m.Override: override,
+    m.Skip: skip,
+    m.Pause: pause,
+    m.Resume: resume,
+    m.Abort: abort,
+    m.ExcludeRun: exclude_or_include,
+    m.IncludeRun: exclude_or_include,
+    m.RepeatRun: repeat_run,
+    m.Set: set_policy,
+    m.RecordRun: record_run,
+    m.Confirm: confirm,
+    m.Note: note,
+}
+
+
+def _open_day(step: Step) -> Day:
+    day = step.state.day
+    if day is None or day.is_ending:
+        raise InputError("No day is open. Send start_day first.")
+    return day
+
+
+def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
+    """The next run that the rig has not accepted, which must be the one that a command names."""
+    commanded = (flight.run for flight in step.state.flights_that_are("commanded") if not flight.withdrawn)
+    run = step.state.proposal or next(commanded, None)
+    if run_id is not None and (run is None or run.run_id != run_id):
+        raise _stale(run_id, run)
+    return run
+
+
+def _stale(run_id: str, current: RunRecord | None) -> InputError:
+    instead = f"The proposal is now {current.run_id}." if current else "There is no proposal now."
+    return InputError(f"The run_id {run_id} is stale. {instead} Look at the state again.")
+
+
+def _finished_run(step: Step, run_id: str) -> RunRecord:
+    run = step.history.run(run_id)
+    if run is None:
+        raise InputError(f"There is no run {run_id}. `spraydoe ctl CONFIG status` lists today's runs.")
+    if run.status != "finished" or not run.values or step.state.flight(run_id):
+        raise InputError(f"Run {run_id} has no measured result, so it is in no fit.")
+    return run
+
+
+def _propose_instead(step: Step, settings: dict[str, float]) -> str:
+    if problem := step.lab.region.violation(settings):
+        raise InputError(problem)
+    step.withdraw("overridden", propose_again=False)
+    run_id = step.propose("override", Forecast(step.lab.region.tidy(settings), False, {}))
+    step.replan()
+    return run_id
+
+
+def _set_budget(step: Step, runs: int) -> None:
+    """Whoever asks for more runs after an early stop wants them made."""
+    require_runs(runs)
+    day = _open_day(step)
+    step.update_day(
+        runs=runs, stop_early=day.stop_early and not day.is_done, is_done=day.is_done and runs <= day.runs_done
+    )
+    step.emit(days.record_of(_open_day(step)))

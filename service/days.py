@@ -1,0 +1,90 @@
+"""Opening and closing days, by command or by the schedule."""
+
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from itertools import count
+
+from ..adapters.cron import next_firing
+from ..adapters.published import Findings
+from ..adapters.records import DayRecord
+from ..engine.criteria import Criterion
+from .events import BackUp
+from .state import Day
+from .step import Step
+
+
+def open_day(step: Step, name: str | None = None, runs: int | None = None, criterion: Criterion | None = None) -> None:
+    policy, taken = step.lab.policy, step.day_name
+    if step.state.day is not None:
+        close_day(step)
+    if name is None:
+        today = _local(step, step.now.wall).date().isoformat()
+        names = (f"{today}-{n}" if n > 1 else today for n in count(1))
+        name = next(name for name in names if name != taken and step.history.day(name) is None)
+    day = Day(name, step.now.wall, runs or policy.runs, criterion or policy.criterion, policy.alpha, policy.stop_early)
+    step.update(day=day, paused=False, pause_reason=None, alarms=())
+    step.emit(record_of(day))
+    step.log(f"The day {name} is open, with {day.runs} runs chosen by the criterion {day.criterion}.")
+    step.replan()
+
+
+def record_of(day: Day) -> DayRecord:
+    return DayRecord(day.name, day.opened_at, None, day.runs)
+
+
+def end_day(step: Step) -> None:
+    """The day closes as soon as no run is in progress."""
+    step.update_day(is_ending=True)
+    step.update(proposal=None, plan=(), needs_plan=False)
+    step.withdraw("the day ended", propose_again=False)
+
+
+def close_day(step: Step) -> None:
+    day = step.state.day
+    assert day is not None
+    step.withdraw("the day ended", propose_again=False)
+    step.update(day=None, paused=False, pause_reason=None, proposal=None, correction=None)
+    step.update(findings=Findings(history=step.state.findings.history, notes=step.state.findings.notes))
+    step.emit(replace(record_of(day), closed_at=step.now.wall), BackUp(day.opened_at))
+    step.log(f"The day {day.name} is closed.")
+    step.replan()
+
+
+def is_busy(step: Step) -> bool:
+    """Whether a run is in progress or awaits its result."""
+    return bool(step.state.flights_that_are("accepted", "spraying", "finished"))
+
+
+def follow_schedule(step: Step) -> None:
+    """Ask what is due now. The answer is safe to repeat, so no clock change or downtime skips or doubles it."""
+    day, expression = step.state.day, step.lab.config.schedule.prepare_day
+    began = _latest_day_end(step)
+    if day is not None and not day.is_ending and day.opened_at < began:
+        step.log(f"It is past day_ends_at, so the day {day.name} ends.")
+        end_day(step)
+    elif expression is not None and not (day and day.is_ending) and step.state.store_failure is None:
+        now, served = step.now.wall, step.state.schedule_served_at
+        since = _local(step, began) - timedelta(seconds=1)
+        if served is not None and served < now + 86_400:  # a mark further ahead came from a wrong clock
+            since = max(since, _local(step, served))
+        firing = next_firing(expression, since)
+        if firing is not None and firing <= _local(step, now):
+            step.update(schedule_served_at=now)
+            in_use = day is not None and (not day.is_done or is_busy(step) or step.state.proposal is not None)
+            if not in_use and (day is None or _local(step, day.opened_at) < firing):
+                open_day(step)
+                step.pause("The schedule prepared this day. Resume to begin.")
+
+
+def _local(step: Step, seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, step.lab.zone).replace(tzinfo=None)
+
+
+def _latest_day_end(step: Step) -> float:
+    """A time that the clock shows twice counts the first time; one that it skips counts an hour later."""
+
+    def on(day: date) -> float:
+        return datetime.combine(day, step.lab.config.schedule.day_ends_at, step.lab.zone).timestamp()
+
+    today = _local(step, step.now.wall).date()
+    return on(today) if on(today) <= step.now.wall else on(today - timedelta(days=1))

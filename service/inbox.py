@@ -1,0 +1,70 @@
+"""Where the threads leave events for the loop. It is bounded, and the rig's flood never delays an operator."""
+
+import threading
+from collections import deque
+
+from ..adapters.messages import URGENT, Request
+from .events import Event, FromRig, Tick
+
+MAX_COMMANDS = 200
+MAX_RIG_MESSAGES = 5000
+MAX_RIG_BYTES = 16 * 2**20
+_LONGEST_WAIT_S = 0.5
+_BATCH_MESSAGES = 200
+_BATCH_BYTES = 128 * 1024  # some 20 ms of work, which is the longest that an abort waits for its turn
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._events: list[Event] = []
+        self._rig: deque[Event] = deque()
+        self._rig_bytes = 0
+        self._is_closed = False
+
+    def put(self, event: Event) -> bool:
+        """False if too many commands are waiting. There is always room for an abort or a pause."""
+        with self._changed:
+            if isinstance(event, Request) and len(self._events) >= MAX_COMMANDS:
+                if event.name not in URGENT:
+                    return False
+                self._changed.wait_for(lambda: len(self._events) < 2 * MAX_COMMANDS or self._is_closed)
+            if not (isinstance(event, Tick) and event in self._events):
+                self._events.append(event)
+            self._changed.notify_all()
+            return True
+
+    def put_from_rig(self, event: Event) -> None:
+        """Waits while the queue is full. The network thread then stops reading, and the broker holds the rest."""
+        with self._changed:
+            while (len(self._rig) >= MAX_RIG_MESSAGES or self._rig_bytes >= MAX_RIG_BYTES) and not self._is_closed:
+                self._changed.wait()
+            if not self._is_closed:
+                self._rig.append(event)
+                self._rig_bytes += _size(event)
+                self._changed.notify_all()
+
+    def take(self, with_rig: bool) -> list[Event]:
+        """Waits for events. The rig's come first, so that no time-out fires on an answer that is here already."""
+        with self._changed:
+            # APScheduler follows the wall clock, and falls silent if that is set back.
+            if not self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _LONGEST_WAIT_S):
+                return [Tick()]
+            batch: list[Event] = []
+            size = 0
+            while with_rig and self._rig and len(batch) < _BATCH_MESSAGES and size < _BATCH_BYTES:
+                batch.append(self._rig.popleft())
+                size += _size(batch[-1])
+            self._rig_bytes -= size
+            batch, self._events = batch + self._events, []
+            self._changed.notify_all()
+            return batch
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+
+
+def _size(event: Event) -> int:
+    return len(event.message.payload) if isinstance(event, FromRig) else 0

@@ -1,0 +1,154 @@
+"""Runs the session against the store: first commit, then publish, then acknowledge."""
+
+import logging
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from ..adapters.lab import Lab
+from ..adapters.messages import Request, read_request
+from ..adapters.mqtt import Message
+from ..adapters.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
+from ..adapters.records import Record
+from ..adapters.store import Store, StoreError
+from .events import Assessed, Effect, Event, FromRig, Job, Log, Now, Planned, StoreFailed, StoreRecovered, Trouble
+from .session import handle
+from .state import State, from_snapshot, to_snapshot
+from .view import view
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 1.0
+_COUNTS_EVERY_S = 2.0
+_MOST_OWED = 10_000
+# A reply comes after the state that it changed, and a state after the messages that it speaks of.
+_ORDER: tuple[type[Published], ...] = (Cancel, Alarm, Result, Setpoint, ServiceState, Reply)
+
+
+@dataclass
+class Outcome:
+    """What to do now, in this order."""
+
+    publish: list[Published] = field(default_factory=list)
+    acknowledge: list[Message] = field(default_factory=list)
+    jobs: list[Job] = field(default_factory=list)
+
+
+def as_request(message: Message) -> Request | None:
+    """None for what is never acted on: an empty message clears a retained one, and a retained one is old."""
+    if message.retained or not message.payload:
+        log.warning("An empty or retained message on %s is ignored.", message.topic[:80])
+        return None
+    return read_request(message.topic.removeprefix("operator/"), message.payload)
+
+
+class Loop:
+    """While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work."""
+
+    def __init__(self, lab: Lab, store: Store) -> None:
+        self.lab, self.store = lab, store
+        self.state = from_snapshot(store.get("session"))
+        self.held: list[FromRig] = []
+        self._saved = self.state.kept()
+        self._owed: deque[Record] = deque(maxlen=_MOST_OWED)
+        self._retry_at = 0.0
+        self._shown: tuple[object, ...] = ()
+        self._view: ServiceState | None = None
+        self._shown_at = 0.0
+
+    def view(self) -> ServiceState:
+        return view(self.state, self.lab.config)
+
+    def process(self, events: Sequence[Event], now: Now) -> Outcome:
+        """Handle the events in one transaction."""
+        failure = self.state.store_failure
+        effects: list[Effect] = []
+        acknowledge: list[Message] = []
+        if failure is None or now.monotonic >= self._retry_at:
+            batch = [StoreRecovered(), *self.held, *events] if failure else events
+            try:
+                effects = self._commit(batch, now)
+                acknowledge = [event.message for event in batch if isinstance(event, FromRig)]
+                failure = None
+            except StoreError as error:
+                with suppress(StoreError):
+                    self.store.rollback()
+                failure, self._retry_at = str(error), now.monotonic + _RETRY_S
+        if failure is not None:
+            effects = self._without_store([StoreFailed(failure), *events], now)
+        return self._outcome(effects, acknowledge, now)
+
+    def _commit(self, events: Sequence[Event], now: Now) -> list[Effect]:
+        state, effects = self.state, []
+        for record in self._owed:
+            self.store.write(record)
+        for event in events:
+            state, own = self._handle(state, event, now)
+            for effect in own:
+                if isinstance(effect, Record):
+                    self.store.write(effect)
+                else:
+                    effects.append(effect)
+        if state.kept() != self._saved or self.state.store_failure:
+            self.store.put("session", to_snapshot(state))
+        self.store.commit()
+        self.state, self._saved, self.held = state, state.kept(), []
+        self._owed.clear()
+        return effects
+
+    def _without_store(self, events: Sequence[Event], now: Now) -> list[Effect]:
+        effects: list[Effect] = []
+        for event in events:
+            if isinstance(event, FromRig):
+                self.held.append(event)
+            elif not isinstance(event, Assessed | Planned):  # they are made again once the store is back
+                with suppress(StoreError):
+                    self.state, own = self._handle(self.state, event, now)
+                    self._owed.extend(effect for effect in own if isinstance(effect, Record))
+                    effects += [effect for effect in own if isinstance(effect, Cancel | Alarm | Reply | Log)]
+        return effects
+
+    def _handle(self, state: State, event: Event, now: Now) -> tuple[State, list[Effect]]:
+        try:
+            return handle(state, event, now, self.lab, self.store)
+        except StoreError:
+            raise
+        except Exception as error:  # the rim: a bug of ours must stop the runs, but not the daemon
+            log.exception("An event could not be handled.")
+            state, effects = handle(state, internal_error(error), now, self.lab, self.store)
+            if isinstance(event, Request):
+                effects.append(Reply(id=event.id, command=event.name, ok=False, error=internal_error(error).message))
+            return state, effects
+
+    def _outcome(self, effects: list[Effect], acknowledge: list[Message], now: Now) -> Outcome:
+        for effect in effects:
+            if isinstance(effect, Log):
+                log.log(logging.WARNING if effect.is_warning else logging.INFO, "%s", effect.text)
+        # A later event of the same batch may have withdrawn a setpoint. Then it need not go out at all.
+        standing = {flight.run_id for flight in self.state.flights_that_are("commanded") if not flight.withdrawn}
+        publish = [
+            e for e in effects if isinstance(e, Published) and (not isinstance(e, Setpoint) or e.run_id in standing)
+        ]
+        publish += self._changed_view(now)
+        publish.sort(key=lambda message: _ORDER.index(type(message)))
+        return Outcome(publish, acknowledge, [effect for effect in effects if isinstance(effect, Job)])
+
+    def _changed_view(self, now: Now) -> list[ServiceState]:
+        """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
+        state = self.state
+        shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
+        shown += (state.flights, state.findings, state.alarms)
+        counts_are_due = (
+            self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
+        )
+        if shown == self._shown and not counts_are_due:
+            return []
+        previous, self._view = self._view, self.view()
+        self._shown, self._shown_at = shown, now.monotonic
+        return [self._view] if self._view != previous else []
+
+
+def internal_error(error: Exception) -> Trouble:
+    message = f"spraydoe hit an error of its own ({error!r:.200}). The log has the details; please report it."
+    return Trouble("internal_error", message, pause=True)

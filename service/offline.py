@@ -1,0 +1,97 @@
+"""The real session, store and analysis with a simulated rig, on a virtual clock: no broker and no waiting."""
+
+import json
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from ..adapters.lab import Lab
+from ..adapters.mqtt import Message
+from ..adapters.published import Published, Reply, ServiceState
+from ..adapters.simulator import exchange
+from ..adapters.store import Store
+from ..simulators.rig import Rig
+from .analysis import Analyst
+from .daemon import new_token
+from .events import Connected, Event, FromRig, Job, Now, Started, Tick
+from .loop import Loop, as_request
+
+_START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
+
+
+class Bench:
+    """Without a `rig`, the caller plays it through `from_rig`. With `holds_jobs`, analyses wait for `work`."""
+
+    def __init__(self, lab: Lab, rig: Rig | None = None, wall: float = _START) -> None:
+        self.lab, self.rig, self.now = lab, rig, Now(wall, 0.0)
+        self.published: list[Published] = []
+        self.acknowledged: list[Message] = []
+        self.holds_jobs = False
+        self._for_rig: list[Message] = []
+        self._start(session_was_kept=True)
+
+    @property
+    def state(self) -> ServiceState:
+        return self.loop.view()
+
+    def operator(self, command: str, **fields: Any) -> Reply:
+        request = as_request(Message(f"operator/{command}", json.dumps(fields).encode()))
+        assert request is not None
+        start = len(self.published)
+        self.deliver(request)
+        return next(message for message in self.published[start:] if isinstance(message, Reply))
+
+    def from_rig(self, topic: str, payload: Any) -> None:
+        raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.deliver(FromRig(Message(f"rig/{topic}", raw), self.now))
+
+    def advance(self, seconds: float, step: float = 0.5) -> None:
+        end = self.now.monotonic + seconds
+        while (left := min(step, end - self.now.monotonic)) > 1e-9:
+            self.now = Now(self.now.wall + left, self.now.monotonic + left)
+            heard, self._for_rig = self._for_rig, []
+            sent = exchange(self.rig, heard, self.now.monotonic, self.now.wall) if self.rig else []
+            self.deliver(*(FromRig(message, self.now) for message in sent), Tick())
+
+    def run_until(self, condition: Callable[[ServiceState], bool], limit_s: float = 3600, step: float = 0.5) -> None:
+        end = self.now.monotonic + limit_s
+        while not condition(self.state):
+            if self.now.monotonic > end:
+                raise TimeoutError(f"still {self.state.phase} after {limit_s} s: {self.state.pause_reason}")
+            self.advance(step, step)
+
+    def set_clock(self, wall: float) -> None:
+        self.now = Now(wall, self.now.monotonic)
+
+    def restart(self, session_was_kept: bool = True, lab: Lab | None = None) -> None:
+        """As after `kill -9`: all that is not committed is gone."""
+        self.close()
+        self.lab = lab or self.lab
+        self._start(session_was_kept)
+
+    def close(self) -> None:
+        self._analyst.store.close()
+        self.store.close()
+
+    def deliver(self, *events: Event) -> None:
+        outcome = self.loop.process(events, self.now)
+        self.published += outcome.publish
+        self.acknowledged += outcome.acknowledge
+        self._for_rig += [Message(m.topic, m.payload()) for m in outcome.publish if self.rig and not m.retain]
+        self._jobs += outcome.jobs
+        while self._jobs and not self.holds_jobs:
+            self.work()
+
+    def work(self) -> None:
+        """Do the oldest waiting job, if there is one."""
+        if self._jobs and (event := self._analyst.do(self._jobs.pop(0))):
+            self.deliver(event)
+
+    def _start(self, session_was_kept: bool) -> None:
+        self.store = Store.for_writing(self.lab.store_path)
+        self.lab.adopt(self.store, write=True)
+        self.loop = Loop(self.lab, self.store)
+        self._analyst = Analyst(self.lab, Store.for_reading(self.lab.store_path))
+        self._jobs: list[Job] = []
+        self.deliver(Started(new_token()))
+        self.deliver(Connected(session_was_kept))

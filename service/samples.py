@@ -1,0 +1,64 @@
+"""Which run each sample belongs to, and whether the sensor is alive."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from ..adapters.messages import Reading
+from ..adapters.records import SampleRecords
+from ..engine.measurement import CLOCK_JUMP_S
+from .events import Now
+from .state import Flight, Watch
+from .step import Step
+
+MAX_SAMPLES_PER_RUN = 500_000
+
+
+def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
+    spraying = next((flight.run_id for flight in step.state.flights_that_are("spraying")), "")
+    by_run: dict[str, list[Reading]] = defaultdict(list)
+    for reading in readings:
+        by_run[reading.run_id or spraying].append(reading)
+    for run_id, own in by_run.items():
+        flight = step.state.flight(run_id)
+        if flight is None or flight.intake == "closed":
+            step.count_dropped("samples_without_run", len(own))
+        else:
+            _keep(step, flight, own, received)
+
+
+def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) -> None:
+    run_id = flight.run_id
+    watch = step.state.watches.get(run_id) or Watch(changed_at=received.monotonic)
+    room = MAX_SAMPLES_PER_RUN - watch.count
+    if len(readings) > room:
+        step.count_dropped("samples_over_limit", len(readings) - room)
+        step.alarm("too_many_samples", f"Run {run_id} has {MAX_SAMPLES_PER_RUN:,} samples; more are dropped.", run_id)
+        readings = readings[:room]
+    if not readings:
+        return
+    rows = [(reading.seq, reading.time, reading.valid, reading.values) for reading in readings]
+    step.emit(SampleRecords(run_id, received.wall, received.monotonic, flight.had_outage, rows))
+    watch, unchanged_s = _watched(watch, readings, received.monotonic)
+    step.update(watches=step.state.watches | {run_id: watch})
+
+    if flight.run.status == "finished":
+        step.put(replace(flight, intake="late"))
+    elif flight.run.status == "spraying":
+        step.start_timer("silence", run_id)
+    if 0 < step.lab.config.run.frozen_s <= unchanged_s:
+        message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."
+        step.alarm("sensor_frozen", message, run_id)
+
+
+def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, float]:
+    """The watch after these readings, and the longest time for which no response changed."""
+    values, changed_at, on_sensor, longest = watch.values, watch.changed_at, watch.changed_on_sensor, 0.0
+    for reading in readings:
+        if not (reading.valid and reading.values):
+            continue
+        if not reading.values.items() <= values.items():
+            values, changed_at, on_sensor = values | reading.values, now, reading.time
+            continue
+        by_sensor = 0.0 if reading.time is None or on_sensor is None else reading.time - on_sensor
+        longest = max(longest, now - changed_at, by_sensor if by_sensor <= CLOCK_JUMP_S else 0.0)
+    return Watch(watch.count + len(readings), values, changed_at, on_sensor), longest

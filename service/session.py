@@ -1,0 +1,246 @@
+"""The session: state and event in, new state and effects out. It has no clock, no socket and no thread.
+
+A run goes through these states. The rig's reports may skip any of the arrows to the right.
+
+    proposed → commanded → accepted → spraying → finished → its result
+                   ↓           ↓          ↓
+          expired or rejected     aborted
+
+Each event is handled by its own rule, and then `_advance` does whatever has become possible.
+"""
+
+from dataclasses import replace
+
+from ..adapters.lab import Lab
+from ..adapters.messages import Request, read_samples, read_status
+from ..adapters.payloads import parse_json
+from ..adapters.published import Result
+from ..adapters.records import ResultRecord
+from ..adapters.store import Store
+from ..engine.errors import InputError
+from . import days, timeouts
+from .commands import on_request
+from .events import (
+    Assess,
+    Assessed,
+    BackUp,
+    Connected,
+    Effect,
+    Event,
+    FromRig,
+    MakePlan,
+    Now,
+    Planned,
+    Started,
+    Stopping,
+    StoreFailed,
+    StoreRecovered,
+    Tick,
+    Trouble,
+)
+from .samples import on_samples
+from .state import Flight, State
+from .statuses import on_status
+from .step import Step
+
+
+def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tuple[State, list[Effect]]:
+    step = Step(state, lab, history, now)
+    match event:
+        case FromRig():
+            _on_rig_message(step, event)
+        case Request():
+            on_request(step, event)
+        case Tick():
+            timeouts.fire_due(step)
+            days.follow_schedule(step)
+        case Assessed() if event.revision == state.revision:
+            _on_assessed(step, event)
+        case Planned() if event.revision == state.revision:
+            _on_planned(step, event)
+        case Started():
+            _on_started(step, event)
+        case Connected():
+            _on_connected(step, event)
+        case Stopping():
+            step.withdraw("the daemon is stopping", propose_again=True)
+            return step.state, step.effects
+        case StoreFailed():
+            step.update(store_failure=event.cause)
+            step.halt(
+                "store_failed", f"The store cannot be written ({event.cause}). Free some disk space, then resume."
+            )
+        case StoreRecovered():
+            step.update(store_failure=None)
+            step.log("The store can be written again.")
+            step.reassess()
+        case Trouble():
+            (step.halt if event.pause else step.alarm)(event.code, event.message)
+    if step.state.store_failure is None:
+        _advance(step)
+    return step.state, step.effects
+
+
+def _advance(step: Step) -> None:
+    if step.state.day is not None and step.state.day.is_ending and not days.is_busy(step):
+        days.close_day(step)
+    state = step.state
+    if state.analysis == "due":
+        step.update(analysis="running")
+        step.emit(Assess(state.revision, state.day, tuple(flight.run for flight in state.flights_that_are("finished"))))
+    if state.analysis != "current" or state.live is not None:
+        return
+    if state.proposal is None and state.plan:
+        step.update(plan=state.plan[1:])
+        step.propose("design", state.plan[0])
+    _command_proposal(step)
+
+
+def _command_proposal(step: Step) -> None:
+    state, run = step.state, step.state.proposal
+    if run is None or state.paused or not state.has_connected:
+        return
+    if not run.approved and (step.mode == "approve" or run.source == "correction"):
+        return
+    expires_at = step.now.wall + step.lab.config.run.accept_timeout_s
+    flight = Flight(replace(run, status="commanded", time=step.now.wall), expires_at)
+    step.update(proposal=None)
+    step.put(flight)
+    step.start_timer("expire", run.run_id)
+    step.log(f"Run {run.run_id} is commanded.")
+    step.publish_setpoint(flight)
+
+
+def _on_rig_message(step: Step, event: FromRig) -> None:
+    topic, payload = event.message.topic, event.message.payload
+    problem = None
+    try:
+        if topic == "rig/samples" and event.message.retained:
+            step.count_dropped("samples_without_run")  # a leftover, of unknown age
+        elif topic == "rig/samples":
+            readings, problem = read_samples(parse_json(payload), step.lab.response_fields, step.lab.zone)
+            on_samples(step, readings, event.received)
+        elif topic == "rig/status":
+            on_status(step, read_status(payload))
+        else:
+            problem = "the rig's topics are rig/samples and rig/status"
+    except InputError as error:
+        problem = str(error)
+    if problem is not None:
+        step.count_dropped("bad_messages")
+        step.alarm("bad_message", f"A message on {topic[:60]} is dropped: {problem}.")
+
+
+def _on_started(step: Step, event: Started) -> None:
+    step.update(token=event.token)
+    for flight in step.state.flights:
+        step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
+        timeouts.begin_again(step, flight)
+    state, region = step.state, step.lab.region
+    if state.day is not None and not state.paused and not step.lab.config.rig.resume_after_restart:
+        step.pause("The daemon restarted. Resume to go on.")
+    for flight in step.state.flights_that_are("commanded"):
+        if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
+            step.withdraw("the daemon restarted", propose_again=True)
+    if state.proposal is not None:
+        step.update(
+            proposal=None if region.violation(state.proposal.commanded) else replace(state.proposal, approved=False)
+        )
+    # The config may have changed while the daemon was down.
+    if any(region.violation(run.settings) for run in (state.proposal, *state.plan) if run):
+        step.replan()
+    days.follow_schedule(step)
+
+
+def _on_connected(step: Step, event: Connected) -> None:
+    """A broker that kept our session through our own restart lost nothing. One that went away may have."""
+    may_have_lost = step.state.has_connected or not event.session_was_kept
+    step.update(has_connected=True)
+    for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying") if may_have_lost else ():
+        step.put(replace(flight, had_outage=True, run=replace(flight.run, gap=True)))
+
+
+def _on_assessed(step: Step, event: Assessed) -> None:
+    if any(flight.intake == "late" for flight in step.state.flights):
+        for flight in step.state.flights_that_are("finished"):
+            step.put(replace(flight, intake="closed"))
+        step.reassess()
+        return
+    step.update(findings=event.findings, correction=event.correction, analysis="current")
+    for run, result in zip(event.runs, event.results, strict=True):
+        step.forget(run.run_id)
+        step.emit(run, ResultRecord(run.run_id, result.payload().decode()), result)
+        _announce(step, result)
+    if event.error is not None:
+        step.halt("fit_failed", f"{event.error} If a run is wrong, exclude it.")
+    day = step.state.day
+    if day is None:
+        return
+    step.update_day(runs_done=event.runs_done, is_done=event.is_done)
+    _flag(step)
+    if event.is_done:
+        _on_done(step, is_news=not day.is_done or bool(event.runs))
+    elif day.is_ending or event.error is not None:
+        step.update(needs_plan=False)
+    elif step.state.needs_plan or day.is_done:
+        _request_plan(step)
+
+
+def _announce(step: Step, result: Result) -> None:
+    if not result.counted:
+        step.halt("run_failed", f"Run {result.run_id} does not count. {result.reason}", result.run_id)
+        return
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in result.responses.items() if value is not None)
+    step.log(f"Run {result.run_id} gave {values}, from {result.samples} samples.")
+
+
+def _flag(step: Step) -> None:
+    """Raise one alarm for each new outlier and misfit."""
+    findings = step.state.findings
+    offer = "It stays in the fit until you repeat it (repeat_run) or exclude it (exclude_run)."
+    flags = [("outlier", f"{o.run} {o.response}", f"{o.text} {offer}") for o in findings.outliers]
+    flags += [("misfit", f"{misfit.kind} {misfit.response}", misfit.text) for misfit in findings.misfits]
+    for code, subject, message in flags:
+        if (day := step.state.day) and subject not in day.flagged:
+            step.update_day(flagged=(*day.flagged, subject))
+            step.alarm(code, message, subject)
+
+
+def _on_done(step: Step, is_news: bool) -> None:
+    day, proposal = step.state.day, step.state.proposal
+    assert day is not None
+    is_confirming = proposal is not None and proposal.source == "correction"
+    step.update(plan=(), needs_plan=False, proposal=proposal if is_confirming else None)
+    if is_news:
+        step.withdraw("the day is done", propose_again=False)
+        step.pause("The day is done.")
+        step.emit(BackUp(day.opened_at))
+        step.log(" ".join([f"The day {day.name} is done.", *(v.text for v in step.state.findings.verdicts.values())]))
+
+
+def _request_plan(step: Step) -> None:
+    state = step.state
+    assert state.day is not None
+    decided = [
+        flight.run for flight in state.flights if flight.is_in_progress or (flight.is_live and not flight.withdrawn)
+    ]
+    decided += [state.proposal] if state.proposal else []
+    fixed = tuple(run.commanded for run in decided if run.day == state.day.name and run.source != "correction")
+    step.update(analysis="running", needs_plan=True)
+    step.emit(MakePlan(state.revision, state.day, fixed, step.now.wall))
+
+
+def _on_planned(step: Step, event: Planned) -> None:
+    step.update(analysis="current")
+    if not step.state.needs_plan:  # the day was told to end meanwhile
+        return
+    step.update(plan=event.runs, needs_plan=False)
+    for forecast in event.fixed:
+        if (proposal := step.state.proposal) and proposal.commanded == forecast.settings:
+            step.update(proposal=replace(proposal, extrapolates=forecast.extrapolates, predicted=forecast.predicted))
+    if event.record is not None:
+        step.emit(event.record)
+    for warning in event.warnings:
+        step.alarm("region_limited", warning, warning)
+    if event.error is not None:
+        step.halt("plan_failed", f"No run could be planned. {event.error}")

@@ -1,0 +1,132 @@
+"""Everything that the session knows. The fields in `KEPT` survive a restart."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from ..adapters.config import Mode
+from ..adapters.published import Alarm, Cancel, Findings
+from ..adapters.records import RunRecord
+from ..engine.correction import Prediction
+from ..engine.criteria import Criterion
+
+Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silence"]
+
+
+@dataclass(frozen=True)
+class Day:
+    """An open day with its policy. `mode` is None while the config's applies."""
+
+    name: str
+    opened_at: float
+    runs: int
+    criterion: Criterion
+    alpha: float
+    stop_early: bool
+    mode: Mode | None = None
+    runs_done: int = 0
+    is_done: bool = False
+    is_ending: bool = False
+    skipped: tuple[dict[str, float], ...] = ()
+    flagged: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Settings, and what a run at them would give."""
+
+    settings: dict[str, float]
+    extrapolates: bool
+    predicted: dict[str, Prediction]
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A run from its setpoint until its result, or until the rig has said that it will not finish."""
+
+    run: RunRecord
+    expires_at: float = 0.0
+    cancel: Cancel | None = None  # sent, and not yet answered
+    withdrawn: bool = False  # we asked for its end, so that is no cause for alarm
+    propose_again: bool = False  # a person chose its settings, and they still stand
+    had_outage: bool = False
+    # Samples that come just after `finished` count, but only until the run is measured for the second time.
+    intake: Literal["open", "late", "closed"] = "open"
+
+    @property
+    def run_id(self) -> str:
+        return self.run.run_id
+
+    @property
+    def is_in_progress(self) -> bool:
+        return self.run.status in ("accepted", "spraying")
+
+    @property
+    def is_live(self) -> bool:
+        return self.is_in_progress or self.run.status == "commanded"
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A run's samples so far: their number, the latest values, and when on both clocks those last changed."""
+
+    count: int = 0
+    values: dict[str, float] = field(default_factory=dict)
+    changed_at: float = 0.0
+    changed_on_sensor: float | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    day: Day | None = None
+    paused: bool = False
+    pause_reason: str | None = None
+    proposal: RunRecord | None = None
+    plan: tuple[Forecast, ...] = ()  # the runs after the proposal
+    needs_plan: bool = False
+    flights: tuple[Flight, ...] = ()
+    schedule_served_at: float | None = None
+    dropped: dict[str, int] = field(default_factory=dict)
+
+    # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
+    token: str = ""
+    serial: int = 0
+    # Each change to the data raises `revision`, and analyses of an earlier one are thrown away.
+    revision: int = 0
+    analysis: Literal["due", "running", "current"] = "due"
+    findings: Findings = field(default_factory=Findings)
+    correction: Forecast | None = None
+    timers: dict[tuple[Timer, str], float] = field(default_factory=dict)  # due times on the monotonic clock
+    watches: dict[str, Watch] = field(default_factory=dict)
+    alarms: tuple[Alarm, ...] = ()
+    alarmed_at: dict[tuple[str, str], float] = field(default_factory=dict)
+    has_connected: bool = False
+    store_failure: str | None = None
+
+    def flight(self, run_id: str) -> Flight | None:
+        return next((flight for flight in self.flights if flight.run_id == run_id), None)
+
+    def flights_that_are(self, *statuses: str) -> list[Flight]:
+        return [flight for flight in self.flights if flight.run.status in statuses]
+
+    @property
+    def live(self) -> Flight | None:
+        """The run that blocks the next setpoint."""
+        return min((f for f in self.flights if f.is_live), key=lambda f: not f.is_in_progress, default=None)
+
+    def kept(self) -> tuple[object, ...]:
+        return tuple(getattr(self, name) for name in KEPT)
+
+
+KEPT = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "flights", "schedule_served_at", "dropped")
+_STATE = TypeAdapter(State)
+
+
+def to_snapshot(state: State) -> Any:
+    """Part of the store's format: a new field needs a default, and none may be renamed."""
+    return _STATE.dump_python(state, mode="json", include=set(KEPT))
+
+
+def from_snapshot(snapshot: Any) -> State:
+    return _STATE.validate_python(snapshot or {})

@@ -1,0 +1,119 @@
+"""What the controller reports. It is the truth, whatever was commanded."""
+
+from dataclasses import replace
+
+from ..adapters.messages import Status
+from ..adapters.published import Result
+from ..adapters.records import EventRecord, ResultRecord, RunRecord
+from ..engine.errors import InputError
+from .state import Flight
+from .step import Step
+
+# A later state implies the earlier ones, so a report that ranks no higher than what we know is an echo.
+_RANK = {"commanded": 0, "expired": 0, "accepted": 1, "spraying": 2, "finished": 3, "rejected": 3, "aborted": 3}
+
+
+def on_status(step: Step, status: Status) -> None:
+    step.emit(
+        EventRecord(step.now.wall, step.day_name, "status", status.run_id, status.model_dump_json(exclude_none=True))
+    )
+    flight = step.state.flight(status.run_id)
+    if flight is None:
+        stored = step.history.run(status.run_id)
+        if stored is None or stored.status != "expired":
+            if status.state == "finished":
+                _answer_again(step, status.run_id, stored)
+            return
+        flight = Flight(stored, withdrawn=True)
+
+    before = flight.run
+    if _RANK[status.state] < _RANK[before.status] or before.status == "finished":
+        return
+    if flight.cancel is not None and (not flight.cancel.stop or _RANK[status.state] == 3):
+        flight = replace(flight, cancel=None)
+        step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
+    run = replace(before, status=status.state, settings=_really_set(step, before, status))
+    flight = replace(flight, run=run)
+    if status.state == before.status:
+        step.put(flight)
+        return
+
+    step.log(f"Run {run.run_id}: {status.state}{f' ({status.reason})' if status.reason else ''}.")
+    step.stop_timers(run.run_id, "resend", "expire")
+    if status.state in ("rejected", "aborted"):
+        _on_failure(step, flight, status, was_expired=before.status == "expired")
+        return
+    if _RANK[before.status] == 0:
+        flight = _on_acceptance(step, flight, was_expired=before.status == "expired")
+    if status.state == "spraying":
+        step.start_timer("silence", run.run_id)
+    if status.state == "finished":
+        step.stop_timers(run.run_id, "overrun", "silence")
+        flight = replace(flight, run=replace(run, responses=_readings(step, status), time=step.now.wall))
+        step.replan()
+    step.put(flight)
+
+
+def _on_acceptance(step: Step, flight: Flight, was_expired: bool) -> Flight:
+    step.start_timer("overrun", flight.run_id)
+    if was_expired:
+        step.halt("late_acceptance", f"The rig took run {flight.run_id} after its setpoint had expired.", flight.run_id)
+    if flight.withdrawn:
+        step.replan()
+    return replace(flight, propose_again=False, withdrawn=flight.cancel is not None)
+
+
+def _on_failure(step: Step, flight: Flight, status: Status, was_expired: bool) -> None:
+    reason = status.reason or "no reason given"
+    step.emit(replace(flight.run, reason=reason))
+    step.forget(flight.run_id)
+    if was_expired:
+        return
+    if not flight.withdrawn:
+        code = "setpoint_rejected" if status.state == "rejected" else "run_failed"
+        step.halt(
+            code, f"The rig {status.state} run {flight.run_id}: {reason}. Check the rig, then resume.", flight.run_id
+        )
+    step.replan()
+    step.propose_again(flight)
+
+
+def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
+    """Every `finished` gets a result, and a repeat gets the same one."""
+    if (payload := step.history.result(run_id)) is not None:
+        step.emit(Result.model_validate_json(payload))
+        return
+    result = Result(
+        run_id=run_id,
+        day=stored.day if stored else None,
+        settings=stored.settings if stored else {},
+        responses=dict.fromkeys(step.lab.config.responses),
+        counted=False,
+        reason=f"The run had already ended as {stored.status}." if stored else "This daemon did not command the run.",
+    )
+    step.emit(ResultRecord(run_id, result.payload().decode()), result)
+    step.log(f"Run {run_id} finished, and does not count. {result.reason}")
+
+
+def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
+    settings = run.settings | step.lab.factor_fields.numbers(status.settings or {})
+    for factor in step.lab.factors if settings != run.settings else ():
+        if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
+            message = (
+                f"The rig reports {factor.name} = {settings[factor.name]:g} for run {run.run_id}, where "
+                f"{run.commanded[factor.name]:g} was commanded. If the report is wrong, exclude the run."
+            )
+            step.alarm("settings_differ", message, run.run_id)
+    return settings
+
+
+def _readings(step: Step, status: Status) -> dict[str, float | None]:
+    """Values that a person read off the sensor. They stand in for the run's samples."""
+    typed = step.lab.response_fields.numbers(status.readings or {})
+    for response in step.lab.responses:
+        try:
+            response.require_possible(typed.get(response.name, 1.0))
+        except InputError as error:
+            step.alarm("bad_message", f"A reading of run {status.run_id} is left out. {error}", status.run_id)
+            del typed[response.name]
+    return {name: typed.get(name) for name in step.lab.config.responses} if typed else {}

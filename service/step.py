@@ -1,0 +1,183 @@
+"""One step of the session: the state as it changes, the effects as they gather, and the moves that all share."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..adapters.config import Mode
+from ..adapters.lab import Lab
+from ..adapters.published import Alarm, Cancel, Setpoint, rfc3339
+from ..adapters.records import EventRecord, RunRecord, Source
+from ..adapters.store import Store
+from .events import Effect, Log, Now
+from .state import Flight, Forecast, State, Timer
+
+ALARM_INTERVAL_S = 30.0
+_ALARMS_SHOWN = 8
+
+
+@dataclass
+class Step:
+    """`history` is only ever read. Nothing here acts: whoever made the step carries out its effects."""
+
+    state: State
+    lab: Lab
+    history: Store
+    now: Now
+    effects: list[Effect] = field(default_factory=list)
+
+    @property
+    def day_name(self) -> str | None:
+        return self.state.day.name if self.state.day else None
+
+    @property
+    def mode(self) -> Mode:
+        return (self.state.day and self.state.day.mode) or self.lab.config.rig.mode
+
+    def update(self, **changes: Any) -> None:
+        self.state = replace(self.state, **changes)
+
+    def update_day(self, **changes: Any) -> None:
+        assert self.state.day is not None
+        self.update(day=replace(self.state.day, **changes))
+
+    def emit(self, *effects: Effect) -> None:
+        self.effects += effects
+
+    def log(self, text: str) -> None:
+        self.emit(Log(text))
+
+    def count_dropped(self, kind: str, number: int = 1) -> None:
+        self.update(dropped=self.state.dropped | {kind: self.state.dropped.get(kind, 0) + number})
+
+    def alarm(self, code: str, message: str, subject: str = "") -> None:
+        """At most one in `ALARM_INTERVAL_S` for each code, or for each code and run."""
+        now = self.now
+        recent = {key: at for key, at in self.state.alarmed_at.items() if now.monotonic - at < ALARM_INTERVAL_S}
+        if (code, subject) in recent:
+            return
+        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall))
+        self.update(
+            alarmed_at=recent | {(code, subject): now.monotonic}, alarms=(*self.state.alarms, alarm)[-_ALARMS_SHOWN:]
+        )
+        record = EventRecord(now.wall, self.day_name, "alarm", code, message)
+        self.emit(alarm, record, Log(f"ALARM {code}: {message}", is_warning=True))
+
+    def halt(self, code: str, message: str, subject: str = "") -> None:
+        """Raise an alarm, and pause."""
+        self.alarm(code, message, subject)
+        self.pause(message)
+
+    def pause(self, reason: str) -> None:
+        """An approval does not outlast a pause: what was safe to spray then may not be now."""
+        if self.state.day is not None:
+            self.update(paused=True, pause_reason=reason)
+        if self.state.proposal is not None:
+            self.update(proposal=replace(self.state.proposal, approved=False))
+        self.withdraw("paused", propose_again=True)
+
+    def reassess(self) -> None:
+        self.update(revision=self.state.revision + 1, analysis="due")
+
+    def replan(self) -> None:
+        """Refit and plan afresh. A proposal that a person chose stays."""
+        proposal = self.state.proposal
+        kept = proposal if proposal is not None and proposal.source == "override" else None
+        self.update(plan=(), needs_plan=self.state.day is not None, proposal=kept)
+        self.reassess()
+
+    def new_run(self, source: Source, forecast: Forecast) -> RunRecord:
+        assert self.state.day is not None
+        self.update(serial=self.state.serial + 1)
+        return RunRecord(
+            run_id=f"{self.state.token}-{self.state.serial}",
+            day=self.state.day.name,
+            source=source,
+            status="proposed",
+            commanded=forecast.settings,
+            settings=forecast.settings,
+            time=self.now.wall,
+            extrapolates=forecast.extrapolates,
+            predicted=forecast.predicted,
+        )
+
+    def propose(self, source: Source, forecast: Forecast) -> str:
+        run = self.new_run(source, forecast)
+        self.update(proposal=run)
+        self.log(f"Run {run.run_id} is proposed ({source}): {self.lab.factors.describe(run.settings)}.")
+        return run.run_id
+
+    def put(self, flight: Flight) -> None:
+        """Add or replace a flight, and store its run if that has changed."""
+        known = self.state.flight(flight.run_id)
+        flights = tuple(flight if other is known else other for other in self.state.flights)
+        self.update(flights=flights if known else (*flights, flight))
+        if known is None or known.run != flight.run:
+            self.emit(flight.run)
+
+    def forget(self, run_id: str) -> None:
+        self.update(
+            flights=tuple(flight for flight in self.state.flights if flight.run_id != run_id),
+            timers={key: due for key, due in self.state.timers.items() if key[1] != run_id},
+            watches={key: watch for key, watch in self.state.watches.items() if key != run_id},
+        )
+
+    def start_timer(self, timer: Timer, run_id: str) -> None:
+        limits = self.lab.config.run
+        seconds = {
+            "resend": limits.resend_s,
+            "cancel": limits.resend_s,
+            "expire": limits.accept_timeout_s,
+            "cancel_alarm": limits.accept_timeout_s,
+            "overrun": limits.run_timeout_s,
+            "silence": limits.silence_s,
+        }[timer]
+        self.update(timers=self.state.timers | {(timer, run_id): self.now.monotonic + seconds})
+
+    def stop_timers(self, run_id: str, *timers: Timer) -> None:
+        kept = {key: due for key, due in self.state.timers.items() if key[1] != run_id or key[0] not in timers}
+        self.update(timers=kept)
+
+    def publish_setpoint(self, flight: Flight) -> None:
+        """The only way out for a setpoint, first or repeated."""
+        run = flight.run
+        if problem := self.lab.region.violation(run.commanded):
+            self.withdraw("outside the region", propose_again=False)
+            self.halt("setpoint_refused", f"Run {run.run_id} is not sent. {problem}", run.run_id)
+            return
+        units = {factor.name: factor.unit for factor in self.lab.factors}
+        expires_at = rfc3339(flight.expires_at)
+        self.emit(
+            Setpoint(
+                run_id=run.run_id,
+                day=run.day,
+                settings=run.commanded,
+                units=units,
+                expires_at=expires_at,
+                source=run.source,
+            )
+        )
+        self.start_timer("resend", run.run_id)
+
+    def withdraw(self, reason: str, propose_again: bool) -> None:
+        """Take back a setpoint that the rig has not accepted yet."""
+        for flight in self.state.flights_that_are("commanded"):
+            again = propose_again and flight.run.source != "design" and (flight.propose_again or not flight.withdrawn)
+            flight = replace(flight, propose_again=again)
+            self.put(flight)
+            if flight.cancel is None:
+                self.cancel(flight, reason, stop=False)
+
+    def cancel(self, flight: Flight, reason: str, stop: bool) -> None:
+        cancel = Cancel(run_id=flight.run_id, reason=reason, stop=stop)
+        self.put(replace(flight, cancel=cancel, withdrawn=True))
+        self.emit(cancel)
+        self.log(f"Run {flight.run_id} is {'to be stopped' if stop else 'withdrawn'}: {reason}.")
+        self.stop_timers(flight.run_id, "resend")
+        self.start_timer("cancel", flight.run_id)
+        self.start_timer("cancel_alarm", flight.run_id)
+
+    def propose_again(self, flight: Flight) -> None:
+        """A person's run that was taken back unmade returns as a proposal, under a new id."""
+        run, day = flight.run, self.state.day
+        if flight.propose_again and self.state.proposal is None and day and day.name == run.day and not day.is_ending:
+            self.propose(run.source, Forecast(run.commanded, run.extrapolates, run.predicted))

@@ -1,0 +1,76 @@
+"""What happens when the rig does not answer, does not finish, or falls silent."""
+
+from dataclasses import replace
+
+from .state import Flight, Timer
+from .step import Step
+
+_EXPIRED_KEPT = 3  # cancels go on for the latest few; older setpoints are long past their expires_at
+
+
+def fire_due(step: Step) -> None:
+    # Sorted, `expire` comes before `resend`: a setpoint is not repeated at the moment that it expires.
+    for key in sorted(step.state.timers):
+        timer, run_id = key
+        if step.state.timers.get(key, float("inf")) <= step.now.monotonic:
+            step.stop_timers(run_id, timer)
+            if (flight := step.state.flight(run_id)) is not None:
+                _fire(step, timer, flight)
+
+
+def begin_again(step: Step, flight: Flight) -> None:
+    """Start every timer that a flight needs, as after a restart."""
+    needed: dict[Timer, bool] = {
+        "expire": flight.run.status == "commanded",
+        "resend": flight.run.status == "commanded" and flight.cancel is None,
+        "cancel": flight.cancel is not None,
+        "cancel_alarm": flight.cancel is not None,
+        "overrun": flight.is_in_progress,
+        "silence": flight.run.status == "spraying",
+    }
+    for timer, is_needed in needed.items():
+        if is_needed:
+            step.start_timer(timer, flight.run_id)
+
+
+def _fire(step: Step, timer: Timer, flight: Flight) -> None:
+    run_id, limits = flight.run_id, step.lab.config.run
+    match timer:
+        case "resend" if step.now.wall <= flight.expires_at:
+            step.publish_setpoint(flight)
+        case "resend" | "expire":
+            _expire(step, flight)
+        case "cancel" if flight.cancel is not None:
+            step.emit(flight.cancel)
+            step.start_timer("cancel", run_id)
+        case "cancel_alarm":
+            message = (
+                f"The rig has not confirmed the cancel of run {run_id}. Make sure by hand that it is not spraying."
+            )
+            step.alarm("cancel_unanswered", message, run_id)
+        case "overrun":
+            step.cancel(flight, "timed out", stop=True)
+            message = f"Run {run_id} did not finish within {limits.run_timeout_s:g} s. Check the rig, then resume."
+            step.halt("run_timeout", message, run_id)
+        case "silence":
+            message = f"No sample came for {limits.silence_s:g} s in run {run_id}. Check the sensor."
+            step.alarm("sensor_silent", message, run_id)
+
+
+def _expire(step: Step, flight: Flight) -> None:
+    """The rig may have accepted it unheard. A cancel makes it say so."""
+    run_id = flight.run_id
+    if not flight.withdrawn:
+        flight = replace(flight, propose_again=flight.run.source != "design")
+    expired = replace(flight, run=replace(flight.run, status="expired", reason="the rig did not accept it in time"))
+    step.stop_timers(run_id, "resend", "expire")
+    step.put(expired)
+    if flight.cancel is None:
+        step.cancel(expired, "expired", stop=False)
+    step.halt(
+        "setpoint_expired", f"The rig did not accept run {run_id} in time. Check the controller, then resume.", run_id
+    )
+    step.replan()
+    step.propose_again(flight)
+    for old in step.state.flights_that_are("expired")[:-_EXPIRED_KEPT]:
+        step.forget(old.run_id)

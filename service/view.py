@@ -1,0 +1,49 @@
+"""The session's state as `service/state` shows it."""
+
+from ..adapters.config import Config
+from ..adapters.published import CurrentRun, Phase, ServiceState
+from .state import State
+
+
+def view(state: State, config: Config) -> ServiceState:
+    day, live = state.day, state.live
+    if live is not None and day is None and not live.is_in_progress:
+        live = None  # withdrawn when its day closed
+    ahead = [run for run in (live and live.run, state.proposal) if run is not None]
+    current = None
+    if ahead:
+        run = ahead[0]
+        current = CurrentRun(
+            run_id=run.run_id,
+            settings=run.settings,
+            source=run.source,
+            extrapolates=run.extrapolates,
+            predicted=run.predicted,
+            withdrawn=live is not None and live.withdrawn,
+        )
+    return ServiceState(
+        phase=live.run.status if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
+        paused=state.paused,
+        pause_reason=state.pause_reason,
+        mode=(day and day.mode) or config.rig.mode,
+        criterion=day.criterion if day else config.design.criterion,
+        day=day.name if day else None,
+        runs_done=day.runs_done if day else 0,
+        runs_planned=day.runs if day else config.design.runs,
+        run=current,
+        plan=[run.settings for run in (*ahead, *state.plan)],
+        plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],
+        alarms=state.alarms,
+        dropped=state.dropped,
+        **dict(state.findings),
+    )
+
+
+def _phase_at_rest(state: State) -> Phase:
+    if state.day is None:
+        return "idle"
+    if state.needs_plan:
+        return "planning"
+    if state.proposal is not None:
+        return "awaiting_approval"
+    return "done" if state.day.is_done else "planning"
