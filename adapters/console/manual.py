@@ -1,0 +1,69 @@
+"""A person as the controller: they dial the settings in, and say when the gun sprays and when it is done."""
+
+import json
+import threading
+import time
+from typing import Any
+
+from ...engine.errors import InputError
+from ...simulators.controller import Controller, Payload
+from ..lab import Lab
+from ..mqtt import BrokerError, Connection, Endpoint, Message
+from ..payloads import number
+
+
+class ManualRig:
+    """A stop is only shown. The run is reported as aborted when the person says that the gun is off."""
+
+    def __init__(self, lab: Lab) -> None:
+        self.lab, self._controller, self._lock = lab, Controller(), threading.Lock()
+        self.connection = Connection(Endpoint.of(lab.config, "rig"), ["service/#"], self._hear, self._changed)
+
+    def view(self) -> dict[str, Any]:
+        with self._lock:
+            controller = self._controller
+            run_id = controller.setpoint and controller.setpoint["run_id"]
+            return {"run_id": run_id, "state": controller.state, "must_stop": controller.must_stop}
+
+    def report(self, state: str, run_id: object, typed: dict[str, Any]) -> None:
+        fields: dict[str, Any] = {"reason": "stopped by hand"} if state == "aborted" else {}
+        if state == "finished" and typed:
+            fields["readings"] = self._readings(typed)
+        with self._lock:
+            setpoint = self._controller.setpoint
+            if state not in ("spraying", "finished", "aborted") or setpoint is None or setpoint["run_id"] != run_id:
+                raise InputError("That run is no longer in progress.")
+            if not self.connection.is_ready:
+                raise BrokerError("The broker is away, so nothing was sent.")
+            self._publish(self._controller.report(state, **fields))
+
+    def repeat(self) -> None:
+        with self._lock:
+            self._publish(self._controller.repeats(time.monotonic()))
+
+    def _readings(self, typed: dict[str, Any]) -> dict[str, float]:
+        readings: dict[str, float] = {}
+        for response in self.lab.responses:
+            if (text := typed.get(response.name, "")) != "":
+                if (value := number(text)) is None:
+                    raise InputError(f"{response.title}: {str(text)[:40]!r} is not a number.")
+                response.require_possible(value)
+                readings[response.name] = value
+        if not readings:
+            raise InputError("Type at least one reading.")
+        return readings
+
+    def _hear(self, message: Message) -> None:
+        payload = json.loads(message.payload or b"{}")
+        with self._lock:
+            if message.topic == "service/state" and payload.get("phase") in ("accepted", "spraying"):
+                self._controller.adopt(payload["run"], payload["phase"])
+            self._publish(self._controller.hear(message.topic, payload, time.time()))
+
+    def _changed(self, is_ready: bool) -> None:
+        with self._lock:
+            self._publish(self._controller.reconnected() if is_ready else [])
+
+    def _publish(self, statuses: list[Payload]) -> None:
+        for status in statuses:
+            self.connection.publish("rig/status", json.dumps(status).encode())

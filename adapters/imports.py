@@ -1,0 +1,76 @@
+"""Runs from files into the store. The caller commits, so that a bad file adds nothing."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from ..engine.campaign import TODAY
+from ..engine.errors import InputError
+from ..engine.measurement import measure
+from .lab import Lab, new_runs
+from .messages import read_samples
+from .records import DayRecord, RunRecord, SampleRecords
+from .store import Store
+from .tables import sensor_log
+
+
+def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: float) -> list[RunRecord]:
+    """The runs that are new, or that fill in a response which an earlier import lacked."""
+    rows = [run for path in files for run in lab.reader.runs(path, day)]
+    unchanged = {row.run_id for row in rows}
+    added: list[RunRecord] = []
+    for row in new_runs(rows, store):
+        seen = row.observation
+        settings, name = dict(seen.settings), seen.day or day
+        run = RunRecord(row.run_id, name, "imported", "finished", settings, settings, now, excluded=row.excluded)
+        for earlier in store.runs(name):
+            is_part = earlier.settings == settings and earlier.values.items() <= seen.responses.items()
+            if is_part and earlier.source == "imported" and earlier.run_id not in unchanged:
+                run = earlier
+                unchanged.add(earlier.run_id)
+                break
+        if run.values != seen.responses:
+            added.append(replace(run, responses={name: seen.responses.get(name) for name in lab.config.responses}))
+            _write(lab, store, added[-1])
+    return added
+
+
+def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], day: str, now: float) -> list[RunRecord]:
+    """A sensor's log as one run, measured as the daemon would."""
+    lab.factors.require_complete(settings)
+    lab.factors.require_within_limits(settings)
+    settings = lab.region.tidy(settings)
+    readings, _ = read_samples(sensor_log.read_samples(path, lab.response_columns), lab.response_fields, lab.zone)
+    rows = [(None, reading.time, reading.valid, reading.values) for reading in readings]
+    run_id = "log-" + hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
+    if (known := store.run(run_id)) is not None:
+        if known.settings != settings:
+            raise InputError(
+                f"{path}: is in the store already, as run {run_id} at {lab.factors.describe(known.settings)}."
+            )
+        return []
+    # A log has no times of arrival, which is just what an outage hides.
+    store.write(SampleRecords(run_id, now, 0.0, True, rows))
+    measurement = measure(store.sample_arrays(run_id, list(lab.config.responses)), lab.sample_rules)
+    run = RunRecord(
+        run_id, day, "imported", "finished", settings, settings, now, False, measurement.responses, len(rows)
+    )
+    if not run.values:
+        raise InputError(
+            f"{path}: no response has {lab.config.run.min_samples} usable samples. Check `valid` and [run]."
+        )
+    _write(lab, store, run)
+    return [run]
+
+
+def _write(lab: Lab, store: Store, run: RunRecord) -> None:
+    day = store.day(run.day)
+    if day is None:
+        store.write(DayRecord(run.day, run.time, closed_at=run.time))
+    elif run.day == TODAY:
+        first, latest = (datetime.fromtimestamp(time, lab.zone).date() for time in (day.opened_at, run.time))
+        if first != latest:
+            raise InputError(f"The store's day `today` was imported on {first}. Name this day with --day {latest}.")
+    store.write(run)

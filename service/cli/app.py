@@ -1,0 +1,351 @@
+"""Commands, flags and help. Each command imports its own work, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Measure how an HVOF spray rig differs today, with as few runs as possible.\n\nExample: spraydoe demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="The rig's TOML file.", show_default=False)]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Data = Annotated[list[Path] | None, Option("--data", metavar="FILE", help="Runs of later days. May be repeated.")]
+Day = Annotated[str | None, Option(metavar="NAME", help="The day to work on.")]
+Out = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
+CriterionName = Annotated[str | None, Option("--criterion", metavar="C", help="d, d1, compromise, maximin or i.")]
+Alpha = Annotated[float | None, Option(help="The share of D in the compromise.")]
+Responses = Annotated[
+    list[str] | None, Option("--response", metavar="NAME", help="Count only this response. May be repeated.")
+]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("spraydoe"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    from .output import log_to_stderr
+
+    log_to_stderr()
+
+
+@app.command()
+def demo(
+    simulated: Annotated[bool, Option("--simulated", help="Play a made-up day, and search the whole region.")] = False,
+    console: Annotated[bool, Option("--console", help="Open the live page on a simulated day.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Play the paper's real second day over MQTT.
+
+    Example: spraydoe demo --simulated
+    """
+    from . import demo
+
+    demo.run(simulated, console, as_json)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where the config goes.")],
+    source: Annotated[Path | None, Option("--from", metavar="FILE", help="The initial day's runs.")] = None,
+    factor: Annotated[list[str] | None, Option(metavar="COLUMN", help="Take this column as a factor.")] = None,
+    response: Annotated[list[str] | None, Option(metavar="COLUMN", help="Take this column as a response.")] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="COLUMN", help="Leave this column out.")] = None,
+    port: Annotated[int, Option(min=1, max=65535, metavar="N", help="The broker's port.")] = 1883,
+    as_json: Json = False,
+) -> None:
+    """Write a commented config, from your data if you have some.
+
+    Example: spraydoe init booth-1 --from initial_day.xlsx
+    """
+    from . import init
+
+    init.run(folder, source, factor or [], response or [], ignore or [], port, as_json)
+
+
+@app.command()
+def check(config: Config, as_json: Json = False) -> None:
+    """Check config, data, store and broker. Commands nothing.
+
+    Example: spraydoe check rig.toml
+    """
+    from . import check
+
+    raise typer.Exit(check.run(config, as_json))
+
+
+@app.command()
+def serve(config: Config) -> None:
+    """Run the daemon until SIGINT or SIGTERM.
+
+    Example: spraydoe serve rig.toml
+    """
+    from . import running
+
+    running.serve(config)
+
+
+@app.command()
+def simulate(
+    config: Config,
+    replay: Annotated[list[Path] | None, Option(metavar="FILE", help="Answer from these recorded runs.")] = None,
+    speed: Annotated[float, Option(min=0.001, max=1e6, metavar="X", help="Spray this many times faster.")] = 1.0,
+) -> None:
+    """Put a simulated rig on the broker. Never beside a real one.
+
+    Example: spraydoe simulate rig.toml --speed 5
+    """
+    from . import running
+
+    running.simulate(config, replay or [], speed)
+
+
+@app.command()
+def ctl(
+    config: Config,
+    command: Annotated[str, Argument(metavar="COMMAND", help="See above.", show_default=False)],
+    fields: Annotated[
+        list[str] | None, Argument(metavar="[KEY=VALUE]...", help="A field, a factor or a response.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Send an operator command, or look at the daemon.
+
+    COMMAND is status, watch, start_day, end_day, approve, override, skip, pause, resume, abort, exclude_run,
+    include_run, repeat_run, set, record_run, confirm or note.
+
+    Example: spraydoe ctl rig.toml override K=22 D=300
+    """
+    from . import ctl
+
+    raise typer.Exit(ctl.run(config, command, fields or [], as_json))
+
+
+@app.command()
+def fit(
+    config: Config,
+    data: Data = None,
+    select: Annotated[bool, Option("--select", help="Choose link and terms by BIC, whatever the config says.")] = False,
+    hierarchy: Annotated[
+        bool, Option(help="With --select, keep main effects under their squares and products.")
+    ] = True,
+    day: Day = None,
+    as_json: Json = False,
+) -> None:
+    """Fit the models and the day effects.
+
+    Example: spraydoe fit rig.toml --data today.csv
+    """
+    from . import fit
+
+    fit.run(config, data or [], select, hierarchy, day, as_json)
+
+
+@app.command()
+def design(
+    config: Config,
+    data: Data = None,
+    runs: Annotated[int | None, Option(metavar="N", help="Default: what is left of the day's budget.")] = None,
+    criterion: CriterionName = None,
+    alpha: Alpha = None,
+    response: Responses = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write a run sheet, as .csv or .xlsx.")] = None,
+    day: Day = None,
+    as_json: Json = False,
+) -> None:
+    """Choose the next runs.
+
+    Example: spraydoe design rig.toml --runs 4 --out sheet.xlsx
+    """
+    from . import designs
+
+    designs.design(
+        config,
+        data or [],
+        day,
+        {"criterion": criterion, "alpha": alpha, "seed": seed},
+        response or [],
+        runs,
+        out,
+        as_json,
+    )
+
+
+@app.command()
+def evaluate(
+    config: Config,
+    design_file: Annotated[Path, Argument(metavar="DESIGN_FILE", help="A table with a column for each factor.")],
+    data: Data = None,
+    detect: Annotated[
+        list[str] | None, Option(metavar="RESPONSE=γ", help="The day effect to detect, on the link's scale.")
+    ] = None,
+    criterion: CriterionName = None,
+    alpha: Alpha = None,
+    response: Responses = None,
+    seed: Seed = None,
+    day: Day = None,
+    as_json: Json = False,
+) -> None:
+    """Score someone's design: its efficiencies and its power.
+
+    Example: spraydoe evaluate rig.toml runs.csv --detect temperature=-20
+    """
+    from . import designs
+
+    policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
+    designs.evaluate(config, data or [], day, policy, response or [], design_file, detect or [], as_json)
+
+
+@app.command()
+def correct(config: Config, data: Data = None, day: Day = None, as_json: Json = False) -> None:
+    """Say whether today is normal, and what to set if not.
+
+    Example: spraydoe correct rig.toml --data today.csv
+    """
+    from . import correct
+
+    correct.run(config, data or [], day, as_json)
+
+
+@app.command("import")
+def import_(
+    config: Config,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Tables of runs, or sensor logs with --settings.")],
+    settings: Annotated[
+        str | None, Option(metavar="K=22,…", help="Read each file as the log of one run at these settings.")
+    ] = None,
+    day: Annotated[str | None, Option(metavar="NAME", help="The day of rows that name none. Default: today.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Put runs into the store. A file that is there already adds nothing.
+
+    Example: spraydoe import rig.toml sheet.xlsx --day 2026-12-21
+    """
+    from . import files as work
+
+    work.import_files(config, files, settings, day, as_json)
+
+
+@app.command()
+def export(
+    config: Config,
+    out: Out,
+    samples: Annotated[bool, Option("--samples", help="Raw samples in place of runs.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write the stored runs or samples as .csv or .xlsx.
+
+    Example: spraydoe export rig.toml --out runs.xlsx
+    """
+    from . import files
+
+    files.export(config, out, samples, as_json)
+
+
+@app.command()
+def restore(
+    config: Config, backup: Annotated[Path, Argument(metavar="BACKUP", help="A file from the backups folder.")]
+) -> None:
+    """Put a backup in the store's place, and keep the old store beside it.
+
+    Example: spraydoe restore rig.toml booth-1-backups/booth-1-20261221T070000000Z.sqlite
+    """
+    from . import files
+
+    files.restore(config, backup)
+
+
+@app.command()
+def tail(
+    config: Config, file: Annotated[Path, Argument(metavar="FILE", help="The log that the sensor's program writes.")]
+) -> None:
+    """Publish the rows that are appended to a sensor's log, as samples.
+
+    Example: spraydoe tail rig.toml sensor_log.csv
+    """
+    from . import running
+
+    running.tail(config, file)
+
+
+@app.command()
+def report(config: Config, out: Out, day: Day = None, data: Data = None) -> None:
+    """Write a day's report as one HTML file.
+
+    Example: spraydoe report rig.toml --out today.html
+    """
+    from . import files
+
+    files.report(config, out, day, data or [])
+
+
+@app.command()
+def console(
+    config: Config,
+    port: Annotated[int, Option(min=1, max=65535, metavar="N", help="The page's port.")] = 8050,
+    manual: Annotated[bool, Option("--manual", help="Stand in for the controller: a person works the rig.")] = False,
+    host: Annotated[str, Option(help="The address to listen on. Any but loopback needs a token.")] = "127.0.0.1",
+    token: Annotated[
+        str | None, Option(envvar="SPRAYDOE_CONSOLE_TOKEN", help="Open the page once as /?token=…")
+    ] = None,
+) -> None:
+    """Serve the live page.
+
+    Example: spraydoe console rig.toml --manual
+    """
+    from . import running
+
+    running.console(config, host, port, token, manual)
+
+
+@app.command()
+def study(
+    config: Config,
+    days: Annotated[int, Option(min=2, max=100_000, metavar="N", help="Simulated days for each truth.")] = 50,
+    strategy: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this one, such as d or i-radius. May be repeated.")
+    ] = None,
+    truth: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only normal, shifted or bent. May be repeated.")
+    ] = None,
+    plot: Annotated[Path, Option(metavar="FILE", help="Where the plot goes, as .png, .svg or .pdf.")] = Path(
+        "study.png"
+    ),
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Compare ways of choosing runs, on simulated days.
+
+    Example: spraydoe study rig.toml --days 200 --strategy d --strategy i-radius
+    """
+    from . import study
+
+    study.run(config, days, strategy or [], truth or [], plot, jobs, seed or 0, as_json)
+
+
+@app.command()
+def reproduce(as_json: Json = False) -> None:
+    """Print the paper's tables beside our values.
+
+    Example: spraydoe reproduce
+    """
+    from . import reproduce
+
+    reproduce.run(as_json)

@@ -1,0 +1,25 @@
+"""KEY=VALUE arguments."""
+
+import re
+from collections.abc import Iterable
+
+from ...adapters.payloads import number
+from ...engine.errors import InputError
+
+
+def pair(argument: str) -> tuple[str, str]:
+    key, equals, value = argument.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{argument!r} is not KEY=VALUE. Write it like K=22, and quote text that has spaces.")
+    return key.strip(), value
+
+
+def numbers(arguments: Iterable[str], place: str) -> dict[str, float]:
+    """`K=22,L=1,15` has two pairs: a comma only separates them where a name and `=` follow."""
+    values: dict[str, float] = {}
+    for part in (part for argument in arguments for part in re.split(r"[,;](?=[^,;=]*=)", argument)):
+        name, text = pair(part)
+        if (value := number(text)) is None or name in values:
+            raise InputError(f"{place}: give {name} once, with a number, not {text!r}.")
+        values[name] = value
+    return values

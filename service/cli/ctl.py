@@ -1,0 +1,97 @@
+"""`ctl`: an operator's commands from a terminal or a script."""
+
+import json
+import logging
+import queue
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...adapters.client import Client
+from ...adapters.lab import Lab
+from ...adapters.messages import COMMANDS
+from ...adapters.mqtt import Endpoint
+from ...adapters.published import ServiceState
+from ...engine.errors import InputError
+from .arguments import numbers, pair
+from .display import describe_values, headline, print_state
+from .output import log_to_stderr, print_json, say
+from .signals import stop_on_signal
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
+    if command not in ("status", "watch", *COMMANDS):
+        raise InputError(f"{command!r} is not a command. Use status, watch, {', '.join(COMMANDS)}.")
+    lab = Lab(config)
+    fields = _fields(lab, command, arguments)
+    heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+    with Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client:
+        state = client.require_daemon()
+        if command == "watch":
+            _watch(lab, heard, as_json)
+        elif command == "status":
+            print_json(state) if as_json else print_state(lab, ServiceState.model_validate(state))
+        else:
+            reply = client.command(command, fields)
+            if as_json:
+                print_json(reply)
+            elif reply["ok"]:
+                say(f"{command}: ok" + (f", run {reply['run_id']}" if "run_id" in reply else ""))
+            else:
+                say(f"{command}: refused. {reply['error']}")
+            return 0 if reply["ok"] else 2
+    return 0
+
+
+def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
+    """Values stay text, which the daemon reads. `K=22`, `settings.K=22` and `settings={"K": 22}` are the same."""
+    known = COMMANDS[command].model_fields if command in COMMANDS else {}
+    fields: dict[str, Any] = {}
+    for key, value in map(pair, arguments):
+        group, dot, name = key.partition(".")
+        if key in ("settings", "responses"):
+            try:
+                given = json.loads(value) if value.lstrip().startswith("{") else numbers([value], key)
+            except json.JSONDecodeError as error:
+                raise InputError(f"{key} is not JSON ({error}). Write each one as NAME=VALUE instead.") from None
+            fields.setdefault(key, {}).update(given)
+        elif dot and group in ("settings", "responses"):
+            fields.setdefault(group, {})[name] = value
+        elif key in known or "settings" not in known:
+            fields[key] = value
+        else:
+            fields.setdefault("responses" if key in lab.config.responses else "settings", {})[key] = value
+    return fields
+
+
+def _watch(lab: Lab, heard: "queue.SimpleQueue[tuple[str, Any]]", as_json: bool) -> None:
+    log_to_stderr(running=True)  # so that a lost broker is told
+    stop, previous = stop_on_signal(), ""
+    while not stop.is_set():
+        with suppress(queue.Empty):
+            topic, payload = heard.get(timeout=0.2)
+            if as_json:
+                print(json.dumps({"topic": topic, "payload": payload}), flush=True)
+            elif (line := _line(lab, topic, payload)) != previous:
+                say(f"{time.strftime('%H:%M:%S')} {line}")
+                previous = line
+
+
+def _line(lab: Lab, topic: str, payload: Any) -> str:
+    kind = topic.removeprefix("service/")
+    with suppress(KeyError, TypeError, ValueError):
+        match kind:
+            case "state":
+                return headline(lab, ServiceState.model_validate(payload))
+            case "setpoint":
+                return f"setpoint {payload['run_id']}: {describe_values(lab, payload['settings'])}"
+            case "result":
+                return f"result {payload['run_id']}: {describe_values(lab, payload['responses']) or payload['reason']}"
+            case "alarm":
+                return f"ALARM {payload['code']}: {payload['message']}"
+            case "online":
+                return f"the daemon is {'online' if payload['online'] else 'OFFLINE'}"
+    return f"{kind} {json.dumps(payload, ensure_ascii=False)}"

@@ -1,0 +1,234 @@
+"""`demo`: broker, daemon, rig and operator in one process, talking over real MQTT."""
+
+import json
+import logging
+import queue
+import re
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ...adapters import paper, scaffold
+from ...adapters.broker import LOOPBACK, free_port
+from ...adapters.client import Client
+from ...adapters.lab import Lab
+from ...adapters.mqtt import BrokerError, Endpoint
+from ...adapters.published import Result, ServiceState
+from ...adapters.simulator import build_rig, run_on_broker
+from ...adapters.tables.write import write_table
+from ...engine.campaign import TODAY
+from ...engine.factors import Factors
+from .. import daemon
+from .display import describe_values, print_findings
+from .output import print_json, print_table, say
+from .signals import stop_on_signal
+
+_PATIENCE_S = 60.0
+
+
+def run(simulated: bool, console: bool, as_json: bool) -> None:
+    stop = stop_on_signal()
+    with TemporaryDirectory(prefix="spraydoe-demo-") as folder:
+        lab = _simulated_lab(Path(folder), console) if simulated or console else _real_lab(Path(folder))
+        replay = [] if simulated or console else [Path(folder, "candidates.csv")]
+        if console:
+            _show_console(lab, stop)
+            return
+        logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the story is told from the topics
+        tell = (lambda *_: None) if as_json else say
+        tell(
+            *(_REAL_DAY if replay else _SIMULATED_DAY),
+            f"Broker, daemon and rig talk over MQTT on {LOOPBACK}:{lab.config.mqtt.port}.",
+            "",
+        )
+        with _running(lab, replay, 10, stop) as (client, heard):
+            state = _narrate(lab, client, heard, stop, tell)
+        ending = _against_unused_runs(lab, replay[0], state) if replay else _against_truth(lab, state)
+    if as_json:
+        print_json({"state": state, "comparison": ending})
+        return
+    say("The day is done. Is it normal? Shifts at the recipe (the center), with 95 % intervals:")
+    print_findings(lab, state)
+    (_print_errors if replay else _print_truth)(ending)
+
+
+_REAL_DAY = (
+    "The real second day of Dette, Hoyden, Kuhnt and Schorning, in the paper's coded units (-2 to 2).",
+    "The models come from the 30 runs of the initial day. To learn how today differs, spraydoe may make 4 of",
+    "the 22 runs that were recorded. Each run's value is real; only the samples' scatter around it is made up.",
+    "A day effect is today's offset on the model's link scale, ± its standard error.",
+)
+_SIMULATED_DAY = (
+    "A simulated day. The physical levels are illustrative, and the day effects are hidden from the daemon.",
+    "The models are the paper's. spraydoe searches the whole region for 4 runs, planning again after each.",
+)
+
+
+def _real_lab(folder: Path) -> Lab:
+    source = Lab(paper.CONFIG)
+    runs = [run.observation for path in paper.SECOND_DAY for run in source.reader.runs(path, TODAY)]
+    write_table(
+        folder / "candidates.csv", list(source.columns), ([*r.settings.values(), *r.responses.values()] for r in runs)
+    )
+    text = paper.CONFIG.read_text(encoding="utf-8")
+    text = text.replace('"initial_day.csv"', json.dumps(str(source.config.data.initial), ensure_ascii=False))
+    text = text.replace("[mqtt]", f"[mqtt]\nport = {free_port()}")
+    text = text.replace(
+        'criterion = "d"', f'criterion = "{scaffold.RECOMMENDED_CRITERION}"\ncandidates = "candidates.csv"'
+    )
+    return _lab(folder, text)
+
+
+def _simulated_lab(folder: Path, for_console: bool) -> Lab:
+    source, factors = Lab(paper.CONFIG), Factors(scaffold.EXAMPLE_FACTORS)
+    rows = [
+        [*factors.settings(source.factors.coded([r.settings])[0]).values(), *r.responses.values()]
+        for r in source.initial
+    ]
+    write_table(folder / "initial_day.csv", list(source.columns), rows)
+    responses = [replace(response, unit=scaffold.EXAMPLE_UNITS[response.name]) for response in source.responses]
+    truth = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
+    text = scaffold.render_config(
+        "simulated-demo", free_port(), "initial_day.csv", list(factors), responses, 2.0, "", None, truth
+    )
+    if not for_console:
+        text = re.sub(r"(?m)^(max_radius|criterion) = .*\n", "", text).replace('mode = "approve"', 'mode = "auto"')
+    return _lab(folder, text)
+
+
+def _lab(folder: Path, text: str) -> Lab:
+    (folder / "demo.toml").write_text(text, encoding="utf-8")
+    return Lab(folder / "demo.toml")
+
+
+@contextmanager
+def _running(
+    lab: Lab, replay: list[Path], speed: float, stop: threading.Event
+) -> Iterator[tuple[Client, "queue.SimpleQueue[tuple[str, Any]]"]]:
+    """The daemon and the rig on threads, and an operator who has started a day."""
+    heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+    rig, rig_is_up, broker_is_up = build_rig(lab, replay, speed), threading.Event(), threading.Event()
+    with ThreadPoolExecutor() as threads:
+        parts: list[Future[None]] = [threads.submit(daemon.serve, Lab(lab.path), stop, broker_is_up.set)]
+        try:
+            parts[0].add_done_callback(lambda _: broker_is_up.set())
+            broker_is_up.wait()
+            if parts[0].done():
+                parts[0].result()
+            parts.append(threads.submit(run_on_broker, rig, Endpoint.of(lab.config, "rig"), stop, rig_is_up.set))
+            with Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client:
+                if not (client.wait_for(lambda: client.is_online, _PATIENCE_S) and rig_is_up.wait(_PATIENCE_S)):
+                    raise BrokerError("The demo's daemon and rig did not come online.")
+                client.command("start_day", {"day": TODAY})
+                yield client, heard
+        finally:
+            stop.set()
+    for part in parts:
+        part.result()
+
+
+def _narrate(
+    lab: Lab,
+    client: Client,
+    heard: "queue.SimpleQueue[tuple[str, Any]]",
+    stop: threading.Event,
+    tell: Callable[..., None],
+) -> ServiceState:
+    announced: list[str] = []
+    alarms: list[str] = []  # they come just before the result that raised them
+    while not stop.is_set():
+        if not client.wait_for(lambda: not heard.empty(), _PATIENCE_S):
+            break
+        topic, payload = heard.get()
+        if topic == "service/setpoint" and payload["run_id"] not in announced:
+            announced.append(payload["run_id"])
+            tell(
+                f"Run {len(announced)} ({payload['run_id']})",
+                f"  setpoint     {describe_values(lab, payload['settings'])}",
+            )
+        elif topic == "service/result":
+            result = Result.model_validate(payload)
+            effects = ", ".join(
+                f"{name} {e.estimate:+.3g} ± {e.standard_error:.2g}" for name, e in result.day_effects.items()
+            )
+            tell(
+                f"  measured     {describe_values(lab, result.responses)} ({result.samples} samples)",
+                f"  day effects  {effects}",
+                *alarms,
+                "",
+            )
+            alarms.clear()
+        elif topic == "service/alarm":
+            alarms.append(f"  alarm        {payload['message'].partition('. ')[0]}.")
+        elif topic == "service/state" and payload["paused"]:
+            if payload["phase"] != "done":
+                raise BrokerError(f"The demo's day stopped: {payload['pause_reason']}")
+            return ServiceState.model_validate(payload)
+    raise BrokerError("The demo stopped before its day was done.")
+
+
+def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:
+    used = [run.settings for run in state.runs]
+    unused = [run.observation for run in lab.reader.runs(recorded, TODAY) if run.observation.settings not in used]
+    before, after = lab.campaign(), lab.gather([], TODAY, "latest")
+    near = [run for run in unused if not before.extrapolates(run.settings)]
+    return {
+        name: {
+            "runs": len(runs),
+            "uncorrected": before.prediction_errors(runs),
+            "refitted": after.prediction_errors(runs),
+        }
+        for name, runs in (("all", unused), ("within_initial_day", near))
+    }
+
+
+def _print_errors(errors: dict[str, Any]) -> None:
+    everything, near = errors.values()
+    say(
+        f"Did it help? The RMSE of predictions for the {everything['runs']} recorded runs at settings not used,",
+        f"and for the {near['runs']} of them that lie within the initial day's reach. Lower is better.",
+    )
+    rows = [
+        [name, *(f"{part[kind][name]:.2f}" for part in (everything, near) for kind in ("uncorrected", "refitted"))]
+        for name in everything["refitted"]
+    ]
+    print_table(["RMSE", "all: uncorrected", "refitted", "within reach: uncorrected", "refitted"], rows)
+
+
+def _against_truth(lab: Lab, state: ServiceState) -> dict[str, Any]:
+    truth = lab.config.simulator.day_effects
+    return {
+        name: {"truth": truth[name], "estimate": e.estimate, "interval": e.interval}
+        for name, e in state.day_effects.items()
+    }
+
+
+def _print_truth(effects: dict[str, Any]) -> None:
+    say("The estimates beside the hidden truth, on each link's scale:")
+    rows = [
+        [n, f"{e['truth']:+.3g}", f"{e['estimate']:+.3g}", "{:+.3g} to {:+.3g}".format(*e["interval"])]
+        for n, e in effects.items()
+    ]
+    print_table(["day effect", "hidden truth", "estimate", "95 % interval"], rows)
+
+
+def _show_console(lab: Lab, stop: threading.Event) -> None:
+    from ...adapters.console import serve_console  # the web server is slow to import
+
+    port = free_port()
+
+    def invite() -> None:
+        say(
+            _SIMULATED_DAY[0],
+            f"The console is at http://{LOOPBACK}:{port}/. Approve each run there. Ctrl-C ends the demo.",
+        )
+        threading.Thread(target=webbrowser.open, args=(f"http://{LOOPBACK}:{port}/",), daemon=True).start()
+
+    with _running(lab, [], 1, stop):
+        serve_console(lab, LOOPBACK, port, None, False, stop, invite)

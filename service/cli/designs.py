@@ -1,0 +1,119 @@
+"""`design` and `evaluate`."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...adapters.exports import write_run_sheet
+from ...adapters.lab import Lab
+from ...engine.campaign import Campaign
+from ...engine.errors import InputError
+from ...engine.factors import Factors, Settings
+from .arguments import numbers
+from .output import print_json, print_table, say, working
+
+log = logging.getLogger(__name__)
+
+
+def design(
+    config: Path,
+    data: list[Path],
+    day: str | None,
+    policy: dict[str, Any],
+    responses: list[str],
+    runs: int | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    lab, campaign = _campaign(config, data, day, policy)
+    if runs is None and campaign.runs_done >= campaign.policy.runs:
+        runs = campaign.policy.runs
+        log.warning("The day's budget is spent. These are %d runs beyond it.", runs)
+    with working("Searching"), lab.blamed():
+        plan = campaign.plan(runs, responses=responses)
+    for warning in plan.warnings:
+        log.warning("%s", warning)
+    if out is not None:
+        lab.refuse_to_overwrite(out, data)
+        write_run_sheet(out, lab, plan.runs, campaign.day if day or campaign.runs_done else None)
+    if as_json:
+        print_json({"criterion": campaign.policy.criterion, "day": campaign.day} | vars(plan))
+        return
+    print_runs(campaign.factors, plan.runs, plan.extrapolates)
+    say(f"Efficiency {plan.efficiency:.4f} by the criterion {campaign.policy.criterion}, where 1 is the ideal.")
+    if any(plan.extrapolates):
+        say("A run that extrapolates lies beyond the runs made so far. `max_radius` keeps runs nearer.")
+    if out is not None:
+        say(f"The run sheet is {out}. Fill in the responses, then pass it to `import` or `--data`.")
+
+
+def evaluate(
+    config: Path,
+    data: list[Path],
+    day: str | None,
+    policy: dict[str, Any],
+    responses: list[str],
+    file: Path,
+    detect: list[str],
+    as_json: bool,
+) -> None:
+    lab, campaign = _campaign(config, data, day, policy)
+    runs = lab.reader.settings(file)
+    for number, run in enumerate(runs, 1):
+        if problem := campaign.region.violation(run):
+            log.warning("Run %d of %s could not be commanded. %s", number, file, problem)
+    try:
+        with working("Scoring"):
+            evaluation = campaign.evaluate(runs, numbers(detect, "--detect"), responses=responses)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    extrapolates = [campaign.extrapolates(run) for run in runs]
+    if as_json:
+        print_json(
+            {"criterion": campaign.policy.criterion, "runs": runs, "extrapolates": extrapolates} | vars(evaluation)
+        )
+        return
+    print_runs(campaign.factors, runs, extrapolates)
+    say(f"Efficiency {evaluation.efficiency:.4f} by the criterion {campaign.policy.criterion}.", "")
+    print_table(
+        ["response", "D", "D1", "I", "day effect to detect", "its std. error", "power"],
+        [
+            [
+                name,
+                f"{s.d:.4f}",
+                f"{s.d1:.4f}",
+                f"{s.i:.4f}",
+                f"{p.day_effect:+.4g}",
+                f"{p.standard_error:.4g}",
+                f"{p.power:.1%}",
+            ]
+            for name, s in evaluation.responses.items()
+            for p in [s.precision]
+        ],
+    )
+    say("One run fewer or more: the standard error and power of the best design of each size.")
+    print_table(
+        ["runs", *evaluation.responses],
+        [
+            [str(b.runs), *(f"{p.standard_error:.4g}, {p.power:.1%}" for p in b.responses.values())]
+            for b in evaluation.budgets
+        ],
+    )
+
+
+def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequence[bool]) -> None:
+    header = ["run", *(f"{f.name} [{f.unit}]" if f.unit else f.name for f in factors), "extrapolates"]
+    rows = [
+        [str(number), *(f"{run[name]:.10g}" for name in factors.names), "yes" if beyond else "no"]
+        for number, (run, beyond) in enumerate(zip(runs, extrapolates, strict=True), 1)
+    ]
+    print_table(header, rows)
+
+
+def _campaign(config: Path, data: list[Path], day: str | None, policy: dict[str, Any]) -> tuple[Lab, Campaign]:
+    lab = Lab(config)
+    campaign = lab.gather(data, day, "open")
+    campaign.policy = replace(campaign.policy, **{name: value for name, value in policy.items() if value is not None})
+    return lab, campaign

@@ -1,0 +1,73 @@
+"""The daemon's state and findings, for a terminal."""
+
+from collections.abc import Mapping
+
+from ...adapters.lab import Lab
+from ...adapters.published import Findings, ServiceState
+from .output import print_table, say
+
+
+def describe_values(lab: Lab, values: Mapping[str, float | None]) -> str:
+    units = {name: column.unit for name, column in lab.columns.items()}
+    return ", ".join(
+        f"{name} = {value:.6g} {units.get(name, '')}".rstrip() for name, value in values.items() if value is not None
+    )
+
+
+def headline(lab: Lab, state: ServiceState) -> str:
+    day = f"day {state.day}, {state.runs_done} of {state.runs_planned} runs done" if state.day else "no day is open"
+    run = f"; run {state.run.run_id}: {describe_values(lab, state.run.settings)}" if state.run else ""
+    return f"{state.phase}{' (paused)' * state.paused}: {day}{run}"
+
+
+def print_state(lab: Lab, state: ServiceState) -> None:
+    say(headline(lab, state), f"Mode {state.mode}, criterion {state.criterion}.")
+    if state.pause_reason:
+        say(f"Paused: {state.pause_reason}")
+    if state.run and state.run.extrapolates:
+        say("This run lies beyond the runs made so far.")
+    if state.phase == "idle":
+        say(f"Next: spraydoe ctl {lab.path} start_day")
+    elif state.phase == "awaiting_approval" and state.run:
+        say(f"Next: spraydoe ctl {lab.path} {'resume' if state.paused else f'approve run_id={state.run.run_id}'}")
+    say("")
+    if state.runs:
+        rows = [
+            [
+                run.run_id,
+                describe_values(lab, run.settings),
+                describe_values(lab, run.responses) or "no value",
+                "excluded" if run.excluded else run.source,
+            ]
+            for run in state.runs
+        ]
+        print_table(["run", "settings", "responses", ""], rows, left=range(4))
+    print_findings(lab, state)
+    for alarm in state.alarms:
+        say(f"Alarm at {alarm.time}, {alarm.code}: {alarm.message}")
+    if state.dropped:
+        say(
+            "Dropped so far: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in state.dropped.items()) + "."
+        )
+
+
+def print_findings(lab: Lab, findings: Findings) -> None:
+    correction = findings.correction
+    lines = [verdict.text for verdict in findings.verdicts.values()]
+    lines += [f"! {flag.text}" for flag in (*findings.outliers, *findings.misfits, *findings.trends)]
+    if lines or findings.advice:
+        say(*(f"  {line}" for line in (*lines, *findings.advice)), "")
+    if correction is not None:
+        say(f"{'Corrected settings' if correction.moved else 'Settings'}: {describe_values(lab, correction.settings)}")
+        rows = [
+            [name, *(f"{value:.5g}" for value in (o.target, o.uncorrected, o.corrected)), f"{o.remaining:+.3g}"]
+            for name, o in correction.responses.items()
+        ]
+        print_table(["predicted", "target", "at the recipe", "at these settings", "remains"], rows)
+        if advice := [line for line in correction.advice if line not in findings.advice]:
+            say(*advice, "")
+    for run in findings.runs:
+        for name, check in (run.confirmation or {}).items():
+            agreement = "as predicted" if check.agrees else "NOT as predicted"
+            span = "{:.5g} to {:.5g}".format(*check.interval)
+            say(f"Confirming run {run.run_id}: {name} was {check.observed:.5g}, {agreement} ({span}).")

@@ -1,0 +1,107 @@
+"""`fit`: the models, and each later day's effect."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...adapters.lab import Lab
+from ...adapters.scaffold import toml_key
+from ...engine.campaign import Campaign
+from ...engine.glm import Data, Fit
+from ...engine.outliers import screen
+from ...engine.selection import Selection, select
+from .output import print_json, print_table, say, working
+
+_DAYS_SHOWN = 15
+
+
+def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str | None, as_json: bool) -> None:
+    lab = Lab(config)
+    with working("Fitting"):
+        if choose:  # the configured models must not stand in the way, even if they cannot be fitted
+            lab.responses = [replace(response, link="identity", terms=()) for response in lab.responses]
+        campaign = lab.gather(data, day, "latest")
+        if choose:
+            for index, response in enumerate(lab.responses):
+                runs = Data.of(response.name, lab.factors, campaign.observations)
+                with lab.blamed():
+                    selection = select(replace(response, link=None, terms=None), lab.factors, runs, hierarchy)
+                lab.selections[response.name], lab.responses[index] = selection, selection.winner
+            campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day)
+        summaries = {
+            name: _summary(campaign, fit, lab.selections.get(name), day) for name, fit in campaign.fits.items()
+        }
+    if as_json:
+        print_json({"responses": summaries})
+        return
+    for name, summary in summaries.items():
+        _print(campaign.fits[name], summary)
+    if lab.selections:
+        say("To keep these models, put this in the config:", "")
+    for name, selection in lab.selections.items():
+        winner = selection.winner
+        terms = json.dumps(list(winner.terms or ()), ensure_ascii=False)
+        say(f"[responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {terms}", "")
+        if winner.link != lab.config.responses[name].link and winner.day_effect:
+            say("# day_effect is on the link's scale, so it must change with the link.", "")
+
+
+def _summary(campaign: Campaign, fit: Fit, selection: Selection | None, only_day: str | None) -> dict[str, Any]:
+    recipe = campaign.factors.coded([campaign.production])[0]
+    days = [day for day in fit.days if only_day in (None, day)]
+    screened = [
+        screen(fit, day, recipe, len(campaign.fits), max(campaign.policy.runs, int(fit.data.on(day).sum())))
+        for day in days
+    ]
+    summary = {
+        "family": fit.response.family,
+        "link": fit.response.link,
+        "terms": fit.term_names[1:],
+        "runs": len(fit.data.y),
+        "bic": fit.bic,
+        "dispersion": fit.dispersion,
+        "coefficients": fit.coefficients,
+        "standard_errors": fit.standard_errors,
+        "day_effects": {day: fit.day_effect(day) for day in days},
+        "outliers": [outlier for outliers, _ in screened for outlier in outliers],
+        "misfits": {day: misfit for day, (_, misfit) in zip(days, screened, strict=True) if misfit},
+    }
+    if selection is not None:
+        ranking = [{"link": f.response.link, "terms": f.term_names[1:], "bic": f.bic} for f in selection.fits]
+        summary["selection"] = {"method": selection.method, "compared": selection.compared, "runners_up": ranking[1:]}
+    return summary
+
+
+def _print(fit: Fit, summary: dict[str, Any]) -> None:
+    response = fit.response
+    say(
+        f"{response.name}: {response.family}, {response.link} link, {summary['runs']} runs, "
+        f"BIC {fit.bic:.3f}, dispersion {fit.dispersion:.4g}"
+    )
+    errors = fit.standard_errors
+    print_table(
+        ["term (coded)", "estimate", "std. error"],
+        [[t, f"{v:.6g}", f"{errors[t]:.4g}"] for t, v in fit.coefficients.items()],
+    )
+    if effects := list(summary["day_effects"].items()):
+        rows = [
+            [
+                day,
+                f"{e.estimate:+.4g}",
+                f"{e.standard_error:.4g}",
+                "{:+.4g} to {:+.4g}".format(*e.interval),
+                f"{e.p_value:.2g}",
+            ]
+            for day, e in effects[-_DAYS_SHOWN:]
+        ]
+        title = "day" if len(effects) <= _DAYS_SHOWN else f"day (latest of {len(effects)})"
+        print_table([title, "effect", "std. error", "95 % interval", "p-value"], rows)
+    flags = [(outlier.day, outlier.text) for outlier in summary["outliers"]]
+    flags += [(day, misfit.text) for day, misfit in summary["misfits"].items()]
+    for day, text in flags[-_DAYS_SHOWN:]:
+        say(f"! {day}: {text}", "")
+    if selection := summary.get("selection"):
+        say(f"Chosen by BIC in {selection['method']} search of {selection['compared']:,} models. The runners-up:")
+        rows = [[f"{m['bic']:.3f}", m["link"], " + ".join(m["terms"]) or "none"] for m in selection["runners_up"]]
+        print_table(["BIC", "link", "terms"], rows, left=(1, 2))

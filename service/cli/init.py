@@ -1,0 +1,114 @@
+"""`init`: a folder with a config to start from."""
+
+import math
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...adapters import scaffold
+from ...adapters.exports import write_run_sheet
+from ...adapters.lab import Lab
+from ...adapters.tables.table import read_table
+from ...engine.errors import InputError
+from ...engine.factors import Factors
+from ...engine.responses import Response
+from .output import print_json, print_table, say, working
+
+CONFIG_NAME = "spraydoe.toml"
+
+
+def run(
+    folder: Path,
+    source: Path | None,
+    factors: list[str],
+    responses: list[str],
+    ignored: list[str],
+    port: int,
+    as_json: bool,
+) -> None:
+    config = folder / CONFIG_NAME
+    rig = re.sub(r"[^A-Za-z0-9_-]+", "-", folder.resolve().name).strip("-")[:64] or "rig"
+    if source is None:
+        if factors or responses or ignored:
+            raise InputError("--factor, --response and --ignore name columns of a file. Give it with --from FILE.")
+        _write(folder, _example(rig, port))
+        guesses, then = (
+            [],
+            f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs.",
+        )
+    else:
+        roles: dict[scaffold.Role, list[str]] = {"factor": factors, "response": responses, "ignored": ignored}
+        table = read_table(source)
+        guesses = scaffold.guess_columns(table, {name: role for role, names in roles.items() for name in names})
+        if not as_json:
+            rows = [[g.header, g.role, "" if g.role == "ignored" else g.name, g.reason] for g in guesses]
+            print_table(["column", "taken as", "named", "because"], rows, left=range(4))
+        scaffold.require_usable(table, guesses)
+        with working("Choosing models"):
+            _write(folder, _from_data(rig, port, source, guesses))
+        then = "If a guess is wrong, delete it and run again with --factor, --response or --ignore COLUMN."
+    if as_json:
+        print_json({"config": config, "columns": {g.header: {"role": g.role, "name": g.name} for g in guesses}})
+    else:
+        say(f"Wrote {config}.", then, f"Next: spraydoe check {config}")
+
+
+def _example(rig: str, port: int) -> dict[str, bytes]:
+    responses = [Response(name, unit=unit) for name, unit in scaffold.EXAMPLE_UNITS.items()]
+    preface = "An example. Its levels are made up and only illustrative: replace them with your rig's."
+    text = scaffold.render_config(rig, port, "initial_day.csv", scaffold.EXAMPLE_FACTORS, responses, 2.0, preface)
+    with TemporaryDirectory() as scratch:
+        lab, sheet = _draft(Path(scratch), text), Path(scratch, "sheet.csv")
+        write_run_sheet(sheet, lab, scaffold.central_composite(lab.factors))
+        return {"initial_day.csv": sheet.read_bytes(), CONFIG_NAME: text.encode()}
+
+
+def _from_data(rig: str, port: int, source: Path, guesses: list[scaffold.Guess]) -> dict[str, bytes]:
+    """A draft without models reads the data just as the daemon will, and the models are chosen on that."""
+    factors = [scaffold.factor_of(guess) for guess in guesses if guess.role == "factor"]
+    responses = [
+        Response(g.name, family="gamma" if min(g.values) >= 0 else "gaussian", unit=g.unit, label=g.label)
+        for g in guesses
+        if g.role == "response"
+    ]
+    with TemporaryDirectory() as scratch:
+        lab = _draft(
+            Path(scratch), scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
+        )
+        lab.path = source  # what goes wrong from here on is the data's fault
+        lab.adopt(None)
+        campaign = lab.campaign()
+    reach = np.linalg.norm(Factors(factors).coded(run.settings for run in lab.initial), axis=1).max()
+    fits = campaign.fits
+    text = scaffold.render_config(
+        rig,
+        port,
+        source.name,
+        factors,
+        lab.responses,
+        math.floor(reach * 1000 + 1e-6) / 1000,
+        "Written by `spraydoe init` from the initial day's runs.",
+        scatters={name: fit.scatter(float(fit.fitted.mean())) for name, fit in fits.items()},
+        simulated={name: 3 * (-1) ** i * fit.link_scatter for i, (name, fit) in enumerate(fits.items(), 1)},
+    )
+    return {source.name: source.read_bytes(), CONFIG_NAME: text.encode()}
+
+
+def _draft(scratch: Path, text: str) -> Lab:
+    (scratch / CONFIG_NAME).write_text(text, encoding="utf-8")
+    return Lab(scratch / CONFIG_NAME)
+
+
+def _write(folder: Path, files: dict[str, bytes]) -> None:
+    try:
+        for name, content in files.items():
+            if (folder / name).exists() and (name == CONFIG_NAME or (folder / name).read_bytes() != content):
+                raise InputError(f"{folder / name}: exists already, and is not overwritten. Choose another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            if not (folder / name).exists():
+                (folder / name).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
