@@ -24,7 +24,7 @@ def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[D
     """Observed against predicted, the residuals, and the shift across days."""
     with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
         figure = Figure(figsize=(9.6, 2.9), layout="constrained")
-        agreement, residuals, trend = figure.subplots(1, 3)
+        agreement, residuals, trend = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
         unit = f" ({fit.response.unit})" if fit.response.unit else ""
         today = fit.data.on(day)
         off = today & np.isin(fit.data.runs, list(flagged))

@@ -20,7 +20,7 @@ from .tables.table import Table
 
 Role = Literal["factor", "response", "ignored"]
 
-RECOMMENDED_CRITERION = "i"  # docs/study.md has the evidence
+RECOMMENDED_CRITERION = "d1"  # docs/study.md has the evidence
 
 EXAMPLE_FACTORS = (
     Factor("L", 0.95, 1.35, 1.15, 0.1, 0.01, label="Lambda"),
@@ -196,7 +196,7 @@ def render_config(
     lines += ["[design]"]
     lines += _lines([
         ("runs", 4, "the day's budget"),
-        ("criterion", RECOMMENDED_CRITERION, "the runs that best predict today's particles; see docs/study.md"),
+        ("criterion", RECOMMENDED_CRITERION, "the runs that best measure the day effect; see docs/study.md"),
         ("max_radius", radius, "coded distance from the center: as far as the initial day reaches"),
         ("stop_early", False, "true ends a day once every verdict is settled; give tolerances too"),
     ])  # fmt: skip

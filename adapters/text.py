@@ -45,7 +45,8 @@ def encoding_of(content: bytes) -> str:
         return "utf-8"
     # A table has too few letters for statistics, so first ask which code page yields the signs of a lab.
     high = bytes(byte for byte in content[:100_000] if byte > 127)
-    scores = {page: sum(sign in _LAB_SIGNS for sign in high.decode(page, "replace")) for page in _WESTERN}
+    texts = {page: high.decode(page, "replace") for page in _WESTERN}
+    scores = {page: sum(sign in _LAB_SIGNS for sign in text) + text.count("°") / 2 for page, text in texts.items()}
     best = max(scores, key=scores.__getitem__)
     if scores[best] >= 0.6 * len(high):
         return best

@@ -79,10 +79,10 @@ def polish(objective: Objective, space: Space, design: Array) -> Array:
     def margins(key: bytes) -> tuple[Array, Array]:
         x = np.frombuffer(key)
         points, values, jacobians = x[:size].reshape(design.shape), [], []
-        if space.bounds:
-            slack, gradient = space.slacks(points)
-            blocks = np.einsum("bnk,nm->bnmk", gradient, np.eye(len(design))).reshape(-1, size)
-            values.append(slack.ravel())
+        for bound in space.bounds:
+            slack, gradient = space.slack(bound, points)
+            blocks = np.einsum("nk,nm->nmk", gradient, np.eye(len(design))).reshape(-1, size)
+            values.append(slack)
             jacobians.append(np.pad(blocks, ((0, 0), (0, len(x) - size))))
         if is_maximin:
             logs, gradients = objective.with_gradients(points[None])

@@ -19,6 +19,8 @@ from .space import Space
 from .terms import model_matrix
 from .verdicts import Verdict, decimals, shift_at, shift_gradient, with_unit
 
+_WALL = 1000.0
+_WALL_AT = 0.95  # of the tolerance
 _MOVE_COST = 0.1  # a move of one coded unit must gain this much, in squared scatters
 
 
@@ -46,7 +48,8 @@ class _Loss:
     """Σ (miss² + its variance) / unit² + cost · |x - recipe|², where miss = today's mean at x - target.
 
     The variance makes a move pay for what the model does not know about it. A response's unit is its
-    tolerance, else its scatter.
+    tolerance, else its scatter. A steep wall keeps a response from being traded out of its tolerance, or
+    further out than it is, for the sake of the others.
     """
 
     def __init__(self, fits: Mapping[str, Fit], day: str, recipe: Array) -> None:
@@ -64,6 +67,10 @@ class _Loss:
             miss = fit.predict(points, fit.effect(self.day)) - target
             gradient = shift_gradient(fit, self.day, points, self.recipe)
             loss = loss + (miss**2 + ((gradient @ covariance) * gradient).sum(axis=-1)) / unit**2
+            if fit.response.tolerance:
+                uncorrected = abs(fit.predict(self.recipe, fit.effect(self.day)) - target)
+                excess = np.abs(miss) - max(_WALL_AT * fit.response.tolerance, uncorrected)
+                loss = loss + _WALL * (np.maximum(excess, 0) / unit) ** 2
         return np.nan_to_num(loss, nan=1e30, posinf=1e30)
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from .criteria import Objective, trace
 from .factors import Array, Mask
 
-_GAIN = 1e-9  # in the logarithm of the criterion: less is rounding noise
-_MAX_SWEEPS = 30
+_GAIN = 1e-8  # in the logarithm of the criterion: less is rounding noise
 _CELLS = 4_000_000  # in any one array
 
 
@@ -42,7 +41,9 @@ Allowed = Callable[[Array, int, Array], Mask]
 """Which trial points (s, t, k) may replace run i of the designs (s, n, k): (s, t)."""
 
 
-def exchange(objective: Objective, designs: Array, trials: Pool | Moves, allowed: Allowed | None = None) -> Array:
+def exchange(
+    objective: Objective, designs: Array, trials: Pool | Moves, allowed: Allowed | None = None, sweeps: int = 30
+) -> Array:
     """The designs (s, n, k), each improved until no trial point helps in place of any run."""
     c, q, _ = objective.stack.fixed.shape
     cells = trials.cells if isinstance(trials, Pool) else trials(designs[:1, 0]).shape[1] * q
@@ -50,7 +51,7 @@ def exchange(objective: Objective, designs: Array, trials: Pool | Moves, allowed
     designs = designs.copy()
     for start in range(0, len(designs), batch):
         active = np.arange(start, min(start + batch, len(designs)))
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(sweeps):
             swept = _sweep(objective, designs[active], trials, allowed)
             changed = (swept != designs[active]).any(axis=(1, 2))
             designs[active] = swept

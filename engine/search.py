@@ -126,7 +126,11 @@ class _InSpace:
         if self.pool is not None:
             designs = exchange(self.objective, designs, self.pool)
         if self.pool is None or not (space.is_small or space.continuous.all()):
-            designs = exchange(self.objective, designs, space.coordinate_moves, _inside(space))
+            # Along a bound these moves only creep, and the climb that follows does that better.
+            sweeps = 30 if not (space.bounds and space.continuous.any()) else 2 if self.pool else 6
+            designs = exchange(self.objective, designs, space.coordinate_moves, _inside(space), sweeps)
+        if not (space.is_small or space.continuous.any()):
+            designs = exchange(self.objective, designs, space.neighbours, _inside(space))
         return designs
 
 

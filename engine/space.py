@@ -14,7 +14,7 @@ Bound = Callable[[Array], Array]
 """Maps points (…, k) to their slack (…), which is at least 0 inside."""
 
 _GRID_LEVELS = {1: 41, 2: 21, 3: 9, 4: 5, 5: 3, 6: 3}  # some hundred points each
-_WHOLE_LATTICE = 2500  # a lattice up to this size is searched whole
+_WHOLE_LATTICE = 7000  # a lattice up to this size is searched whole
 _FEW_LEVELS = 17  # a factor with no more settings than this is searched as discrete
 
 
@@ -27,6 +27,7 @@ class Space:
         self._origin = -factors.center / factors.scale
         self.low = self._origin + self.step * [factor.multiples[0] for factor in factors]
         self.high = self._origin + self.step * [factor.multiples[-1] for factor in factors]
+        self._nudges = np.vstack([0 * self.step, np.diag(1e-7 * np.maximum(self.high - self.low, self.step))])
         self._levels = [factor.multiples[-1] - factor.multiples[0] + 1 for factor in factors]
         self.is_small = prod(self._levels) <= _WHOLE_LATTICE
         self.has_grid = self.is_small or len(factors) in _GRID_LEVELS
@@ -46,36 +47,40 @@ class Space:
         """Whether all of these points lie in the box and meet every bound."""
         return bool(np.allclose(points, np.clip(points, self.low, self.high)) and self.contains(points).all())
 
-    def slacks(self, points: Array) -> tuple[Array, Array]:
-        """The slack of each bound (b, …) and its gradient (b, …, k), by forward differences."""
-        h = 1e-7 * np.maximum(self.high - self.low, self.step)
-        shifted = points[..., None, :] + np.vstack([np.zeros_like(h), np.diag(h)])
-        values = np.array([bound(shifted) for bound in self.bounds])
-        return values[..., 0], (values[..., 1:] - values[..., :1]) / h
+    def slack(self, bound: Bound, points: Array) -> tuple[Array, Array]:
+        """A bound's slack (…) and its gradient (…, k), by forward differences."""
+        values = bound(points[..., None, :] + self._nudges)
+        return values[..., 0], (values[..., 1:] - values[..., :1]) / self._nudges[1:].diagonal()
 
-    def pull_inside(self, points: Array, movable: Mask | bool = True) -> Array:
+    def pull_inside(self, points: Array, movable: Mask | bool = True, attempts: int = 8) -> Array:
         """Each point moved to about the nearest point inside. Some may stay outside."""
         flat = np.clip(points, self.low, self.high).reshape(-1, len(self.low))
-        for _ in range(8 if self.bounds else 0):
-            outside = np.flatnonzero(~self.contains(flat))
-            if not len(outside):
+        moved = np.arange(len(flat))
+        for _ in range(attempts if self.bounds and np.any(movable) else 0):
+            suspects, moved = moved, moved[:0]
+            for bound in self.bounds:
+                outside = suspects[bound(flat[suspects]) < 0]
+                if len(outside):
+                    flat[outside] = self._step_to(bound, flat[outside], movable)
+                    moved = np.union1d(moved, outside)
+            if not len(moved):
                 break
-            x = flat[outside]
-            for index in range(len(self.bounds)):
-                slack, gradient = (part[index] for part in self.slacks(x))
-                gradient = np.where(self._is_blocked(x, gradient), 0, gradient * movable)
-                size = np.maximum(np.linalg.norm(gradient, axis=-1), 1e-30)
-                # Newton's step to the bound, and a little further so that it ends inside.
-                distance = np.where(slack < 0, -slack / size * 1.0001 + 1e-6, 0)
-                x = np.clip(x + (distance / size)[:, None] * gradient, self.low, self.high)
-            flat[outside] = x
         return flat.reshape(points.shape)
+
+    def _step_to(self, bound: Bound, points: Array, movable: Mask | bool) -> Array:
+        """Newton's step to the bound, and a little further so that it ends inside."""
+        slack, gradient = self.slack(bound, points)
+        gradient = np.where(self._is_blocked(points, gradient), 0, gradient * movable)
+        size = np.maximum(np.linalg.norm(gradient, axis=-1), 1e-30)
+        distance = -slack / size * 1.0001 + 1e-6
+        return np.clip(points + (distance / size)[:, None] * gradient, self.low, self.high)
 
     def along_bounds(self, points: Array, gradient: Array, metric: Array) -> Array:
         """The gradient without its part that pushes through a bound on which the point lies."""
         if not self.bounds:
             return gradient
-        for slack, normal in zip(*self.slacks(points), strict=True):
+        for bound in self.bounds:
+            slack, normal = self.slack(bound, points)
             touches = slack < 2e-3 * np.sqrt((normal**2 * metric).sum(axis=-1))
             tangent = gradient
             for _ in range(2):  # the first pass shows which limits of the box hold the point as well
@@ -115,7 +120,7 @@ class Space:
     def coordinate_moves(self, points: Array) -> Array:
         """Each of `points` (n, k) with one factor set to another level, then pulled inside: (n, m, k)."""
         changed, levels = self._moves
-        return self.pull_inside(np.where(changed, levels, points[:, None]), self.continuous)
+        return self.pull_inside(np.where(changed, levels, points[:, None]), self.continuous, attempts=2)
 
     @cached_property
     def grid(self) -> Array:

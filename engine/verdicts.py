@@ -120,6 +120,8 @@ def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Sta
     sign = 1 if shift.estimate >= 0 else -1
     size = f"{with_unit(abs(shift.estimate), places, response.unit)} {'high' if sign > 0 else 'low'}"
     span = " to ".join(with_unit(end, places, "") for end in sorted(sign * end for end in interval))
+    if min(round(sign * end, places) for end in interval) < 0:
+        span = f"{with_unit(-interval[0], places, 'low')} to {with_unit(interval[1], places, 'high')}"
     tolerance = f"its tolerance of {response.tolerance or 0:g} {response.unit}".rstrip()
     match status:
         case "shifted":
@@ -128,7 +130,9 @@ def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Sta
         case "normal":
             return f"{response.title} is normal today: {size} ({span}), within {tolerance}."
         case "unsure":
-            return f"{response.title} is {size} today ({span}); it is not sure whether that is within {tolerance}."
+            return (
+                f"{response.title} is {size} today ({span}). It is too early to say whether that is within {tolerance}."
+            )
         case "no_shift_found":
             chance = ", which among a day's many tests can be chance" if interval[0] * interval[1] > 0 else ""
             return f"{response.title}: no shift found. It reads {size} ({span}){chance}."

@@ -62,7 +62,7 @@ function situation({ link, problem, state, manual }) {
 }
 
 function settingsTiles(settings) {
-  const tile = (f) => h("div", {}, h("span", {}, f.label || f.name), h("b", {}, figure(settings[f.name], 10)), ` ${f.unit}`);
+  const tile = (f) => h("div", {}, h("span", {}, titled(f)), h("b", {}, figure(settings[f.name], 10)));
   return h("div", { class: "settings" }, view.lab.factors.map(tile));
 }
 
@@ -140,7 +140,7 @@ function runsPanel({ state, lab }) {
   const rows = state.runs.map(({ run_id, settings, responses, source, excluded, reason }) => {
     const flagged = state.outliers.some((outlier) => outlier.run === run_id);
     const measured = Object.values(responses).some((value) => value != null);
-    const name = [run_id, h("small", {}, [SOURCES[source], excluded && "excluded", flagged && "does not fit", reason].filter(Boolean).join(" · "))];
+    const name = [h("span", {}, run_id), h("small", {}, [SOURCES[source], excluded && "excluded", flagged && "does not fit", reason].filter(Boolean).join(" · "))];
     if (openForm === `exclude:${run_id}`) {
       const ask = form(
         (fields) => command("exclude_run", { run_id, reason: fields.reason || null }),
@@ -155,7 +155,7 @@ function runsPanel({ state, lab }) {
     const cells = [...lab.factors.map((f) => figure(settings[f.name], 6)), ...lab.responses.map((r) => figure(responses[r.name], 4))];
     return row([name, ...cells, actions], { class: excluded ? "excluded" : flagged ? "flagged" : "" });
   });
-  return [h("h2", {}, "Today's runs"), table(["Run", ...lab.factors.map(titled), ...lab.responses.map(titled), ""], rows)];
+  return [h("h2", {}, "Today's runs"), table(["Run", ...lab.factors.map(({ name, unit }) => titled({ name, unit })), ...lab.responses.map(titled), ""], rows)];
 }
 
 function historyPanel({ state, lab }) {
@@ -184,6 +184,7 @@ function render() {
   $("banner").className = kind;
   show("headline", headline, () => headline);
   show("hint", hint, () => hint);
+  $("page").dataset.phase = state?.phase;
   $("page").disabled = $("abort").disabled = !online;
   $("pause").disabled = !online || !state.day || state.paused;
   document.title = `${headline} · ${lab?.rig ?? "spraydoe"}`;
@@ -197,7 +198,7 @@ function render() {
     h("h2", {}, "Alarms, latest first"),
     h("ul", {}, state.alarms.toReversed().map((alarm) => h("li", {}, h("small", {}, time(alarm.time)), ` ${alarm.message}`))),
   ]);
-  show("live-title", chart.run?.run_id ?? "", () => (chart.run ? `Samples of ${chart.run.run_id}, against the band predicted for their mean` : "Live samples"));
+  show("live-title", chart.run?.run_id ?? "", () => (chart.run ? `Samples of ${chart.run.run_id}, and the predicted band` : "Live samples"));
   show("live", chart, () => liveCharts(view));
   show("verdicts", [state.verdicts, state.outliers, state.misfits, state.advice], () => verdictsPanel(view));
   show("correction", [state.correction, state.phase, state.runs], () => correctionPanel(view));

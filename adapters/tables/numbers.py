@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import median
 
 _MISSING = {"", "*", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
@@ -40,11 +40,13 @@ def marks_shown(cells: Iterable[dict[str, float]]) -> set[str]:
 class NumberColumn:
     """Reads `1,519` by the decimal mark of its column or else its file, unless its neighbours speak against that."""
 
-    def __init__(self, cells: list[dict[str, float]], file_marks: set[str]) -> None:
+    def __init__(self, texts: Sequence[object], cells: list[dict[str, float]], file_marks: set[str]) -> None:
         marks = marks_shown(cells) or file_marks
         self._mark = next(iter(marks)) if len(marks) == 1 else None
         sizes = [abs(next(iter(cell.values()))) for cell in cells if len(set(cell.values())) == 1]
         self._typical = median(sizes) if sizes else 0.0
+        # Thousands are grouped in all of a column's large numbers, or in none.
+        self._may_group = not any(isinstance(text, float) or re.match(r"\D?\d{4}", str(text)) for text in texts)
 
     def value(self, cell: dict[str, float]) -> float | None:
         """None if the cell stays ambiguous."""
@@ -56,5 +58,4 @@ class NumberColumn:
         chosen, small = cell[self._mark], min(values, key=abs)
         if chosen == small:
             return chosen if self._typical < 100 * abs(small) else None
-        # Thousands are grouped in all of a column's large numbers, or in none.
-        return chosen if self._typical == 0 or 30 * abs(small) < self._typical else None
+        return chosen if self._may_group and not 0 < self._typical <= 30 * abs(small) else None

@@ -61,7 +61,7 @@ class Table:
         return any("," in str(cell) for name in names for cell in self.cells(self.found[name]))
 
     def _column(self, column: int, read: list[dict[str, float]], marks: set[str], lenient: bool) -> list[float | None]:
-        reader = NumberColumn(read, marks)
+        reader = NumberColumn(self.cells(column), read, marks)
         values = [reader.value(cell) if cell else None for cell in read]
         for (row, cells), cell, value in zip(self.rows, read, values, strict=True):
             if cell and value is None:
@@ -79,7 +79,7 @@ class Table:
         width, positions = len(self.header), list(self.found.values()) or range(len(self.header))
         for number, cells in rows:
             filled = [cell for cell in cells if cell != ""]
-            if not filled or [as_text(cell) for cell in cells[:width]] == self.header:
+            if not filled or (not readings(filled[-1]) and _titles(cells[:width]) == self.header):
                 continue
             if isinstance(first := filled[0], str) and (
                 re.match(r"#(?![A-Z\d])", first)
@@ -126,7 +126,7 @@ def find_table(path: Path, sources: list[Source], wanted: Sequence[Column]) -> t
             "Hide the other one, or save the right one as a file of its own."
         )
     top = _top(source)
-    header = [" ".join(as_text(cell).split()) for cell in top[index][1]]
+    header = _titles(top[index][1])
     units = [split_unit(title)[1] for title in header]
     if index + 1 < len(top) and _is_unit_row(top[index + 1][1]):
         index += 1
@@ -140,6 +140,10 @@ def find_table(path: Path, sources: list[Source], wanted: Sequence[Column]) -> t
 def names_any(sources: list[Source], wanted: Sequence[Column]) -> bool:
     """Whether some row is a header with one of these columns."""
     return any(_best_header(source, wanted)[0][0] for source in sources)
+
+
+def _titles(cells: list[Cell]) -> list[str]:
+    return [" ".join(as_text(cell).split()) for cell in cells]
 
 
 def _top(source: Source) -> list[Row]:

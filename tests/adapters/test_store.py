@@ -1,0 +1,121 @@
+import shutil
+import sqlite3
+from pathlib import Path
+
+import pytest
+
+from spraydoe.adapters import backups, store
+from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.schema import MIGRATIONS
+from spraydoe.adapters.store import Store
+from spraydoe.engine import InputError
+from support.bench import TestBench, samples_around
+from support.labs import paper_config, write_csv
+from support.oracle import INITIAL
+
+STORES = Path(__file__).with_name("stores")
+
+
+def stored_version(folder, version):
+    """Each fixture has a closed day `first` of two runs, and a day `second` whose first run is spraying."""
+    with sqlite3.connect(folder / "paper.sqlite") as db:
+        db.executescript((STORES / f"version-{version}.sql").read_text())
+    db.close()
+    return paper_config(folder, only=["temperature"])
+
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_a_store_of_every_released_version_opens_whole(tmp_path, cleanup, version):
+    bench = TestBench(stored_version(tmp_path, version))
+    cleanup.callback(bench.close)
+    assert (bench.state.day, bench.state.phase, len(bench.state.plan)) == ("second", "spraying", 4)
+    assert [(run.samples, run.excluded, run.reason) for run in bench.store.runs("first")] == [
+        (10, False, None),
+        (10, True, "nozzle"),
+    ]
+    assert bench.state.history["temperature"][0].shift == pytest.approx(-20, abs=0.01)
+    assert [note.text for note in bench.state.notes] == ["new barrel"]
+    assert bench.operator("start_day", id="first").ok
+    bench.from_rig("samples", samples_around({"temperature": 1500}, 2))
+    bench.status("finished", bench.state.run.run_id)
+    assert bench.last("result").samples == 6
+
+
+def test_a_migration_keeps_a_copy_and_a_reader_leaves_the_file_alone(tmp_path, monkeypatch):
+    stored_version(tmp_path, 1)
+    path = tmp_path / "paper.sqlite"
+    monkeypatch.setattr(store, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE later (x)"))
+    before = path.read_bytes()
+    with Store.for_reading(path) as reader:
+        assert reader.db.execute("SELECT count(*) FROM later").fetchone() == (0,)
+    assert path.read_bytes() == before
+    with Store.for_writing(path) as writer:
+        assert len(writer.runs()) == 3
+    monkeypatch.undo()
+    with pytest.raises(InputError, match="from a newer spraydoe"):
+        Store.for_writing(path)
+    with Store.for_reading(tmp_path / "paper.sqlite.version-1") as copy:
+        assert len(copy.runs()) == 3
+
+
+def test_a_file_that_is_not_a_store_is_refused_and_untouched(tmp_path):
+    path = tmp_path / "paper.sqlite"
+    path.write_text("a spreadsheet, by mistake " * 100)
+    with pytest.raises(InputError, match="cannot be opened"):
+        Store.for_writing(path)
+    assert path.read_text().startswith("a spreadsheet")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"factors": {"K": {"unit": "gal/h"}}}, "holds K in no unit, and the config now gives the unit gal/h"),
+        ({"factors": {"FDV": None}}, "the config lacks the factor FDV"),
+        ({"factors": {"P": {"min": 0, "max": 1}}}, "its runs lack the factor P"),
+    ],
+)
+def test_a_changed_unit_or_factor_is_refused_with_the_remedy(tmp_path, changes, words):
+    stored_version(tmp_path, 1)
+    with pytest.raises(InputError, match=f"{words}.*new store"):
+        Lab(paper_config(tmp_path, only=["temperature"], **changes)).gather([], None, "open")
+
+
+def test_a_changed_center_limit_or_response_loses_nothing(tmp_path):
+    stored_version(tmp_path, 1)
+    campaign = Lab(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})).gather([], None, "latest")
+    assert campaign.fits["temperature"].effect("first") == pytest.approx(-20, abs=0.01)
+
+
+def test_a_selected_model_is_remembered_when_the_data_change(make_bench, tmp_path):
+    config = {"only": ["temperature"], "responses": {"temperature": {"link": None, "terms": None}}}
+    make_bench(**config).close()
+    lab = Lab(paper_config(tmp_path, **config))
+    write_csv(
+        tmp_path / "initial_day.csv", [run | {"temperature": run["temperature"] + 50 * run["FDV"]} for run in INITIAL]
+    )
+    assert lab.gather([], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
+
+
+def test_only_the_newest_backups_are_kept_and_one_restores_without_reusing_a_run_id(make_bench, tmp_path, cleanup):
+    bench = make_bench(storage={"backups_kept": 2})
+    for day in "abc":
+        bench.ok("start_day", day=day, runs=1)
+        bench.spray()
+        bench.ok("end_day")
+        bench.advance(5)
+    with pytest.raises(InputError, match="already running"):
+        backups.restore(bench.lab.store_path, tmp_path)
+    bench.close()
+    older, _ = sorted((tmp_path / "paper-backups").iterdir())
+    damaged = shutil.copy(tmp_path / "initial_day.csv", tmp_path / "damaged.sqlite")
+    with pytest.raises(InputError, match="cannot be opened"):
+        backups.restore(bench.lab.store_path, damaged)
+
+    aside = backups.restore(bench.lab.store_path, older)
+    restored = TestBench(bench.lab.path)
+    cleanup.callback(restored.close)
+    assert [run.day for run in restored.store.runs()] == ["a", "b"]
+    restored.ok("start_day")
+    assert restored.last("setpoint").run_id not in {setpoint.run_id for setpoint in bench.all("setpoint")}
+    with Store.for_reading(aside) as replaced:
+        assert len(replaced.runs()) == 3

@@ -1,0 +1,194 @@
+import csv
+import io
+from datetime import datetime
+from itertools import product
+
+import openpyxl
+import pytest
+
+from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.tables.follow import Follower
+from spraydoe.adapters.tables.write import write_table
+from spraydoe.engine import InputError
+from support.labs import paper_config, physical, write_csv
+from support.oracle import CASES, FACTORS, RESPONSES, rows
+
+REFERENCE = rows("day2_reference")
+CLEAN = [({name: run[name] for name in FACTORS}, {name: run[name] for name in RESPONSES}) for run in REFERENCE]
+HEADER = [
+    "Nr.",
+    "lambda",
+    "KEROSENE",
+    "Stand-off  distance",
+    "FDV",
+    "Temperature [°C]",
+    "Velocity (m/s)",
+    "Flame Width",
+    "flame_intensity",
+]
+BODY = [[run[name] for name in ("run", *FACTORS, *RESPONSES)] for run in REFERENCE]
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(paper_config(tmp_path, responses={"temperature": {"unit": "°C"}, "velocity": {"unit": "m/s"}}))
+
+
+@pytest.fixture
+def read(lab, tmp_path):
+    def read(content):
+        path = tmp_path / "day.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return [run.observation for run in lab.reader.runs(path, "today")]
+
+    return read
+
+
+def values(runs):
+    return [(run.settings, run.responses) for run in runs]
+
+
+def text_of(table, separator=",", decimal="."):
+    text = io.StringIO()
+    cells = ([str(cell).replace(".", decimal) if isinstance(cell, float) else cell for cell in row] for row in table)
+    csv.writer(text, delimiter=separator).writerows(cells)
+    return text.getvalue()
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in table:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def test_the_german_excel_file_and_the_doe_worksheet_hold_the_reference_runs(read):
+    assert values(read((CASES / "reference_german_excel.csv").read_bytes())) == CLEAN
+    worksheet = read((CASES / "reference_doe_worksheet.txt").read_bytes())
+    assert values(worksheet) == [CLEAN[i] for i in (1, 3, 0, 2)]
+    assert {run.day for run in worksheet} == {"today"}
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850"]
+)
+def test_any_encoding_separator_and_decimal_mark_reads_the_same(read, encoding):
+    for separator, decimal in product(",;\t|", ".,"):
+        assert values(read(text_of([HEADER, *BODY], separator, decimal).encode(encoding))) == CLEAN
+
+
+LAYOUTS = {
+    "title rows": [["Tagesprüfung; Kabine 1, 2026"], [], ["Operator", "K"], HEADER, *BODY],
+    "blank rows and a footer": [HEADER, [], *BODY[:2], [""] * 9, *BODY[2:], [], ["Exported by the lab's program"]],
+    "a row of units": [[title.split(" [")[0] for title in HEADER], [""] * 5 + ["°C", "m/s", "mm", "-"], *BODY],
+    "a mean below": [HEADER, *BODY, ["Mittelwert", 0.5, 0.5, 0.5, -0.5, 1493.1, 745.1, 13.5, 22.9]],
+    "a repeated header": [HEADER, *BODY[:2], HEADER, *BODY[2:]],
+    "other columns, reversed": [["", *HEADER[::-1], "Remark"], *(["", *row[::-1], "a;b\nc"] for row in BODY)],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_any_layout_reads_the_same_as_text_and_as_a_workbook(read, layout):
+    assert values(read(text_of(LAYOUTS[layout], ";", ","))) == CLEAN
+    assert values(read(workbook(notes=[["see the next sheet"]], data=LAYOUTS[layout]))) == CLEAN
+
+
+def test_grouped_thousands_are_read_where_the_file_leaves_no_doubt(read):
+    assert values(read(text_of([HEADER, *([*row[:5], f"{row[5]:,}", *row[6:]] for row in BODY)]))) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("L;K;D;FDV;temperature\n0;0;0;0;1,519\n", 'row 2, column "temperature": 1,519 can mean 1.519 or 1519'),
+        ("L;K;D;FDV;temperature\n0;0;0;0;1493,9\n0;0;0;0;1,519\n", "row 3.*1,519 can mean"),
+        ('L,K,D,FDV,temperature\n0,0,0,0,1493.9\n0,0,0,0,"1,519"\n', "row 3.*1,519 can mean"),
+        ("L,K,D,FDV,temperature\n0,0,0,0,1493,9\n", "row 2: has 6 cells"),
+        ("L,K,D,FDV,Temperature [K]\n0,0,0,0,1800\n", "is in K, but the config has temperature in °C"),
+        ("L,K,D,FDV,temperature\n,,,,[K]\n0,0,0,0,1800\n", "is in K"),
+        ("L,K,D,FDV,temperature\n\n0,0,0,0,0\n", 'row 3, column "temperature": 0 is not possible for a Gamma'),
+        ("L,K,D,FDV,temperature\n0,0,0,0,15oo\n", "'15oo' is not a number"),
+        ("L,K,D,FDV,temperature\n0,,0,0,1500\n", 'column "K": the setting is missing'),
+        ("L,K,D,temperature\n0,0,0,1500\n", "no column for FDV"),
+        ("L,K,D,FDV,temperature,Temperature\n0,0,0,0,1500,1510\n", "could be temperature"),
+        ("L,K,D,FDV,temperature\n1.15,22,300,10,1500\n", "physical units and the config in coded"),
+        ("L,K,D,FDV,temperature,day\n0,0,0,0,1500,01/02/2026\n", "day/month or month/day"),
+        ('L,K,D,FDV,temperature,note\n0,0,0,0,1500,"open\n0,0,0,0,1510,x\n0,0,0,0,1520,y\n', "quote"),
+        ("", "holds no table"),
+        (b"PK\x03\x04broken", "not a readable .xlsx"),
+        (workbook(monday=[HEADER, *BODY], tuesday=[HEADER, *BODY]), "both hold such a table"),
+        (workbook(data=[HEADER, [*BODY[0][:-1], "=1+1"]]), "'=1\\+1' is not a number"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(read, content, words):
+    with pytest.raises(InputError, match=f"day.csv.*{words}"):
+        read(content)
+
+
+def test_a_file_past_the_limit_is_refused(read):
+    with pytest.raises(InputError, match="20 MiB"):
+        read(b"0" * (20 * 2**20 + 1))
+
+
+def test_coded_data_with_a_physical_config_is_refused_and_narrowed_limits_are_not(tmp_path):
+    lab = Lab(paper_config(tmp_path, in_physical_units=True, factors={"K": {"min": 21, "max": 23}}))
+    assert len(lab.reader.runs(write_csv(tmp_path / "a.csv", [physical(run) for run in REFERENCE]), "today")) == 4
+    with pytest.raises(InputError, match="coded units and the config in physical"):
+        lab.reader.runs(write_csv(tmp_path / "b.csv", REFERENCE), "today")
+
+
+def test_every_spelling_of_a_date_is_one_day(read):
+    spellings = [
+        "2026-03-04",
+        "4.3.2026",
+        "04.03.26",
+        "2026/3/4",
+        "4 Mar 2026",
+        "March 4, 2026",
+        "04-Mrz-26",
+        "20260304",
+    ]
+    spellings += ["2026-03-04T08:15:00Z", "Wed, 04.03.2026 08:15", "46085", "3/4/2026", "3/21/2026"]
+    table = [[*HEADER, "Day"], *([*BODY[0], day] for day in spellings)]
+    for content in (text_of(table), workbook(data=[table[0], [*BODY[0], datetime(2026, 3, 4, 9)], *table[2:]])):
+        assert [run.day for run in read(content)] == ["2026-03-04"] * 12 + ["2026-03-21"]
+
+
+def test_text_in_an_export_never_becomes_a_formula(tmp_path):
+    texts = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", " =1", "a;=1"]
+    for name in ("out.csv", "out.xlsx"):
+        write_table(tmp_path / name, ["text", "number"], [[text, -1.5] for text in texts])
+    _, *lines = csv.reader((tmp_path / "out.csv").read_text().splitlines())
+    assert lines == [[text, "-1.5"] for text in ["'=1+1", "'+SUM(A1)", "'-2+3", "'@cmd", "' =1", "a;'=1"]]
+    _, *cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(text, "s") for text in texts]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_following_a_log_survives_half_written_lines_and_a_replaced_file(lab, tmp_path, encoding):
+    path = tmp_path / "log.txt"
+
+    def log(*lines):
+        return "\r\n".join(["Plume log", "", "Valid;Temperature [°C]", *lines, ""]).encode(encoding)
+
+    old, grown = log("1;1400,5"), log("1;1400,5", "1;1501,5", "0;0", "1;1502,5")
+    path.write_bytes(old)
+    follower, seen = Follower(path, lab.response_columns), []
+    for size in range(len(old), len(grown) + 1):
+        path.write_bytes(grown[:size])
+        seen += follower.poll()
+    assert [(sample["temperature"], sample["valid"]) for sample in seen] == [(1501.5, True), (0, False), (1502.5, True)]
+
+    path.unlink()
+    assert follower.poll() == []
+    longer, seen = log(*["1;1600,5"] * 9), []
+    for size in (*range(50), len(longer)):
+        path.write_bytes(longer[:size])
+        seen += follower.poll()
+    assert [sample["temperature"] for sample in seen] == [1600.5] * 9
+    path.write_bytes(log(*["1;1700,5"] * 10))
+    assert [sample["temperature"] for sample in follower.poll()] == [1700.5] * 10

@@ -1,0 +1,152 @@
+"""`kill -9` at random moments, with real Mosquitto. `make chaos` runs this long."""
+
+import json
+import os
+import random
+import socket
+import sqlite3
+import threading
+import time
+from collections import Counter, defaultdict
+from contextlib import suppress
+
+from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.mqtt import Endpoint
+from spraydoe.adapters.simulator import build_rig, run_on_broker
+from support.labs import paper_config
+from support.processes import eventually
+
+DAEMON_KILLS, BROKER_KILLS = int(os.environ.get("DAEMON_KILLS", 6)), int(os.environ.get("BROKER_KILLS", 1))
+PUBLISH, PUBACK = 3, 4
+
+
+class Wiretap:
+    """Stands between the daemon and the broker, and notes each message of the rig that the daemon acknowledges."""
+
+    def __init__(self, broker_port):
+        self.listener, self.acknowledged = socket.create_server(("127.0.0.1", 0)), []
+        self.port = self.listener.getsockname()[1]
+        threading.Thread(target=self._accept, args=(broker_port,), daemon=True).start()
+
+    def _accept(self, broker_port):
+        with suppress(OSError):
+            while True:
+                daemon, delivered = self.listener.accept()[0], {}
+                try:
+                    broker = socket.create_connection(("127.0.0.1", broker_port))
+                except OSError:
+                    daemon.close()
+                    continue
+                for ends in ((broker, daemon, True), (daemon, broker, False)):
+                    threading.Thread(target=self._relay, args=(*ends, delivered), daemon=True).start()
+
+    def _relay(self, source, target, is_inward, delivered):
+        with suppress(OSError, IndexError), source, source.makefile("rb") as stream:
+            while True:
+                header = stream.read(2)
+                while header[-1] & 0x80:
+                    header += bytes([stream.read(1)[0]])
+                body = stream.read(sum((byte & 0x7F) << 7 * i for i, byte in enumerate(header[1:])))
+                if is_inward and header[0] >> 4 == PUBLISH and header[0] & 2:
+                    end = 2 + int.from_bytes(body[:2])
+                    delivered[body[end : end + 2]] = (body[2:end].decode(), body[end + 2 :])
+                elif not is_inward and header[0] >> 4 == PUBACK:
+                    self.acknowledged.append(delivered.pop(body))
+                target.sendall(header + body)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+
+def operate(peer, approved, stop):
+    """An operator who keeps the days going, and approves each proposal once it is shown."""
+    while not stop.wait(0.05):
+        state = next((payload for kind, payload in reversed(peer.heard) if kind == "state"), None)
+        if state is None or not peer.client.is_connected():
+            continue
+        if state["phase"] in ("idle", "done"):
+            peer.publish("operator/start_day", {})
+        elif state["paused"]:
+            peer.publish("operator/resume", {})
+        elif state["phase"] == "awaiting_approval":
+            approved.add(state["run"]["run_id"])
+            peer.publish("operator/approve", {"run_id": state["run"]["run_id"]})
+
+
+def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path, mosquitto, start, connect, cleanup):
+    tap, rng, stop = Wiretap(mosquitto.port), random.Random(0), threading.Event()
+    cleanup.callback(tap.listener.close)
+    options = {
+        "only": ["temperature"],
+        "rig": {"mode": "approve"},
+        "run": {"resend_s": 0.2, "accept_timeout_s": 3, "run_timeout_s": 3},
+    }
+    daemon = start("serve", paper_config(tmp_path, mqtt={"embedded": False, "port": tap.port}, **options))
+    lab = Lab(paper_config(tmp_path / "rig", mqtt=mosquitto.settings, **options))
+    rig, peer, approved = build_rig(lab, speed=20), connect(mosquitto.port), set()
+    sent, commanded, sprayed, step = defaultdict(dict), set(), Counter(), rig.step
+
+    def recording(now, wall, heard):
+        commanded.update(message["run_id"] for topic, message in heard if topic == "service/setpoint")
+        outgoing = step(now, wall, heard)
+        for sample in (s for topic, batch in outgoing if topic == "rig/samples" for s in as_list(batch)):
+            sent[sample["run_id"]][sample["seq"]] = sample["temperature"]
+            sprayed[sample["run_id"]] += sample["seq"] == 0
+        return outgoing
+
+    rig.step = recording
+    cleanup.callback(stop.set)
+    threading.Thread(target=run_on_broker, args=(rig, Endpoint.of(lab.config, "rig"), stop), daemon=True).start()
+    threading.Thread(target=operate, args=(peer, approved, stop), daemon=True).start()
+
+    victims, near_broker_kill = [daemon] * DAEMON_KILLS + [mosquitto] * BROKER_KILLS, set()
+    rng.shuffle(victims)
+    for victim in victims:
+        starts = daemon.log.count("Online at")
+        if rng.random() < 0.85:  # the other kills hit a daemon that is still starting
+            eventually(lambda starts=starts: daemon.log.count("Online at") > starts)
+        time.sleep(rng.uniform(0, 0.9))  # the random moment
+        victim.kill()
+        victim.start()
+        if victim is mosquitto:
+            near_broker_kill |= set(list(sent)[-2:])
+    done = len(peer.all("result"))
+    eventually(lambda: len({result["run_id"] for result in peer.all("result")[done:] if result["counted"]}) >= 3)
+    stop.set()
+    daemon.kill()
+
+    db = sqlite3.connect(tmp_path / "paper.sqlite")
+    assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+    rows = db.execute("SELECT run_id, seq, responses FROM samples").fetchall()
+    stored = {(run_id, seq): json.loads(values)["temperature"] for run_id, seq, values in rows}
+    statuses = {
+        (run_id, json.loads(text)["state"])
+        for run_id, text in db.execute("SELECT subject, text FROM events WHERE kind = 'status'")
+    }
+    acknowledged = [
+        (topic, item)
+        for topic, payload in tap.acknowledged
+        if "/rig/" in topic
+        for item in as_list(json.loads(payload))
+    ]
+    for topic, item in acknowledged:
+        assert (
+            (item["run_id"], item["seq"]) in stored
+            if topic.endswith("samples")
+            else (item["run_id"], item["state"]) in statuses
+        )
+    assert len(stored) == len(rows)
+    assert all(sent[run_id][seq] == value for (run_id, seq), value in stored.items())
+    finished = db.execute("SELECT run_id, samples, gap FROM runs JOIN results USING (run_id)").fetchall()
+    assert all(count == len(sent[run_id]) or gap or run_id in near_broker_kill for run_id, count, gap in finished)
+    assert set(sprayed.values()) == {1}
+    assert commanded <= approved
+    assert len({json.dumps(result) for result in peer.all("result")}) == len({r["run_id"] for r in peer.all("result")})
+    assert "internal_error" not in daemon.log
+    print(
+        f"{DAEMON_KILLS} daemon kills, {BROKER_KILLS} broker kills: {len(finished)} runs finished "
+        f"({sum(gap for *_, gap in finished)} with gap), {len(acknowledged)} acknowledged, {len(rows)} samples stored."
+    )
+
+
+def as_list(payload):
+    return payload if isinstance(payload, list) else [payload]

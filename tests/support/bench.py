@@ -1,0 +1,60 @@
+"""The offline bench, with short ways to play the rig and to look at what was published."""
+
+from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.simulator import build_rig
+from spraydoe.service.offline import Bench
+
+from . import oracle
+
+
+def samples_around(values, count=10, **fields):
+    """Mirrored pairs, whose mean is `values`."""
+    offsets = [(i // 2 + 1) * (-1) ** i / (200 * count) for i in range(count)]
+    return [{name: value * (1 + offset) for name, value in values.items()} | fields for offset in offsets]
+
+
+class TestBench(Bench):
+    __test__ = False
+
+    def __init__(self, config, simulated=False, **options):
+        lab = Lab(config)
+        super().__init__(lab, build_rig(lab) if simulated else None, **options)
+
+    def all(self, kind):
+        return [message for message in self.published if message.topic == f"service/{kind}"]
+
+    def last(self, kind):
+        return self.all(kind)[-1]
+
+    def alarm_codes(self):
+        return [alarm.code for alarm in self.all("alarm")]
+
+    def ok(self, command, **fields):
+        reply = self.operator(command, **fields)
+        assert reply.ok, reply.error
+        return reply
+
+    def refused(self, command, **fields):
+        reply = self.operator(command, **fields)
+        assert not reply.ok
+        return reply.error
+
+    def status(self, state, run_id=None, **fields):
+        run_id = run_id or self.last("setpoint").run_id
+        self.from_rig("status", {"run_id": run_id, "state": state, **fields})
+        return run_id
+
+    def spray(self, off=None):
+        """Make the commanded run. It comes out as the paper's models predict, plus `off`."""
+        setpoint = self.last("setpoint")
+        point = dict(zip(oracle.FACTORS, self.lab.factors.coded([setpoint.settings])[0], strict=True))
+        values = {name: oracle.mean(name, point) + (off or {}).get(name, 0) for name in self.lab.config.responses}
+        self.status("spraying")
+        self.from_rig("samples", samples_around(values))
+        self.status("finished")
+        return self.last("result")
+
+    def play_day(self, **fields):
+        self.ok("start_day", **fields)
+        self.run_until(lambda state: state.paused)
+        assert self.state.phase == "done", self.state.pause_reason

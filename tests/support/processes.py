@@ -1,0 +1,130 @@
+"""Real processes: spraydoe's commands and Mosquitto."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SPRAYDOE = [sys.executable, "-m", "spraydoe.service"]
+PATIENCE_S = 60
+
+
+def required(program):
+    path = shutil.which(program, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+    return path
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def eventually(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+    return value
+
+
+def run(*arguments, code=0, **options):
+    done = subprocess.run([*SPRAYDOE, *map(str, arguments)], capture_output=True, text=True, timeout=180, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def run_json(*arguments, **options):
+    return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+class Process:
+    """Runs in the background, with standard error and output gathered in `log`."""
+
+    def __init__(self, *command, **options):
+        self.command, self.options, self.log = [str(part) for part in command], options, ""
+        self.start()
+
+    def start(self):
+        self.popen = subprocess.Popen(
+            self.command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **self.options
+        )
+        self._reader = threading.Thread(target=self._read, args=(self.popen.stdout,), daemon=True)
+        self._reader.start()
+
+    def _read(self, stream):
+        with stream:
+            for line in stream:
+                self.log = self.log[-1_000_000:] + line
+
+    def logged(self, text):
+        def has_it():
+            assert self._reader.is_alive() or text in self.log, self.log
+            return text in self.log
+
+        eventually(has_it, f"{text!r} in the log")
+
+    def wait(self):
+        code = self.popen.wait(PATIENCE_S)
+        self._reader.join(PATIENCE_S)
+        return code
+
+    def kill(self):
+        self.popen.kill()
+        self.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Mosquitto(Process):
+    """With the shipped config. If `secured`, also with its passwords and ACL; each password is `<user>-secret`."""
+
+    def __init__(self, folder, secured=False, persistent=True, listener=""):
+        self.port = free_port()
+        folder.mkdir(exist_ok=True)
+        text = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text()
+        text = text.replace("listener 1883 127.0.0.1", f"listener {self.port} 127.0.0.1\n{listener}")
+        text = text.replace("/etc/mosquitto", str(folder)).replace("/var/lib/mosquitto", str(folder))
+        if secured:
+            shutil.copy(ROOT / "deploy/mosquitto/acl", folder)
+            (folder / "passwords").write_text(
+                "".join(f"{u}:{u}-secret\n" for u in ("spraydoe", "rig", "operator", "viewer"))
+            )
+            subprocess.run([required("mosquitto_passwd"), "-U", folder / "passwords"], check=True)
+        else:
+            text = text.replace("allow_anonymous false", "allow_anonymous true")
+            text = text.replace("\npassword_file", "\n#").replace("\nacl_file", "\n#")
+        if not persistent:
+            text = text.replace("persistence true", "persistence false")
+        as_root = "user root\n" if os.geteuid() == 0 else ""  # or it becomes a user who cannot read `folder`
+        (folder / "mosquitto.conf").write_text(as_root + text)
+        super().__init__(required("mosquitto"), "-c", folder / "mosquitto.conf")
+
+    def start(self):
+        super().start()
+        eventually(lambda: self.popen.poll() is not None or is_listening(self.port), "Mosquitto")
+        assert self.popen.poll() is None, self.log
+
+    @property
+    def settings(self):
+        return {"embedded": False, "port": self.port}
