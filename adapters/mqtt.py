@@ -5,12 +5,13 @@ import os
 import secrets
 import socket
 import ssl
+import struct
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import PUBACK, PUBCOMP, Client, ConnectFlags, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 Role = Literal["service", "operator", "rig"]
 _KEEPALIVE_S = 10
+_READS_IN_A_ROW = 100
 _FIRST_ATTEMPT_S = 8.0
 
 
@@ -89,8 +91,9 @@ class Message:
 
 
 class _Client(Client):
-    """Tells of each attempt to connect, and of why it failed. paho's own loop swallows both."""
+    """paho, but it tells of each attempt to connect and of why it failed, and it handles floods in bulk."""
 
+    has_received = False
     before_attempt: Callable[[], None]
     attempt_failed: Callable[[OSError], None]
 
@@ -101,6 +104,20 @@ class _Client(Client):
         except OSError as error:
             self.attempt_failed(error)
             raise
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Read on while messages keep coming. paho would go back to `select` after each one."""
+        for _ in range(_READS_IN_A_ROW):
+            self.has_received = False
+            if (code := super().loop_read(max_packets)) or not self.has_received:
+                return code
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def ack_all(self, receipts: list[tuple[int, int]]) -> None:
+        """Like `ack` for each packet id and QoS, but in one write. Single writes cost more than storing a sample."""
+        packets = b"".join(struct.pack("!BBH", PUBACK if qos == 1 else PUBCOMP, 2, mid) for mid, qos in receipts)
+        if packets:
+            self._packet_queue(PUBACK, packets, 0, 1)
 
 
 class Connection:
@@ -182,12 +199,13 @@ class Connection:
     def send(self, message: Published) -> MQTTMessageInfo | None:
         return self.publish(message.topic, message.payload(), message.qos, message.retain)
 
-    def acknowledge(self, message: Message) -> None:
+    def acknowledge(self, messages: Sequence[Message]) -> None:
         """A packet id belongs to its connection. On a later one it could swallow another message."""
-        generation, packet_id, qos = message.receipt
         with self._lock:
-            if generation == self._generation:
-                self._client.ack(packet_id, qos)
+            receipts = (message.receipt for message in messages)
+            self._client.ack_all(
+                [(mid, qos) for generation, mid, qos in receipts if generation == self._generation and qos]
+            )
 
     def _begin_generation(self) -> None:
         with self._lock:
@@ -222,6 +240,7 @@ class Connection:
             self._report(f"The broker at {self.endpoint} closed the connection. It may want {wish}.")
 
     def _received(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
+        self._client.has_received = True
         try:
             topic = message.topic.removeprefix(self.endpoint.prefix)
         except UnicodeDecodeError:

@@ -43,6 +43,7 @@ _TABLES: dict[type, tuple[str, str | None]] = {
     EventRecord: ("events", None),
     PlanRecord: ("plans", None),
 }
+_ROWS_PER_STATEMENT = 200
 _RUN_COLUMNS = [field.name for field in fields(RunRecord)]
 
 
@@ -122,11 +123,7 @@ class Store:
 
     def write(self, record: Record) -> None:
         if isinstance(record, SampleRecords):
-            shared = (record.received_at, record.monotonic, record.after_outage)
-            self.db.executemany(
-                "INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-                [(record.run_id, seq, time, valid, _json(values), *shared) for seq, time, valid, values in record.rows],
-            )
+            self._write_samples(record)
             return
         table, key = _TABLES[type(record)]
         row = {name: _json(v) if isinstance(v, dict | list) else v for name, v in vars(record).items()}
@@ -135,6 +132,18 @@ class Store:
             f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) ON CONFLICT {conflict}",
             list(row.values()),
         )
+
+    def _write_samples(self, record: SampleRecords) -> None:
+        # Many rows to a statement: `executemany` hands the interpreter lock back and forth for each one.
+        shared = [record.run_id, record.received_at, record.monotonic, record.after_outage]
+        for start in range(0, len(record.rows), _ROWS_PER_STATEMENT):
+            rows = record.rows[start : start + _ROWS_PER_STATEMENT]
+            self.db.execute(
+                "INSERT INTO samples (run_id, received_at, monotonic, after_outage, seq, sensor_time, valid, responses) "
+                f"SELECT ?, ?, ?, ?, * FROM (VALUES {', '.join(['(?, ?, ?, ?)'] * len(rows))}) "
+                "WHERE TRUE ON CONFLICT DO NOTHING",
+                shared + [cell for seq, time, valid, values in rows for cell in (seq, time, valid, _json(values))],
+            )
 
     def get(self, key: str) -> Any:
         text = self._one("SELECT value FROM meta WHERE key = ?", key)

@@ -8,7 +8,8 @@ from .criteria import Objective, trace
 from .factors import Array, Mask
 
 _GAIN = 1e-8  # in the logarithm of the criterion: less is rounding noise
-_CELLS = 4_000_000  # in any one array
+_BATCH_CELLS = 150_000  # in any one array, so that it stays in the processor's cache
+_PRODUCT_CELLS = 8_000_000
 
 
 class Pool:
@@ -19,7 +20,7 @@ class Pool:
         self.rows = objective.stack.rows(points)
         c, t, q = self.rows.shape
         self._products: Array | None = None
-        if c * t * q * q <= 2 * _CELLS:
+        if c * t * q * q <= _PRODUCT_CELLS:
             # With the products rᵢrⱼ at hand, all quadratic forms are one matrix product.
             self._i, self._j = np.triu_indices(q)
             columns = np.ascontiguousarray(self.rows.mT)
@@ -47,7 +48,7 @@ def exchange(
     """The designs (s, n, k), each improved until no trial point helps in place of any run."""
     c, q, _ = objective.stack.fixed.shape
     cells = trials.cells if isinstance(trials, Pool) else trials(designs[:1, 0]).shape[1] * q
-    batch = max(1, _CELLS // (c * max(cells, q * q)))
+    batch = max(1, _BATCH_CELLS // (c * max(cells, q * q)))
     designs = designs.copy()
     for start in range(0, len(designs), batch):
         active = np.arange(start, min(start + batch, len(designs)))

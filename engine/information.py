@@ -116,8 +116,8 @@ class Stack:
 
     def _parts(self, extended: Array) -> tuple[Array, Array, Array]:
         """The unweighted rows, √w, and d log √w / dη, with all points on one axis."""
-        flat = extended.reshape(-1, extended.shape[-1])
-        both = (flat[:, self._first] * flat[:, self._second]) @ self._basis
+        columns = extended.reshape(-1, extended.shape[-1]).T.copy()
+        both = (columns[self._first] * columns[self._second]).T @ self._basis
         eta = both[..., -1]
         # An optimizer may look where the mean is impossible. It only needs finite numbers there.
         size = np.maximum(np.abs(eta), 1e-30)

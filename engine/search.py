@@ -66,7 +66,8 @@ def _effort(objective: Objective, runs: int) -> tuple[int, int]:
     """Designs per round, and the number of rounds without progress that ends a search."""
     factors = len(objective.stack.scenarios[0].fit.factors)
     if factors > 4:
-        return 48, min(2 + runs // 3, 5)
+        is_costly = objective.stack.sizes.max() > 40
+        return 30 if is_costly else 48, min(2 + runs // 3, 5)
     return min(12 * runs, 60), (0 if runs == 1 else 1 if runs <= 4 else 2 if runs <= 6 else 4)
 
 

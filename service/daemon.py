@@ -124,8 +124,7 @@ class _Daemon:
             # Setpoints and cancels are repeated anyway, and a late one would be a surprise.
             if not self.service.send(message) and isinstance(message, Result | Alarm):
                 self.unsent.append(message)
-        for message in outcome.acknowledge:
-            self.rig.acknowledge(message)
+        self.rig.acknowledge(outcome.acknowledge)
         for job in outcome.jobs:
             (self.backups if isinstance(job, BackUp) else self.analyses).put(job)
 

@@ -51,6 +51,15 @@ class FromRig:
 
 
 @dataclass(frozen=True)
+class Burst:
+    """Messages on one topic of the rig that came at about one time. One step for all is much faster."""
+
+    topic: str
+    messages: tuple[Message, ...]
+    received: Now
+
+
+@dataclass(frozen=True)
 class Assessed:
     """The finished runs with their values and results, and what the day's runs now say."""
 
@@ -99,6 +108,7 @@ Event = (
     | Tick
     | Connected
     | FromRig
+    | Burst
     | Request
     | Assessed
     | Planned

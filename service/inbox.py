@@ -10,7 +10,8 @@ MAX_COMMANDS = 200
 MAX_RIG_MESSAGES = 5000
 MAX_RIG_BYTES = 16 * 2**20
 _LONGEST_WAIT_S = 0.5
-_BATCH_MESSAGES = 200
+_GATHER_S, _GATHER_ROUNDS = 0.001, 15
+_BATCH_MESSAGES = 500
 _BATCH_BYTES = 128 * 1024  # some 20 ms of work, which is the longest that an abort waits for its turn
 
 
@@ -42,7 +43,8 @@ class Inbox:
             if not self._is_closed:
                 self._rig.append(event)
                 self._rig_bytes += _size(event)
-                self._changed.notify_all()
+                if len(self._rig) == 1 or self._has_a_batch():
+                    self._changed.notify_all()
 
     def take(self, with_rig: bool) -> list[Event]:
         """Waits for events. The rig's come first, so that no time-out fires on an answer that is here already."""
@@ -50,6 +52,11 @@ class Inbox:
             # APScheduler follows the wall clock, and falls silent if that is set back.
             if not self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _LONGEST_WAIT_S):
                 return [Tick()]
+            # One commit for many messages is far cheaper than one for each, so wait while more keep coming.
+            for _ in range(_GATHER_ROUNDS):
+                waiting = len(self._rig)
+                if self._changed.wait_for(self._has_a_batch, _GATHER_S) or len(self._rig) == waiting:
+                    break
             batch: list[Event] = []
             size = 0
             while with_rig and self._rig and len(batch) < _BATCH_MESSAGES and size < _BATCH_BYTES:
@@ -59,6 +66,9 @@ class Inbox:
             batch, self._events = batch + self._events, []
             self._changed.notify_all()
             return batch
+
+    def _has_a_batch(self) -> bool:
+        return bool(self._events) or len(self._rig) >= _BATCH_MESSAGES or self._rig_bytes >= _BATCH_BYTES
 
     def close(self) -> None:
         with self._changed:

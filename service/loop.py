@@ -2,7 +2,8 @@
 
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -12,7 +13,20 @@ from ..adapters.mqtt import Message
 from ..adapters.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ..adapters.records import Record
 from ..adapters.store import Store, StoreError
-from .events import Assessed, Effect, Event, FromRig, Job, Log, Now, Planned, StoreFailed, StoreRecovered, Trouble
+from .events import (
+    Assessed,
+    Burst,
+    Effect,
+    Event,
+    FromRig,
+    Job,
+    Log,
+    Now,
+    Planned,
+    StoreFailed,
+    StoreRecovered,
+    Trouble,
+)
 from .session import handle
 from .state import State, from_snapshot, to_snapshot
 from .view import view
@@ -83,7 +97,7 @@ class Loop:
         state, effects = self.state, []
         for record in self._owed:
             self.store.write(record)
-        for event in events:
+        for event in _in_bursts(events):
             state, own = self._handle(state, event, now)
             for effect in own:
                 if isinstance(effect, Record):
@@ -147,6 +161,23 @@ class Loop:
         previous, self._view = self._view, self.view()
         self._shown, self._shown_at = shown, now.monotonic
         return [self._view] if self._view != previous else []
+
+
+def _in_bursts(events: Sequence[Event]) -> Iterator[Event]:
+    """Samples of the same tenth of a second go together. A status goes alone, as it must see the one before stored."""
+
+    def burst_of(event: Event) -> object:
+        if isinstance(event, FromRig) and event.message.topic == "rig/samples":
+            return int(10 * event.received.monotonic)
+        return object()
+
+    for _, group in groupby(events, burst_of):
+        first, *rest = group
+        if isinstance(first, FromRig):
+            messages = tuple(event.message for event in (first, *rest) if isinstance(event, FromRig))
+            yield Burst(first.message.topic, messages, first.received)
+        else:
+            yield first
 
 
 def internal_error(error: Exception) -> Trouble:

@@ -12,7 +12,7 @@ Each event is handled by its own rule, and then `_advance` does whatever has bec
 from dataclasses import replace
 
 from ..adapters.lab import Lab
-from ..adapters.messages import Request, read_samples, read_status
+from ..adapters.messages import Reading, Request, read_samples, read_status
 from ..adapters.payloads import parse_json
 from ..adapters.published import Result
 from ..adapters.records import ResultRecord
@@ -27,7 +27,7 @@ from .events import (
     Connected,
     Effect,
     Event,
-    FromRig,
+    Burst,
     MakePlan,
     Now,
     Planned,
@@ -47,8 +47,8 @@ from .step import Step
 def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tuple[State, list[Effect]]:
     step = Step(state, lab, history, now)
     match event:
-        case FromRig():
-            _on_rig_message(step, event)
+        case Burst():
+            _on_burst(step, event)
         case Request():
             on_request(step, event)
         case Tick():
@@ -111,24 +111,26 @@ def _command_proposal(step: Step) -> None:
     step.publish_setpoint(flight)
 
 
-def _on_rig_message(step: Step, event: FromRig) -> None:
-    topic, payload = event.message.topic, event.message.payload
-    problem = None
-    try:
-        if topic == "rig/samples" and event.message.retained:
-            step.count_dropped("samples_without_run")  # a leftover, of unknown age
-        elif topic == "rig/samples":
-            readings, problem = read_samples(parse_json(payload), step.lab.response_fields, step.lab.zone)
-            on_samples(step, readings, event.received)
-        elif topic == "rig/status":
-            on_status(step, read_status(payload))
-        else:
-            problem = "the rig's topics are rig/samples and rig/status"
-    except InputError as error:
-        problem = str(error)
-    if problem is not None:
-        step.count_dropped("bad_messages")
-        step.alarm("bad_message", f"A message on {topic[:60]} is dropped: {problem}.")
+def _on_burst(step: Step, burst: Burst) -> None:
+    readings: list[Reading] = []
+    for message in burst.messages:
+        problem = None
+        try:
+            if burst.topic == "rig/samples" and message.retained:
+                step.count_dropped("samples_without_run")  # a leftover, of unknown age
+            elif burst.topic == "rig/samples":
+                read, problem = read_samples(parse_json(message.payload), step.lab.response_fields, step.lab.zone)
+                readings += read
+            elif burst.topic == "rig/status":
+                on_status(step, read_status(message.payload))
+            else:
+                problem = "the rig's topics are rig/samples and rig/status"
+        except InputError as error:
+            problem = str(error)
+        if problem is not None:
+            step.count_dropped("bad_messages")
+            step.alarm("bad_message", f"A message on {burst.topic[:60]} is dropped: {problem}.")
+    on_samples(step, readings, burst.received)
 
 
 def _on_started(step: Step, event: Started) -> None:

@@ -73,7 +73,7 @@ def test_a_signal_withdraws_the_setpoint_and_stops_cleanly(daemon, mosquitto, nu
 def test_junk_does_not_block_the_brokers_window(daemon, mqtt):
     _, _, peer = daemon(mqtt)
     peer.command("start_day")
-    junk = [b"not json"] * 600 + [b"[" * 300_000]
+    junk = [b"not json"] * 2100 + [b"[" * 300_000]
     assert peer.spray(peer.wait("setpoint")["run_id"], junk + samples_around(HOT))["samples"] == 10
     assert [alarm["code"] for alarm in peer.all("alarm")] == ["bad_message"]
 
