@@ -3,9 +3,12 @@
 import json
 import math
 import re
+from contextlib import suppress
 from datetime import datetime, time, tzinfo
 from itertools import accumulate
 from typing import Any
+
+from pydantic_core import from_json
 
 from ..engine.errors import InputError
 
@@ -23,6 +26,9 @@ def parse_json(payload: bytes) -> Any:
     """Raises InputError, and quickly, for a payload that is too large, too deep or not JSON."""
     if len(payload) > MAX_BYTES:
         raise InputError(f"the payload is larger than the limit of {MAX_BYTES:,} bytes")
+    if payload.count(b"{") + payload.count(b"[") <= MAX_DEPTH:
+        with suppress(ValueError):
+            return from_json(payload)  # the usual case, and the fastest
     is_wide = payload.startswith((b"\xff\xfe", b"\xfe\xff"))
     text = payload.decode("utf-16" if is_wide else "utf-8", "replace").strip("\ufeff\x00 \t\r\n")
     if text.count("{") + text.count("[") > MAX_DEPTH:

@@ -64,6 +64,8 @@ class RunReader:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
         numbers = table.numbers([*self.factors.names, *names])
         measured = {i: v for i in range(len(table.rows)) if (v := self._responses(table, numbers, i))}
+        if not measured and not all_responses:
+            log.warning("%s has no measured run yet.", path)
         days = _days(table, list(measured), day)
 
         runs: list[FileRun] = []

@@ -1,0 +1,91 @@
+"""The docs' examples run, and the layout is as they describe it."""
+
+import ast
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+
+from spraydoe import adapters, engine
+from spraydoe.adapters.config import Config
+from spraydoe.adapters.messages import COMMANDS
+from support.oracle import PAPER, ROOT
+from support.processes import eventually, free_port, run, run_json
+
+LAYERS = ["service", "adapters", "simulators", "engine"]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+
+
+def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, start):
+    shutil.copy(ROOT / "docs/Ersttag.csv", tmp_path)
+    ready = {"serve": "Online at", "simulate": "connected", "console": "The console is at"}
+
+    def state():
+        return run_json("ctl", "booth-1/spraydoe.toml", "status", cwd=tmp_path)
+
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        _, name, *arguments = shlex.split(line)
+        arguments += ["--port", free_port()] if name in ("init", "console") else []
+        if name in ready:
+            start(name, *arguments, cwd=tmp_path).logged(ready[name])
+        elif "run_id=RUN_ID" in arguments:
+            while (now := eventually(lambda: (s := state())["phase"] in ("awaiting_approval", "done") and s))["run"]:
+                run(name, *arguments[:-1], f"run_id={now['run']['run_id']}", cwd=tmp_path)
+            assert now["runs_done"] == 4
+        else:
+            run(name, *arguments, cwd=tmp_path)
+
+    config = tomllib.loads((tmp_path / "booth-1/spraydoe.toml").read_text(encoding="utf-8"))
+    kerosene = config["factors"]["kerosin"]
+    assert [kerosene[key] for key in ("min", "max", "center", "scale", "unit")] == [16, 28, 22, 3, "l/h"]
+    assert (config["rig"]["mode"], config["design"]["max_radius"]) == ("approve", 2)
+    assert config["responses"]["temperatur"]["terms"] == ["lambda", "kerosin", "spritzabstand", "kerosin^2"]
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (report.count("approved by an operator"), "Düse gereinigt" in report) == (4, True)
+
+
+def test_the_notebook_example_finds_the_cold_day(capsys):
+    [example] = blocks("python.md", "python")
+    exec(example, {})
+    assert re.match(r"Temperature is 40\S* °C low today", capsys.readouterr().out)
+
+
+def test_the_public_names_are_documented_and_load_campaign_gathers_the_data():
+    for name in (*engine.__all__, *adapters.__all__):
+        assert name in text_of("python.md")
+    campaign = adapters.load_campaign(str(PAPER / "paper.toml"), [PAPER / "day2_reference.csv"])
+    assert campaign.fits["temperature"].day_effect("today").estimate == pytest.approx(-14.94181, abs=1e-4)
+
+
+def test_the_config_page_is_a_valid_config():
+    [example] = blocks("config.md", "toml")
+    assert set(Config.model_validate(tomllib.loads(example)).model_fields_set) == set(Config.model_fields)
+
+
+def test_every_command_and_alarm_is_documented():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").glob("*.py"))
+    codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
+    assert len(codes) > 10
+    assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()
+    assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_run_one_way(layer):
+    forbidden = set(LAYERS[: LAYERS.index(layer)])
+    if layer != "adapters":
+        forbidden |= {"paho", "sqlite3", "socket", "threading", "time", "pathlib", "os"}
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module or ""] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+                assert not forbidden & {name.partition(".")[0] for name in names}, path
