@@ -1,7 +1,7 @@
 """The embedded broker. It serves loopback only, keeps everything in memory, and dies with its parent."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..engine.errors import InputError
@@ -22,7 +22,8 @@ def is_listening(port: int) -> bool:
 
 
 @contextmanager
-def embedded_broker(port: int) -> Iterator[None]:
+def embedded_broker(port: int) -> Iterator[Callable[[], object]]:
+    """Gives a function that starts the broker again if its process has died."""
     try:
         from iotcore import Broker
     except ImportError:
@@ -39,6 +40,6 @@ def embedded_broker(port: int) -> Iterator[None]:
             "set embedded = false in [mqtt]; otherwise choose another port."
         ) from None
     try:
-        yield
+        yield broker.start
     finally:
         broker.stop()

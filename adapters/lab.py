@@ -129,7 +129,7 @@ class Lab:
         for index, response in enumerate(self.responses):
             if response.link is not None and response.terms is not None:
                 continue
-            given = [response.family, response.link, response.terms]
+            given = [response.family, response.link, response.terms, sorted(self.factors.names)]
             if response.name not in remembered or remembered[response.name]["given"] != given:
                 data = self.initial
                 with self.blamed():

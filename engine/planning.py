@@ -79,13 +79,13 @@ class Problem:
         bounds = [bound for name in fits if (bound := self._positive_mean(name))]
         bounds += [partial(_clearance, point) for point in region.factors.coded(avoid)]
         self.candidates: list[dict[str, float]] | None = None
-        self.where: Space | Array = Space(region.factors, tuple(bounds))
+        self.where: Space | Array
         if region.candidates is None:
             self.where = self._space(bounds)
         else:
             rows = region.unused_candidates([*used, *fixed])
             points = region.factors.coded(rows)
-            possible = self.where.contains(points)
+            possible = Space(region.factors, tuple(bounds)).contains(points)
             self.candidates = [row for row, keep in zip(rows, possible, strict=True) if keep]
             self.where = points[possible]
 

@@ -43,11 +43,12 @@ def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambd
         lab.adopt(store, write=True)
         for name, fit in lab.campaign().fits.items():
             log.info("Model of %s: %s link, %s.", name, fit.response.link, " + ".join(fit.term_names))
+        revive_broker = None
         if lab.config.mqtt.embedded:
-            stack.enter_context(embedded_broker(endpoint.port))
+            revive_broker = stack.enter_context(embedded_broker(endpoint.port))
             log.info("The embedded broker listens on %s.", endpoint)
         on_broker()
-        _Daemon(lab, store, endpoint).run(stop)
+        _Daemon(lab, store, endpoint).run(stop, revive_broker)
     log.info("Stopped.")
 
 
@@ -79,7 +80,7 @@ class _Daemon:
             will=Online(online=False),
         )
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, revive_broker: Callable[[], object] | None) -> None:
         self._start()
         workers = [
             threading.Thread(target=self._work, args=(jobs,), daemon=True) for jobs in (self.analyses, self.backups)
@@ -94,6 +95,10 @@ class _Daemon:
             try:
                 while not stop.is_set():
                     self._step(self.inbox.take(with_rig=not self.loop.held))
+                    # Ctrl-C ends the broker too, so look at `stop` once more.
+                    if revive_broker and not self.service.is_ready and not stop.is_set():
+                        with suppress(OSError, RuntimeError):  # the connections report that it is away
+                            revive_broker()
             finally:
                 self.inbox.close()
                 clock.shutdown(wait=False)

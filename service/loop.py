@@ -3,9 +3,9 @@
 import logging
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from ..adapters.lab import Lab
 from ..adapters.messages import Request, read_request

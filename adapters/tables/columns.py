@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|\{([^{}]*)\})\s*", re.DOTALL)
+_NARROW = str.maketrans("（）［］", "()[]")
 _TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*/\s+|\s*,\s+)(\S+)", re.DOTALL)
 _SAME_UNIT = {
     "degc": "c", "celsius": "c", "gradc": "c", "oc": "c", "kelvin": "k", "degf": "f",
@@ -54,6 +55,7 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
     """`Velocity [m/s]`, `Velocity (m/s)` and `Velocity in m/s` each give `Velocity` and `m/s`."""
+    header = header.translate(_NARROW)
     match = len(header) < 200 and (_BRACKETED.fullmatch(header) or _TRAILING.fullmatch(header))
     if not match:
         return header, ""

@@ -1,6 +1,5 @@
 """`demo`: broker, daemon, rig and operator in one process, talking over real MQTT."""
 
-import json
 import logging
 import queue
 import re
@@ -78,7 +77,7 @@ def _real_lab(folder: Path) -> Lab:
         folder / "candidates.csv", list(source.columns), ([*r.settings.values(), *r.responses.values()] for r in runs)
     )
     text = paper.CONFIG.read_text(encoding="utf-8")
-    text = text.replace('"initial_day.csv"', json.dumps(str(source.config.data.initial), ensure_ascii=False))
+    text = text.replace('"initial_day.csv"', scaffold.toml_value(str(source.config.data.initial)))
     text = text.replace("[mqtt]", f"[mqtt]\nport = {free_port()}")
     text = text.replace(
         'criterion = "d"', f'criterion = "{scaffold.RECOMMENDED_CRITERION}"\ncandidates = "candidates.csv"'

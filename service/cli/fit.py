@@ -1,12 +1,11 @@
 """`fit`: the models, and each later day's effect."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...adapters.lab import Lab
-from ...adapters.scaffold import toml_key
+from ...adapters.scaffold import toml_key, toml_value
 from ...engine.campaign import Campaign
 from ...engine.glm import Data, Fit
 from ...engine.outliers import screen
@@ -41,8 +40,7 @@ def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str 
         say("To keep these models, put this in the config:", "")
     for name, selection in lab.selections.items():
         winner = selection.winner
-        terms = json.dumps(list(winner.terms or ()), ensure_ascii=False)
-        say(f"[responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {terms}", "")
+        say(f"[responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {toml_value(winner.terms)}", "")
         if winner.link != lab.config.responses[name].link and winner.day_effect:
             say("# day_effect is on the link's scale, so it must change with the link.", "")
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ...adapters import scaffold
+from ...adapters import guessing, scaffold
 from ...adapters.exports import write_run_sheet
 from ...adapters.lab import Lab
 from ...adapters.tables.table import read_table
@@ -39,13 +39,13 @@ def run(
             f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs.",
         )
     else:
-        roles: dict[scaffold.Role, list[str]] = {"factor": factors, "response": responses, "ignored": ignored}
+        roles: dict[guessing.Role, list[str]] = {"factor": factors, "response": responses, "ignored": ignored}
         table = read_table(source)
-        guesses = scaffold.guess_columns(table, {name: role for role, names in roles.items() for name in names})
+        guesses = guessing.guess_columns(table, {name: role for role, names in roles.items() for name in names})
         if not as_json:
             rows = [[g.header, g.role, "" if g.role == "ignored" else g.name, g.reason] for g in guesses]
             print_table(["column", "taken as", "named", "because"], rows, left=range(4))
-        scaffold.require_usable(table, guesses)
+        guessing.require_usable(table, guesses)
         with working("Choosing models"):
             _write(folder, _from_data(rig, port, source, guesses))
         then = "If a guess is wrong, delete it and run again with --factor, --response or --ignore COLUMN."
@@ -65,9 +65,9 @@ def _example(rig: str, port: int) -> dict[str, bytes]:
         return {"initial_day.csv": sheet.read_bytes(), CONFIG_NAME: text.encode()}
 
 
-def _from_data(rig: str, port: int, source: Path, guesses: list[scaffold.Guess]) -> dict[str, bytes]:
+def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess]) -> dict[str, bytes]:
     """A draft without models reads the data just as the daemon will, and the models are chosen on that."""
-    factors = [scaffold.factor_of(guess) for guess in guesses if guess.role == "factor"]
+    factors = [guessing.factor_of(guess) for guess in guesses if guess.role == "factor"]
     responses = [
         Response(g.name, family="gamma" if min(g.values) >= 0 else "gaussian", unit=g.unit, label=g.label)
         for g in guesses

@@ -1,6 +1,8 @@
 """The daemon as a process, seen through a real broker by clients that know only the topics."""
 
 import json
+import os
+import re
 import resource
 import signal
 import socket
@@ -8,6 +10,7 @@ import sqlite3
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -107,14 +110,20 @@ def test_the_embedded_broker_dies_with_the_daemon_so_the_result_says_gap(daemon)
     run_id = peer.wait("setpoint")["run_id"]
     peer.status(run_id, "spraying")
     peer.wait("state", phase="spraying")
-    listening = [line.split() for line in open("/proc/net/tcp") if f":{port:04X} 00000000:0000 0A" in line]  # noqa: PTH123, SIM115
-    assert [fields[1] for fields in listening] == [f"0100007F:{port:04X}"]
+    assert re.findall(rf"(\w+):{port:04X} 00000000:0000 0A", Path("/proc/net/tcp").read_text()) == ["0100007F"]
     process.kill()
     eventually(lambda: not is_listening(port))
     mark = peer.mark()
     process.start()
     peer.wait("online", mark, online=True)
     assert peer.spray(run_id, samples_around(HOT))["gap"]
+
+
+def test_an_embedded_broker_that_dies_is_started_again(daemon):
+    _, process, peer = daemon({"port": free_port()})
+    pid, mark = process.popen.pid, peer.mark()
+    os.kill(int(Path(f"/proc/{pid}/task/{pid}/children").read_text()), signal.SIGKILL)
+    assert peer.wait("online", mark, online=True)
 
 
 def test_it_starts_before_its_broker_and_outlives_one_that_forgets_everything(tmp_path, cleanup, start, connect):
