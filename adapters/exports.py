@@ -8,6 +8,7 @@ from ..engine.factors import Settings
 from .lab import Lab
 from .published import rfc3339
 from .store import Store
+from .tables.columns import key
 from .tables.write import Value, write_table
 
 
@@ -30,17 +31,14 @@ def export_runs(path: Path, lab: Lab, store: Store) -> int:
     rows += [
         [None, note.day, rfc3339(note.time), *[None] * (len(lab.columns) + 5), note.text] for note in store.notes()
     ]
+    taken = set(map(key, lab.columns))  # a factor may well be called `gap`
+    own = ("source", "samples", "gap", "excluded", "reason", "note")
     header = [
         "run_id",
         "day",
         "time",
         *_titles(path, lab, lab.columns),
-        "source",
-        "samples",
-        "gap",
-        "excluded",
-        "reason",
-        "note",
+        *(f"run_{t}" if t in taken else t for t in own),
     ]
     write_table(path, header, rows)
     return len(runs)

@@ -67,9 +67,8 @@ def _why_ignored(table: Table, position: int) -> str:
     values = [next(iter(read.values())) for cell in cells if (read := readings(cell))]
     if len(values) <= len(cells) / 2:
         return "not numbers" if cells else "empty"
-    if _BOOKKEEPING.fullmatch(key(split_unit(table.header[position])[0])) or sorted(values) == list(
-        range(1, len(values) + 1)
-    ):
+    is_named_so = _BOOKKEEPING.fullmatch(key(table.header[position])) and not table.units[position]
+    if is_named_so or sorted(values) == list(range(1, len(values) + 1)):
         return "bookkeeping"
     return "does not vary" if len(set(values)) == 1 else ""
 

@@ -139,7 +139,8 @@ class Store:
         for start in range(0, len(record.rows), _ROWS_PER_STATEMENT):
             rows = record.rows[start : start + _ROWS_PER_STATEMENT]
             self.db.execute(
-                "INSERT INTO samples (run_id, received_at, monotonic, after_outage, seq, sensor_time, valid, responses) "
+                "INSERT INTO samples "
+                "(run_id, received_at, monotonic, after_outage, seq, sensor_time, valid, responses) "
                 f"SELECT ?, ?, ?, ?, * FROM (VALUES {', '.join(['(?, ?, ?, ?)'] * len(rows))}) "
                 "WHERE TRUE ON CONFLICT DO NOTHING",
                 shared + [cell for seq, time, valid, values in rows for cell in (seq, time, valid, _json(values))],

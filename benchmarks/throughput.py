@@ -84,6 +84,7 @@ def main() -> None:
             assert peer.wait("result", run_id=run_id)["samples"] == messages * size
             peer.command("resume")
             print(
-                f"Samples in messages of {size}: {ours:,.0f} stored a second, bare paho {theirs:,.0f}, {ours / theirs:.2f}×. "
+                f"Samples in messages of {size}: {ours:,.0f} stored a second, "
+                f"bare paho {theirs:,.0f}, {ours / theirs:.2f}×. "
                 f"{len(aborts)} aborts: median {1000 * median(aborts):.0f} ms, longest {1000 * max(aborts):.0f} ms"
             )

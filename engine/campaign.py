@@ -1,7 +1,8 @@
 """The whole policy behind ask and tell."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,10 +89,10 @@ class Campaign:
         return None if self.is_done else self.plan(at_most=True).runs[0]
 
     def tell(self, settings: Settings, responses: Mapping[str, float | None]) -> None:
-        """Add a run to the day, and refit. A response may be absent or None. On an error nothing changes."""
-        values = {name: value for name, value in responses.items() if value is not None}
+        """Add a run to the day, and refit. A response may be absent, None or NaN. On an error nothing changes."""
+        values = {name: math.nan if value is None else value for name, value in responses.items()}
         run = self._checked(Observation(dict(settings), values, self.day, str(self.runs_done + 1)))
-        if not values:
+        if not run.responses:
             raise InputError("A run needs a value of at least one response.")
         self.fits = self._fitted([*self._observations, run])
         self._observations.append(run)
@@ -199,9 +200,10 @@ class Campaign:
     def _checked(self, run: Observation) -> Observation:
         self.factors.require_complete(run.settings)
         self._require_known(run.responses)
-        for name, value in run.responses.items():
+        measured = {name: value for name, value in run.responses.items() if not math.isnan(value)}
+        for name, value in measured.items():
             self.responses[name].require_possible(value)
-        return run
+        return run if len(measured) == len(run.responses) else replace(run, responses=measured)
 
     def _require_known(self, names: Iterable[str]) -> None:
         for name in names:

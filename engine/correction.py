@@ -1,6 +1,6 @@
 """The settings that bring today's particles back to those of the recipe on the initial day."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,10 +94,13 @@ def correct(
     evidence = sum((shift.estimate / shift.standard_error) ** 2 for shift in shifts.values() if shift)
     is_clear = evidence > chdtri(len(measured), 0.05) or any(v.status == "shifted" for v in verdicts.values())
     loss = _Loss(measured, day, recipe)
-    if region.violation(production) is not None or is_clear:
-        best = _lowest(loss, region.space.bounded(coverage.slack))
-        if region.violation(production) is not None or loss(best) < loss(recipe):
+    if is_clear:
+        best = _lowest(loss, region.space.bounded(coverage.slack), recipe)
+        if loss(best) < loss(recipe) or region.violation(production):
             settings = region.factors.settings(best)
+    elif region.violation(production):  # the recipe itself could not be commanded
+        nearest = _lowest(lambda points: ((points - recipe) ** 2).sum(axis=-1), region.space, recipe)
+        settings = region.factors.settings(nearest)
     moved = settings != dict(production)
     if not moved:
         reason = "No other settings do better" if is_clear else "Today's shifts are within their own uncertainty"
@@ -114,7 +117,7 @@ def correct(
     return Correction(settings, moved, outcomes, tuple(filter(None, advice)))
 
 
-def _lowest(loss: _Loss, space: Space) -> Array:
+def _lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array:
     try:
         pool = space.pool
     except RegionError:
@@ -123,7 +126,7 @@ def _lowest(loss: _Loss, space: Space) -> Array:
     if space.continuous.any():
         bounds: Any = Bounds
         inside = [{"type": "ineq", "fun": bound} for bound in space.bounds]
-        for start in (found[0], np.clip(loss.recipe, space.low, space.high)):
+        for start in (found[0], np.clip(recipe, space.low, space.high)):
             scale = 1 + float(min(loss(start), loss(found[0])))
             result = minimize(
                 lambda x, scale=scale: float(loss(x)) / scale,

@@ -180,7 +180,7 @@ class Problem:
     def _settings(self, point: Array) -> dict[str, float]:
         if self.candidates is None:
             return self.region.factors.settings(point)
-        return self.candidates[int(np.flatnonzero((self.where == point).all(axis=-1))[0])]
+        return self.candidates[int(np.abs(self.region.factors.coded(self.candidates) - point).sum(axis=-1).argmin())]
 
     def _space(self, bounds: list[Bound]) -> Space:
         space = self.region.space.bounded(*bounds)

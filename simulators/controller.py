@@ -43,11 +43,14 @@ class Controller:
             self.must_stop = True
         return [self._statuses[run_id]]
 
-    def adopt(self, setpoint: Payload, state: str) -> None:
-        """Take over a run in progress, for a controller that is a person and has outlived its program."""
-        if self.setpoint is None and setpoint["run_id"] not in self._statuses:
-            self._remember(setpoint["run_id"], {"state": state})
-            self.setpoint, self._latest = setpoint, setpoint["run_id"]
+    def adopt(self, state: Payload) -> bool:
+        """Take over the run that `service/state` shows in progress, if it is from before our own start."""
+        run, phase = state.get("run"), state.get("phase")
+        if phase not in ("accepted", "spraying") or not run or self.setpoint or run["run_id"] in self._statuses:
+            return False
+        self._remember(run["run_id"], {"state": phase})
+        self.setpoint, self._latest = run, run["run_id"]
+        return True
 
     def report(self, state: str, **fields: Any) -> list[Payload]:
         """Move the run in progress on to `spraying`, `finished` or `aborted`."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.errors import InputError
 from ..engine.factors import Factors
 from .controller import Controller, Payload
 from .faults import Envelope, Faults, Link
@@ -42,11 +43,12 @@ class Rig:
     def step(self, now: float, wall: float, heard: list[Envelope]) -> list[Envelope]:
         """Let the rig hear these messages and live until `now`. Returns what it publishes."""
         self._now = now
-        statuses = [
-            status
-            for topic, message in self._inward.carry(heard, now, self.faults)
-            for status in self.controller.hear(topic, message, wall)
-        ]
+        statuses: list[Payload] = []
+        for topic, message in self._inward.carry(heard, now, self.faults):
+            statuses += self.controller.hear(topic, message, wall)
+            # This rig remembers nothing across its own restart, so the daemon's state tells it what was unfinished.
+            if topic == "service/state" and self.controller.adopt(message):
+                statuses += self.controller.report("aborted", reason="the simulator restarted")
         sent = _statuses(statuses) + self._work(wall) + _statuses(self.controller.repeats(now))
         return self._outward.carry(sent, now, self.faults)
 
@@ -58,6 +60,10 @@ class Rig:
         if reject < self.faults.reject:
             return "simulated fault: an interlock is open"
         self._settings = {factor.name: float(setpoint["settings"][factor.name]) for factor in self.factors}
+        try:
+            self.factors.require_within_limits(self._settings)
+        except InputError as error:
+            return str(error)
         if inexact < self.faults.inexact and isinstance(self.truth, Plant):
             self._settings = {
                 f.name: self._settings[f.name] + 0.02 * f.scale * self._rng.normal() for f in self.factors

@@ -56,8 +56,8 @@ class ManualRig:
     def _hear(self, message: Message) -> None:
         payload = json.loads(message.payload or b"{}")
         with self._lock:
-            if message.topic == "service/state" and payload.get("phase") in ("accepted", "spraying"):
-                self._controller.adopt(payload["run"], payload["phase"])
+            if message.topic == "service/state":
+                self._controller.adopt(payload)
             self._publish(self._controller.hear(message.topic, payload, time.time()))
 
     def _changed(self, is_ready: bool) -> None:

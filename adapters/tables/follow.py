@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from ...engine.errors import InputError
 from ..text import encoding_of
 from .columns import Column
-from .sensor_log import LOG_COLUMNS, read_samples, require_a_response, samples_of
+from .sensor_log import LOG_COLUMNS, require_a_response, samples_of
 from .sources import text_rows, text_sources
 from .table import Table, find_table, names_any
 
@@ -18,7 +18,6 @@ log = logging.getLogger(__name__)
 
 _CHUNK = 2**20
 _FINGERPRINT = 4096  # the bytes last read must still be in their place, or it is another file
-_LONGEST_PREAMBLE = 500  # lines
 
 
 class Follower:
@@ -32,6 +31,7 @@ class Follower:
         self._table: Table | None = None
         self._decoder: codecs.IncrementalDecoder | None = None
         self._offset, self._last_bytes, self._unfinished = 0, b"", ""
+        self._has_warned = False
         offset = -1
         while offset != self._offset:
             offset = self._offset
@@ -62,8 +62,10 @@ class Follower:
         lines = self._lines(content)
         sources = text_sources("\n".join(lines))
         if not names_any(sources, self.responses):
-            if len(lines) > _LONGEST_PREAMBLE or any(line.count(s) > 1 for line in lines[-2:-1] for s in ";,\t"):
-                read_samples(self.path, self.responses)  # a table with other names: this raises, and lists them
+            if len(lines) > 1 and not self._has_warned:
+                self._has_warned = True
+                names = ", ".join(column.name for column in self.responses)
+                log.warning("%s has no header with any of %s yet. Other names go under `aliases`.", self.path, names)
             return []
         self._table, rest = find_table(self.path, sources, [*self.responses, *LOG_COLUMNS])
         require_a_response(self._table, self.responses)

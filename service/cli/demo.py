@@ -61,7 +61,7 @@ _REAL_DAY = (
     "The real second day of Dette, Hoyden, Kuhnt and Schorning, in the paper's coded units (-2 to 2).",
     "The models come from the 30 runs of the initial day. To learn how today differs, spraydoe may make 4 of",
     "the 22 runs that were recorded. Each run's value is real; only the samples' scatter around it is made up.",
-    f"It chooses them by the criterion {scaffold.RECOMMENDED_CRITERION}, as `init` recommends, and plans again after each.",
+    f"It chooses them by the criterion {scaffold.RECOMMENDED_CRITERION}, and plans again after each.",
     "A day effect is today's offset on the model's link scale, ± its standard error.",
 )
 _SIMULATED_DAY = (

@@ -176,7 +176,7 @@ def test_a_run_extrapolates_when_it_lies_beyond_the_runs_made():
     corner = dict.fromkeys(FACTORS, 2.0)
     assert campaign().plan().extrapolates == [True] * 4
     assert campaign(region=paper_region(max_radius=2)).plan().extrapolates == [False] * 4
-    day = campaign(INITIAL + [INITIAL[0] | corner | {"day": "today"}])
+    day = campaign([*INITIAL, INITIAL[0] | corner | {"day": "today"}])
     assert not day.extrapolates(dict.fromkeys(FACTORS, 1.5))
     assert day.extrapolates(dict.fromkeys(FACTORS, -1.5))
 

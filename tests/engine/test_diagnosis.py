@@ -147,6 +147,12 @@ def test_a_shift_within_the_noise_moves_nothing():
     assert (correction.moved, correction.settings) == (False, CENTER)
 
 
+def test_a_recipe_off_the_resolution_is_only_rounded_on_a_normal_day():
+    day = campaign(INITIAL + exact_day(REFERENCE, temperature=8), paper_region(0.1))
+    day.production = CENTER | {"K": 0.53}
+    assert day.correct().settings == CENTER | {"K": 0.5}
+
+
 def test_a_huge_shift_advises_a_check_of_the_rig():
     assert "Check the rig" in campaign(INITIAL + exact_day(REFERENCE, temperature=-200)).correct().advice[0]
 

@@ -108,7 +108,7 @@ def test_too_few_runs_are_refused():
 
 def test_a_run_with_one_response_missing_counts_for_the_others():
     day = campaign()
-    day.tell(CENTER, {"temperature": 1500, "velocity": None})
+    day.tell(CENTER, {"temperature": 1500, "velocity": None, "flame_width": np.nan})
     assert list(day.diagnose().day_effects) == ["temperature"]
 
 

@@ -105,7 +105,8 @@ def certificate(folder, name, signed_by=None):
 def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cleanup, start):
     for name, signed_by in (("ca", None), ("stranger", None), ("broker", "ca"), ("client", "ca")):
         certificate(tmp_path, name, signed_by)
-    listener = f"cafile {tmp_path}/ca.crt\ncertfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key\nrequire_certificate true"
+    listener = f"cafile {tmp_path}/ca.crt\ncertfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
+    listener += "\nrequire_certificate true"
     broker = cleanup.enter_context(Mosquitto(tmp_path / "broker", secured=True, listener=listener))
     good = (
         broker.settings

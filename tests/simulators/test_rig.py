@@ -4,6 +4,7 @@ import pytest
 from spraydoe.simulators.controller import Controller
 from spraydoe.simulators.plant import Plant
 from spraydoe.simulators.replay import Replay
+from spraydoe.simulators.rig import Rig
 from support.labs import CENTER, campaign, observations, paper_region
 from support.oracle import EXPECTED, mean, rows
 
@@ -31,6 +32,12 @@ def test_the_controller_repeats_finished_until_its_result_comes():
     assert [len(controller.repeats(now)) for now in range(5)] == [0, 0, 1, 0, 1]
     hear(controller, "result", "a")
     assert controller.repeats(99) == []
+
+
+def test_a_restarted_rig_reports_the_unfinished_run_as_aborted():
+    rig = Rig(Plant({}, {}), paper_region().factors, spray_s=6)
+    state = ("service/state", {"phase": "spraying", "run": {"run_id": "a"}})
+    assert [(status["run_id"], status["state"]) for _, status in rig.step(0, 0, [state, state])] == [("a", "aborted")]
 
 
 def test_a_replay_answers_with_its_rows_in_order_and_each_once():
