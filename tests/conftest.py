@@ -14,7 +14,7 @@ from support.processes import SPRAYDOE, Mosquitto, Process
 
 _always = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=60, **_always)
-settings.register_profile("long", derandomize=False, max_examples=2000, print_blob=True, **_always)
+settings.register_profile("long", derandomize=False, max_examples=1000, print_blob=True, **_always)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

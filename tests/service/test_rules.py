@@ -198,6 +198,19 @@ class Session(RuleBasedStateMachine):
     def fault(self, fault, chance):
         self.bench.rig.faults = replace(Faults(), **{fault: chance})
 
+    @rule(name=st.sampled_from(["pause", "abort", "skip"]), seconds=st.sampled_from([2, 7]))
+    def command_while_the_rig_is_cut_off(self, name, seconds):
+        self.fault("drop", 1)
+        self.carry_on(0)
+        self.send(name)
+        self.bench.advance(seconds)
+        self.fault("drop", 0)
+
+    @rule(back=st.integers(1, 3))
+    def an_old_status_comes_again(self, back):
+        for message in [m for m in self.bench.acknowledged if m.topic == "rig/status"][-back:]:
+            self.bench.deliver(FromRig(message, self.bench.now))
+
     @rule()
     def junk(self):
         self.bench.deliver(FromRig(Message("rig/junk", b"{"), self.bench.now))
