@@ -1,6 +1,7 @@
 """Runs from files into the store. The caller commits, so that a bad file adds nothing."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -9,11 +10,14 @@ from pathlib import Path
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
 from ..engine.measurement import measure
-from .lab import Lab, new_runs
+from .gathering import new_runs
+from .lab import Lab
 from .messages import read_samples
 from .records import DayRecord, RunRecord, SampleRecords
 from .store import Store
 from .tables import sensor_log
+
+log = logging.getLogger(__name__)
 
 
 def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: float) -> list[RunRecord]:
@@ -26,11 +30,15 @@ def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: fl
         settings, name = dict(seen.settings), seen.day or day
         run = RunRecord(row.run_id, name, "imported", "finished", settings, settings, now, excluded=row.excluded)
         for earlier in store.runs(name):
-            is_part = earlier.settings == settings and earlier.values.items() <= seen.responses.items()
-            if is_part and earlier.source == "imported" and earlier.run_id not in unchanged:
+            if earlier.settings != settings or earlier.source != "imported" or earlier.run_id in unchanged:
+                continue
+            if earlier.values.items() <= seen.responses.items():
                 run = earlier
                 unchanged.add(earlier.run_id)
                 break
+            if earlier.values.items() & seen.responses.items():
+                advice = "If it corrects that run, take the old one out with exclude_run."
+                log.warning("%s: is much like the stored run %s. %s", row.place, earlier.run_id, advice)
         if run.values != seen.responses:
             added.append(replace(run, responses={name: seen.responses.get(name) for name in lab.config.responses}))
             _write(lab, store, added[-1])

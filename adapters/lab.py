@@ -9,9 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 import tzlocal
@@ -30,7 +28,7 @@ from .config import load_config
 from .messages import FieldNames
 from .store import Store
 from .tables.columns import Column
-from .tables.runs import FileRun, RunReader
+from .tables.runs import RunReader
 
 log = logging.getLogger(__name__)
 
@@ -160,27 +158,6 @@ class Lab:
         with Store.for_reading(self.store_path) as store:
             yield store
 
-    def gather(self, files: Sequence[Path], day: str | None, fallback: Literal["latest", "open"]) -> Campaign:
-        """A campaign over the store and `files`, on the day asked for, else `today`, else the fallback."""
-        from_files = [run for path in files for run in self.reader.runs(path, TODAY)]
-        with self.stored() as store:
-            self.adopt(store)
-            later = store.observations(list(self.config.responses)) if store else []
-            later += [run.observation for run in new_runs(from_files, store) if not run.excluded]
-            days = [run.day for run in in_day_order([*self.initial, *later]) if run.day is not None]
-            open_day = store.open_day() if store else None
-            if day is None and (TODAY in days[-1:] or any(run.observation.day == TODAY for run in from_files)):
-                day = TODAY
-            elif day is None and fallback == "latest":
-                day = days[-1] if days else TODAY
-            elif day is None:
-                day = open_day or (TODAY if TODAY not in days else "a new day")
-            elif fallback == "latest" and day not in days and day != open_day:
-                known = ", ".join(list(dict.fromkeys(days))[-10:]) or "none"
-                raise InputError(f"There is no run on the day {day!r}. The latest days are: {known}.")
-            record = store.day(day) if store else None
-        return self.campaign(later, day, replace(self.policy, runs=record.runs) if record and record.runs else None)
-
     def refuse_to_overwrite(self, target: Path, inputs: Sequence[Path] = ()) -> None:
         own = (self.path, self.store_path, self.config.data.initial, self.config.design.candidates, *inputs)
         if any(path is not None and path.resolve() == target.resolve() for path in own):
@@ -217,34 +194,3 @@ def in_day_order(runs: list[Observation]) -> list[Observation]:
     by_date = iter(sorted((day for day in days if day and day in dated), key=lambda day: day[:10]))
     position = {next(by_date) if day in dated else day: index for index, day in enumerate(days)}
     return sorted(runs, key=lambda run: position[run.day])
-
-
-def new_runs(runs: Iterable[FileRun], store: Store | None) -> list[FileRun]:
-    """The runs that are not in the store, each once. One `run_id` on two different runs is an error."""
-    fresh: dict[str, FileRun] = {}
-    for run in runs:
-        stored = store.run(run.run_id) if store else None
-        known = fresh[run.run_id].observation.settings if run.run_id in fresh else stored and stored.settings
-        if known is None:
-            fresh[run.run_id] = run
-        elif any(
-            not math.isclose(known[name], value, rel_tol=1e-4, abs_tol=1e-6)
-            for name, value in run.observation.settings.items()
-        ):
-            raise InputError(
-                f"{run.place}: the run_id {run.run_id} belongs to a run with other settings. Give it its own."
-            )
-        else:
-            values = fresh[run.run_id].observation.responses if stored is None else stored.values
-            if any(
-                not math.isclose(values.get(n, math.nan), v, rel_tol=1e-3) for n, v in run.observation.responses.items()
-            ):
-                log.warning("%s: the run %s is known with other responses, and those are kept.", run.place, run.run_id)
-    return list(fresh.values())
-
-
-def load_campaign(
-    config: str | PathLike[str], data: Iterable[str | PathLike[str]] = (), day: str | None = None
-) -> Campaign:
-    """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
-    return Lab(Path(config)).gather([Path(path) for path in data], day, "open")

@@ -64,11 +64,13 @@ def _explore(searcher: "_InSpace | _AmongCandidates", runs: int) -> Array:
 
 def _effort(objective: Objective, runs: int) -> tuple[int, int]:
     """Designs per round, and the number of rounds without progress that ends a search."""
-    factors = len(objective.stack.scenarios[0].fit.factors)
-    if factors > 4:
-        is_costly = objective.stack.sizes.max() > 40
-        return 30 if is_costly else 48, min(2 + runs // 3, 5)
-    return min(12 * runs, 60), (0 if runs == 1 else 1 if runs <= 4 else 2 if runs <= 6 else 4)
+    if objective.stack.sizes.max() > 40:  # so many parameters that each design is costly
+        return 30, 5
+    if len(objective.stack.scenarios[0].fit.factors) > 4:
+        return 60, min(3 + runs // 2, 8)
+    if runs > 4:
+        return 60, min(runs - 1, 8)
+    return 12 * runs, min(runs - 1, 1)
 
 
 def _best(objective: Objective, designs: Array, count: int) -> tuple[Array, Array]:
@@ -84,6 +86,8 @@ def _inside(space: Space) -> Callable[[Array, int, Array], Mask] | None:
 
 
 class _InSpace:
+    """The moves of a search through a space."""
+
     def __init__(self, objective: Objective, space: Space, rng: np.random.Generator) -> None:
         self.objective, self.space, self.rng = objective, space, rng
         self.pool = Pool(objective, space.pool) if space.has_grid else None
@@ -93,6 +97,7 @@ class _InSpace:
         return self.space.pool[self.rng.integers(len(self.space.pool), size=(count, runs))]
 
     def kick(self, designs: Array) -> Array:
+        """Replace one to three runs of each design at random."""
         count, runs, _ = designs.shape
         replaced = self.rng.random((count, runs)).argsort(axis=1) < self.rng.integers(1, 4, (count, 1))
         return np.where(replaced[..., None], self.draw(count, runs), designs)
@@ -110,6 +115,7 @@ class _InSpace:
         return climbed
 
     def adapt(self, designs: Array) -> Array:
+        """Improve designs that are good already."""
         return climb(self.objective, self.space, self._exchange(designs), 12)
 
     def finish(self, objective: Objective, elite: Array) -> Array:
@@ -136,6 +142,8 @@ class _InSpace:
 
 
 class _AmongCandidates:
+    """The same moves where each run must take a candidate of its own."""
+
     def __init__(self, objective: Objective, candidates: Array, rng: np.random.Generator) -> None:
         self.objective, self.candidates, self.rng = objective, candidates, rng
         points, self.copies = np.unique(candidates, axis=0, return_counts=True)

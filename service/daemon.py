@@ -88,6 +88,7 @@ class _Daemon:
         for worker in workers:
             worker.start()
         # One job in UTC that asks "what is due?". Cron jobs would skip and double around clock changes.
+        # The job only queues a tick, so it runs in the scheduler's own thread.
         clock = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
         clock.add_job(self.inbox.put, "interval", [Tick()], seconds=_TICK_S, misfire_grace_time=None, coalesce=True)
         clock.start()

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...engine.errors import InputError
 from ..findings import findings_of
+from ..gathering import gather
 from ..lab import Lab
 from ..plots import response_svg
 from ..records import RunRecord
@@ -26,7 +27,7 @@ _DECIDERS = {
 
 def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> str:
     """Returns the name of the day, which is the latest unless `day` is given."""
-    campaign = lab.gather(data, day, "latest")
+    campaign = gather(lab, data, day, "latest")
     day = campaign.day
     with lab.stored() as store:
         runs = store.runs(day) if store else []

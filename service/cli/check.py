@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...adapters.broker import embedded_broker, is_listening
 from ...adapters.client import Client
+from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...adapters.mqtt import BrokerError, Connection, Endpoint, Role
 from ...engine.errors import InputError
@@ -66,7 +67,7 @@ def _store(lab: Lab) -> str:
 
 
 def _models(lab: Lab) -> str:
-    campaign = lab.gather([], None, "open")
+    campaign = gather(lab, [], None, "open")
     with lab.blamed():
         plan = campaign.plan(campaign.policy.runs, at_most=True)
     return " ".join([f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.", *plan.warnings])

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...adapters.findings import findings_of
+from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...engine.errors import InputError
 from .display import print_findings
@@ -11,7 +12,7 @@ from .output import print_json, say
 
 def run(config: Path, data: list[Path], day: str | None, as_json: bool) -> None:
     lab = Lab(config)
-    campaign = lab.gather(data, day, "latest")
+    campaign = gather(lab, data, day, "latest")
     if not campaign.runs_done:
         raise InputError("There is no run of a later day to correct for. Give one with --data FILE.")
     with lab.blamed():

@@ -16,6 +16,7 @@ from typing import Any
 from ...adapters import paper, scaffold
 from ...adapters.broker import LOOPBACK, free_port
 from ...adapters.client import Client
+from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...adapters.mqtt import BrokerError, Endpoint
 from ...adapters.published import Result, ServiceState
@@ -176,7 +177,7 @@ def _narrate(
 def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:
     used = [run.settings for run in state.runs]
     unused = [run.observation for run in lab.reader.runs(recorded, TODAY) if run.observation.settings not in used]
-    before, after = lab.campaign(), lab.gather([], TODAY, "latest")
+    before, after = lab.campaign(), gather(lab, [], TODAY, "latest")
     near = [run for run in unused if not before.extrapolates(run.settings)]
     return {
         name: {

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...adapters.exports import write_run_sheet
+from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...engine.campaign import Campaign
 from ...engine.errors import InputError
@@ -114,6 +115,6 @@ def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequenc
 
 def _campaign(config: Path, data: list[Path], day: str | None, policy: dict[str, Any]) -> tuple[Lab, Campaign]:
     lab = Lab(config)
-    campaign = lab.gather(data, day, "open")
+    campaign = gather(lab, data, day, "open")
     campaign.policy = replace(campaign.policy, **{name: value for name, value in policy.items() if value is not None})
     return lab, campaign

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...adapters.scaffold import toml_key, toml_value
 from ...engine.campaign import Campaign
@@ -20,7 +21,7 @@ def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str 
     with working("Fitting"):
         if choose:  # the configured models must not stand in the way, even if they cannot be fitted
             lab.responses = [replace(response, link="identity", terms=()) for response in lab.responses]
-        campaign = lab.gather(data, day, "latest")
+        campaign = gather(lab, data, day, "latest")
         if choose:
             for index, response in enumerate(lab.responses):
                 runs = Data.of(response.name, lab.factors, campaign.observations)

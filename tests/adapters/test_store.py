@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from spraydoe.adapters import backups, store
+from spraydoe.adapters.gathering import gather
 from spraydoe.adapters.lab import Lab
 from spraydoe.adapters.schema import MIGRATIONS
 from spraydoe.adapters.store import Store
@@ -77,12 +78,12 @@ def test_a_file_that_is_not_a_store_is_refused_and_untouched(tmp_path):
 def test_a_changed_unit_or_factor_is_refused_with_the_remedy(tmp_path, changes, words):
     stored_version(tmp_path, 1)
     with pytest.raises(InputError, match=f"{words}.*new store"):
-        Lab(paper_config(tmp_path, only=["temperature"], **changes)).gather([], None, "open")
+        gather(Lab(paper_config(tmp_path, only=["temperature"], **changes)), [], None, "open")
 
 
 def test_a_changed_center_limit_or_response_loses_nothing(tmp_path):
     stored_version(tmp_path, 1)
-    campaign = Lab(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})).gather([], None, "latest")
+    campaign = gather(Lab(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})), [], None, "latest")
     assert campaign.fits["temperature"].effect("first") == pytest.approx(-20, abs=0.01)
 
 
@@ -93,7 +94,7 @@ def test_a_selected_model_is_remembered_when_the_data_change(make_bench, tmp_pat
     write_csv(
         tmp_path / "initial_day.csv", [run | {"temperature": run["temperature"] + 50 * run["FDV"]} for run in INITIAL]
     )
-    assert lab.gather([], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
+    assert gather(lab, [], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
 
 
 def test_only_the_newest_backups_are_kept_and_one_restores_without_reusing_a_run_id(make_bench, tmp_path, cleanup):

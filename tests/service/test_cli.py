@@ -91,6 +91,8 @@ def test_a_bad_file_imports_nothing_and_a_sheet_can_be_completed_later(tmp_path)
     assert run_json("import", config, half)["added"] == 2
     run("import", config, REFERENCE)
     assert run_json("export", config, "--out", tmp_path / "all.csv")["runs"] == 4
+    retyped = write_csv(tmp_path / "retyped.csv", [reference[0] | {"velocity": 787.2632}])
+    assert "exclude_run" in run("import", config, retyped).stderr
 
 
 def test_the_sensor_log_is_one_run(tmp_path):
