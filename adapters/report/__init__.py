@@ -17,7 +17,7 @@ from ..records import RunRecord
 from ..tables.write import replacing
 
 _DECIDERS = {
-    "design": "spraydoe",
+    "design": "planned by spraydoe",
     "override": "operator's override",
     "correction": "confirming run",
     "recorded": "made and recorded by hand",
