@@ -65,7 +65,7 @@ def _explore(searcher: "_InSpace | _AmongCandidates", runs: int) -> Array:
 def _effort(objective: Objective, runs: int) -> tuple[int, int]:
     """Designs per round, and the number of rounds without progress that ends a search."""
     if objective.stack.sizes.max() > 40:  # so many parameters that each design is costly
-        return 30, 5
+        return 21, 4
     if len(objective.stack.scenarios[0].fit.factors) > 4:
         return 60, min(3 + runs // 2, 8)
     if runs > 4:

@@ -12,7 +12,7 @@ from spraydoe import adapters, engine
 from spraydoe.adapters.config import Config
 from spraydoe.adapters.messages import COMMANDS
 from support.oracle import PAPER, ROOT
-from support.processes import eventually, free_port, run, run_json
+from support.processes import free_port, run
 
 LAYERS = ["service", "adapters", "simulators", "engine"]
 
@@ -25,22 +25,21 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
 
 
-def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, start):
+def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, start, connect):
     shutil.copy(ROOT / "docs/Ersttag.csv", tmp_path)
     ready = {"serve": "Online at", "simulate": "connected", "console": "The console is at"}
-
-    def state():
-        return run_json("ctl", "booth-1/spraydoe.toml", "status", cwd=tmp_path)
-
+    ports = {"init": free_port(), "console": free_port()}
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         _, name, *arguments = shlex.split(line)
-        arguments += ["--port", free_port()] if name in ("init", "console") else []
+        arguments += ["--port", ports[name]] if name in ports else []
         if name in ready:
             start(name, *arguments, cwd=tmp_path).logged(ready[name])
         elif "run_id=RUN_ID" in arguments:
-            while (now := eventually(lambda: (s := state())["phase"] in ("awaiting_approval", "done") and s))["run"]:
-                run(name, *arguments[:-1], f"run_id={now['run']['run_id']}", cwd=tmp_path)
-            assert now["runs_done"] == 4
+            peer = connect(ports["init"], "booth-1")
+            for done in range(4):
+                proposal = peer.wait("state", phase="awaiting_approval", runs_done=done)["run"]
+                run(name, *arguments[:-1], f"run_id={proposal['run_id']}", cwd=tmp_path)
+            peer.wait("state", phase="done")
         else:
             run(name, *arguments, cwd=tmp_path)
 
