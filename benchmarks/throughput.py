@@ -1,6 +1,7 @@
 """Samples stored per second, beside a bare subscriber, and the reply time of `abort` under that load.
 
 The samples are queued at the broker while the subscriber is stopped, so the publisher's speed does not count.
+That must take under 15 s, or the broker gives the stopped subscriber up.
 """
 
 import signal
@@ -73,7 +74,7 @@ def main() -> None:
         to_bare, peer = (stack.enter_context(Peer(broker.port, rig)) for rig in ("bare", "paper"))
         peer.wait("online", online=True)
         peer.command("start_day")
-        for done, (messages, size) in enumerate(((50_000, 1), (2000, 100))):
+        for done, (messages, size) in enumerate(((20_000, 1), (2000, 100))):
             run_id, aborts = peer.wait("state", phase="commanded", runs_done=done)["run"]["run_id"], []
             peer.status(run_id, "spraying")
             theirs, ours = (

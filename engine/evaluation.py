@@ -30,7 +30,7 @@ class Scores:
 
 @dataclass(frozen=True)
 class Budget:
-    """What the best design of so many runs would give."""
+    """The most that so many runs could give, for each response on its own."""
 
     runs: int
     responses: dict[str, Precision]
@@ -56,8 +56,7 @@ def evaluate(
         return Precision(detect[name], error, float(1 - np.nan_to_num(accepted)))
 
     def budget(runs: int) -> Budget:
-        best = problem.region.factors.coded(problem.solve(runs)[0])
-        return Budget(runs, {name: precision(name, best) for name in problem.scenarios})
+        return Budget(runs, {name: precision(name, problem.optimum("d1", name, runs)) for name in problem.scenarios})
 
     scores = {
         name: Scores(

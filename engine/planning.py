@@ -126,6 +126,10 @@ class Problem:
         objective = Objective(Stack(scenarios), self.region, {measure: np.array(shares)}, best)
         return float(np.exp(objective.value(design[None])[0]))
 
+    def optimum(self, measure: Measure, name: str, runs: int) -> Array:
+        """One response's locally optimal design, in coded units."""
+        return self._local_optima(measure, name, runs)[0].design
+
     def measure(self, measure: Measure, name: str, design: Array) -> float:
         """One response's measure at the assumed γ, not divided by its best value."""
         scenario = Scenario.of(self._fits[name], self._day, self._assumed[name], self._pending)

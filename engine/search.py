@@ -42,7 +42,9 @@ def search(
     guide.power = max(objective.power, _SMOOTH_MINIMUM)
     searcher = _InSpace(guide, where, rng) if isinstance(where, Space) else _AmongCandidates(guide, where, rng)
     elite = _explore(searcher, runs) if starts is None else _best(guide, searcher.adapt(starts), _ELITE)[0]
-    designs, values = _best(objective, searcher.finish(objective, elite), 1)
+    # Adapted designs have been climbed twice, so their order can be trusted unless the guide is only a stand-in.
+    finalists = elite[:1] if starts is not None and guide.power == objective.power else elite
+    designs, values = _best(objective, searcher.finish(objective, finalists), 1)
     return Found(designs[0], float(values[0]), elite)
 
 

@@ -94,7 +94,7 @@ def evaluate(
             for p in [s.precision]
         ],
     )
-    say("One run fewer or more: the standard error and power of the best design of each size.")
+    say("One run fewer or more: the best standard error and power that so many runs can give each response.")
     print_table(
         ["runs", *evaluation.responses],
         [

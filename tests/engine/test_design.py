@@ -199,3 +199,7 @@ def test_evaluate_gives_the_known_efficiencies_and_the_power_of_the_f_test():
         ncf.sf(f.ppf(0.95, 1, 28), 1, 28, strength), rel=1e-4
     )
     assert [budget.runs for budget in evaluation.budgets] == [3, 4, 5]
+    errors = [budget.responses["velocity"].standard_error for budget in evaluation.budgets]
+    assert errors == pytest.approx(
+        [np.sqrt(EXPECTED["fits"]["velocity"]["dispersion"] * (1 / 30 + 1 / n)) for n in (3, 4, 5)], rel=1e-4
+    )
