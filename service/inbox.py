@@ -1,7 +1,9 @@
 """Where the threads leave events for the loop. It is bounded, and the rig's flood never delays an operator."""
 
 import threading
+import time
 from collections import deque
+from collections.abc import Callable
 
 from ..adapters.messages import URGENT, Request
 from .events import Event, FromRig, Tick
@@ -16,7 +18,8 @@ _BATCH_BYTES = 128 * 1024  # some 20 ms of work, which is the longest that an ab
 
 
 class Inbox:
-    def __init__(self) -> None:
+    def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
+        self._monotonic, self._ticked_at = monotonic, monotonic()
         self._changed = threading.Condition()
         self._events: list[Event] = []
         self._rig: deque[Event] = deque()
@@ -49,9 +52,11 @@ class Inbox:
     def take(self, with_rig: bool) -> list[Event]:
         """Waits for events. The rig's come first, so that no time-out fires on an answer that is here already."""
         with self._changed:
-            # APScheduler follows the wall clock, and falls silent if that is set back.
-            if not self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _LONGEST_WAIT_S):
-                return [Tick()]
+            self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _LONGEST_WAIT_S)
+            # APScheduler follows the wall clock, and falls silent if that is set back. Time-outs must not.
+            if self._monotonic() - self._ticked_at >= _LONGEST_WAIT_S:
+                self._ticked_at = self._monotonic()
+                self.put(Tick())
             # One commit for many messages is far cheaper than one for each, so wait while more keep coming.
             for _ in range(_GATHER_ROUNDS):
                 waiting = len(self._rig)
