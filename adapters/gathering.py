@@ -10,7 +10,8 @@ from typing import Literal
 
 from ..engine.campaign import TODAY, Campaign
 from ..engine.errors import InputError
-from .lab import Lab, in_day_order
+from .initial import in_day_order
+from .lab import Lab
 from .store import Store
 from .tables.runs import FileRun
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +24,7 @@ from ..engine.responses import Observation, Response
 from ..engine.selection import Selection, select
 from ..engine.terms import parse_terms
 from .config import load_config
+from .initial import in_day_order, read_initial
 from .messages import FieldNames
 from .store import Store
 from .tables.columns import Column
@@ -107,14 +107,10 @@ class Lab:
 
     @cached_property
     def initial(self) -> list[Observation]:
-        """If the file names several days, the first is the initial one and the others get their own effects."""
         path = self.config.data.initial
         if path is None:
             raise InputError(f'{self.path}: data.initial is required here. Add [data] with initial = "FILE".')
-        runs = in_day_order([run.observation for run in self.reader.runs(path, TODAY, True) if not run.excluded])
-        if not runs:
-            raise InputError(f"{path}: has no measured run yet. Fill in the responses of the initial day.")
-        return [replace(run, day=None) if run.day == runs[0].day else run for run in runs]
+        return read_initial(self.reader, path)
 
     def adopt(self, store: Store | None, write: bool = False) -> None:
         """Check that the store belongs to this config, and settle every model that the config leaves open.
@@ -185,12 +181,3 @@ class Lab:
             units["responses"] = stored["responses"] | units["responses"]
         if write:
             store.put("units", units)
-
-
-def in_day_order(runs: list[Observation]) -> list[Observation]:
-    """Days keep the order in which they came, except that those named by a date sort among themselves."""
-    days = list(dict.fromkeys(run.day for run in runs))
-    dated = {day for day in days if day and re.match(r"\d{4}-\d\d-\d\d", day)}
-    by_date = iter(sorted((day for day in days if day and day in dated), key=lambda day: day[:10]))
-    position = {next(by_date) if day in dated else day: index for index, day in enumerate(days)}
-    return sorted(runs, key=lambda run: position[run.day])
