@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..engine.campaign import Campaign
+from ..engine.correction import Correction
 from ..engine.diagnosis import Diagnosis
 from ..engine.errors import InputError
+from ..engine.factors import Factors
 from ..engine.memory import Trend
 from .published import Confirmation, Findings, PastRun
 from .records import RunRecord
@@ -24,8 +26,9 @@ def findings_of(
             correction = campaign.correct()
         except InputError as error:
             advice = (*advice, f"There are no corrected settings. {error}")
+    targets = {name: verdict.target for name, verdict in diagnosis.verdicts.items()}
     return Findings(
-        runs=past_runs(runs, {name: verdict.target for name, verdict in diagnosis.verdicts.items()}),
+        runs=past_runs(runs, campaign.factors, targets, correction),
         day_effects=diagnosis.day_effects,
         verdicts=diagnosis.verdicts,
         outliers=diagnosis.outliers,
@@ -38,7 +41,9 @@ def findings_of(
     )
 
 
-def past_runs(runs: Sequence[RunRecord], targets: dict[str, float]) -> tuple[PastRun, ...]:
+def past_runs(
+    runs: Sequence[RunRecord], factors: Factors, targets: dict[str, float], advice: Correction | None
+) -> tuple[PastRun, ...]:
     return tuple(
         PastRun(
             run_id=run.run_id,
@@ -48,10 +53,26 @@ def past_runs(runs: Sequence[RunRecord], targets: dict[str, float]) -> tuple[Pas
             excluded=run.excluded,
             reason=run.reason,
             confirmation=_confirmation(run, targets) if run.source == "correction" else None,
+            confirms=_what_it_confirms(run, factors, advice) if run.source == "correction" else None,
         )
         for run in runs
         if run.status == "finished"
     )
+
+
+def _what_it_confirms(run: RunRecord, factors: Factors, advice: Correction | None) -> str:
+    """The run joins the fit, and so it often moves the very advice that it was to confirm."""
+    text = f"The confirming run {run.run_id} was sprayed at {factors.describe(run.settings)}."
+    if run.excluded:
+        text += " It is excluded."
+    if advice is not None and advice.settings != run.commanded:
+        moved = ", ".join(
+            f"{name} from {run.commanded[name]:.10g} to {value:.10g}"
+            for name, value in advice.settings.items()
+            if value != run.commanded[name]
+        )
+        text += f" The advice has moved since ({moved}), and this run did not try it."
+    return text
 
 
 def _confirmation(run: RunRecord, targets: dict[str, float]) -> dict[str, Confirmation]:

@@ -50,7 +50,7 @@ def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], d
     lab.factors.require_complete(settings)
     lab.factors.require_within_limits(settings)
     settings = lab.region.tidy(settings)
-    readings, _ = read_samples(sensor_log.read_samples(path, lab.response_columns), lab.response_fields, lab.zone)
+    readings, _ = read_samples(sensor_log.read_samples(path, lab.response_columns), lab.sample_fields, lab.zone)
     rows = [(None, reading.time, reading.valid, reading.values) for reading in readings]
     run_id = "log-" + hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
     if (known := store.run(run_id)) is not None:

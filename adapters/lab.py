@@ -1,14 +1,13 @@
 """A config with the files that it names, turned into the engine's objects."""
 
 import logging
-import math
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import tzlocal
@@ -16,6 +15,7 @@ import tzlocal
 from ..engine.campaign import TODAY, Campaign
 from ..engine.errors import InputError
 from ..engine.factors import Factor
+from ..engine.gate import Gate
 from ..engine.glm import Data
 from ..engine.measurement import SampleRules
 from ..engine.planning import Policy
@@ -23,9 +23,12 @@ from ..engine.region import Region
 from ..engine.responses import Observation, Response
 from ..engine.selection import Selection, select
 from ..engine.terms import parse_terms
+from . import continuity
 from .config import load_config
+from .fields import FieldNames
 from .initial import in_day_order, read_initial
-from .messages import FieldNames
+from .messages import SAMPLE_COLUMNS
+from .payloads import typed_number
 from .store import Store
 from .tables.columns import Column
 from .tables.runs import RunReader
@@ -66,6 +69,8 @@ class Lab:
         self.factor_fields = FieldNames([self.columns[name] for name in config.factors])
         self.response_columns = [self.columns[name] for name in config.responses]
         self.response_fields = FieldNames(self.response_columns)
+        self.sample_fields = FieldNames([*self.response_columns, *SAMPLE_COLUMNS])
+        self.recipe = {f.name: f.rounded(f.center) for f in self.factors} | config.production.settings
 
     @contextmanager
     def blamed(self, place: str = "") -> Iterator[None]:
@@ -97,13 +102,16 @@ class Lab:
         return region
 
     @cached_property
+    def gate(self) -> Gate:
+        valid = {name: section.valid for name, section in self.config.responses.items() if section.valid}
+        with suppress(InputError):  # `import` and the console work without the initial day
+            return Gate(self.factors, self.responses, valid, self.initial)
+        return Gate(self.factors, self.responses, valid)
+
+    @cached_property
     def sample_rules(self) -> SampleRules:
-        valid: dict[str, tuple[float, float]] = {}
-        for response in self.responses:
-            low, high = self.config.responses[response.name].valid or (-math.inf, math.inf)
-            valid[response.name] = (max(low, sys.float_info.min) if response.is_positive else low, high)
         run = self.config.run
-        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, valid)
+        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, self.gate.ranges)
 
     @cached_property
     def initial(self) -> list[Observation]:
@@ -112,14 +120,18 @@ class Lab:
             raise InputError(f'{self.path}: data.initial is required here. Add [data] with initial = "FILE".')
         return read_initial(self.reader, path)
 
-    def adopt(self, store: Store | None, write: bool = False) -> None:
+    def adopt(self, store: Store | None, write: bool = False) -> list[str]:
         """Check that the store belongs to this config, and settle every model that the config leaves open.
 
-        A model that the store remembers is kept, so that none ever changes silently.
+        A model that the store remembers is kept, so that none ever changes silently. Returns
+        what an edit of the config has changed for the stored runs.
         """
         remembered = (store.get("models") if store else None) or {}
+        changes: list[str] = []
         if store is not None:
-            self.require_same_units(store, write)
+            self.attach(store, write)
+            remembered = {new: remembered[old] for old, new in store.renamed.items() if old in remembered} | remembered
+            changes = continuity.changes(store, self.config, self.factors, self.recipe)
         for index, response in enumerate(self.responses):
             if response.link is not None and response.terms is not None:
                 continue
@@ -138,12 +150,21 @@ class Lab:
             self.responses[index] = replace(response, link=model["link"], terms=model["terms"])
         if store is not None and write:
             store.put("models", remembered)
+            store.put("in_effect", continuity.in_effect(self.config, self.recipe))
             store.commit()
+        for change in () if write else changes:  # the daemon makes alarms of them
+            log.warning("%s", change)
+        return changes
 
     def campaign(self, later: Iterable[Observation] = (), day: str = TODAY, policy: Policy | None = None) -> Campaign:
-        region, runs = self.region, [*self.initial, *in_day_order(list(later))]
+        region, runs = self.region, [*self.initial, *in_day_order(list(filter(self._is_possible, later)))]
         with self.blamed():
             return Campaign(region, self.responses, runs, policy or self.policy, self.config.production.settings, day)
+
+    def _is_possible(self, run: Observation) -> bool:
+        if problem := self.gate.objection({**run.settings, **run.responses}, is_new=False):
+            log.warning("Run %s of the day %s is left out. %s", run.run, run.day, problem)
+        return problem is None
 
     @contextmanager
     def stored(self) -> Iterator[Store | None]:
@@ -152,6 +173,7 @@ class Lab:
             yield None
             return
         with Store.for_reading(self.store_path) as store:
+            self.attach(store)
             yield store
 
     def refuse_to_overwrite(self, target: Path, inputs: Sequence[Path] = ()) -> None:
@@ -159,25 +181,25 @@ class Lab:
         if any(path is not None and path.resolve() == target.resolve() for path in own):
             raise InputError(f"{target}: is one of the files that this command reads. Choose another name for --out.")
 
-    def require_same_units(self, store: Store, write: bool = False) -> None:
-        config = self.config
-        units = {
-            "factors": {name: section.unit for name, section in config.factors.items()},
-            "responses": {name: section.unit for name, section in config.responses.items()},
-        }
-        stored = store.get("units") if store.has_runs() else None
-        if stored is not None:
-            remedy = "Restore the config, or start a new store with another [storage] path and import converted runs."
-            for name in set(stored["factors"]) ^ set(config.factors):
-                side = "the config lacks" if name in stored["factors"] else "its runs lack"
-                raise InputError(f"{store.path}: {side} the factor {name}. {remedy}")
-            for kind, names in units.items():
-                for name, unit in names.items():
-                    if (old := stored[kind].get(name, unit)) != unit and (old or kind == "factors"):
-                        raise InputError(
-                            f"{store.path}: holds {name} in {old or 'no unit'}, and the config now gives the unit "
-                            f"{unit or 'as none'}. {remedy}"
-                        )
-            units["responses"] = stored["responses"] | units["responses"]
-        if write:
-            store.put("units", units)
+    def attach(self, store: Store, write: bool = False) -> None:
+        """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
+        store.renamed = continuity.renamed_responses(store, self.config, self.response_fields)
+        continuity.require_same_units(store, self.config, write)
+        if write and store.get("in_effect") is None and not store.has_runs():
+            store.put("in_effect", continuity.in_effect(self.config, self.recipe))
+
+    def typed_responses(self, fields: Mapping[str, Any]) -> tuple[dict[str, float], list[str]]:
+        """The readings that pass the gate, and why each of the others does not."""
+        values: dict[str, float] = {}
+        refusals: list[str] = []
+        for name, typed in self.response_fields.pick(fields).items():
+            try:
+                value = typed_number(typed)
+            except InputError as error:
+                refusals.append(f"{name} {error}.")
+                continue
+            if value is not None and (problem := self.gate.objection({name: value})):
+                refusals.append(problem)
+            elif value is not None:
+                values[name] = value
+        return values, refusals

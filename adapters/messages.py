@@ -1,6 +1,6 @@
 """The messages that the daemon takes in: from the rig, read leniently, and from operators, read strictly."""
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Annotated, Any, Literal, Self
@@ -11,10 +11,14 @@ from ..engine.criteria import Criterion
 from ..engine.errors import InputError
 from ..engine.planning import MAX_RUNS
 from .config import Mode, explain
-from .payloads import flag, instant, number, parse_json
+from .fields import FieldNames
+from .payloads import clock_reading, flag, number, parse_json, typed_number
 from .tables.columns import Column
 
 MAX_TEXT = 2000
+TIME = Column("time", others=("timestamp", "Zeit", "Uhrzeit"))
+VALID = Column("valid", others=("gültig",))
+SAMPLE_COLUMNS = (Column("run_id"), Column("seq"), TIME, VALID)
 
 
 def _name(value: Any) -> Any:
@@ -28,7 +32,7 @@ def _sequence_number(value: Any) -> int | None:
 
 
 def _required_number(value: Any) -> float:
-    if (result := number(value)) is None:
+    if (result := typed_number(value)) is None:
         raise ValueError(f"must be a number, not {str(value)[:40]!r}")
     return result
 
@@ -54,10 +58,10 @@ class Sample(BaseModel):
 
     model_config = ConfigDict(extra="allow")
 
-    run_id: Annotated[str | None, BeforeValidator(_name)] = None
-    seq: Annotated[int | None, BeforeValidator(_sequence_number)] = None
+    run_id: str | None = None
+    seq: int | None = None
     time: Time = None
-    valid: Annotated[bool, BeforeValidator(flag)] = True
+    valid: bool = True
 
 
 class Status(BaseModel):
@@ -68,6 +72,13 @@ class Status(BaseModel):
     settings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
     readings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
     reason: Annotated[str | None, BeforeValidator(lambda v: None if v is None else str(v)[:MAX_TEXT])] = None
+
+    @property
+    def is_final(self) -> bool:
+        return self.state not in ("accepted", "spraying")
+
+
+_STATUS_FIELDS = FieldNames([Column(name) for name in Status.model_fields])
 
 
 class Command(BaseModel):
@@ -107,7 +118,13 @@ class Skip(Command):
     run_id: Id | None = None
 
 
-class Pause(Command):
+class Brake(Command):
+    """It only ever makes things safer, so it is obeyed whatever else is wrong with the message or the daemon."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True)
+
+
+class Pause(Brake):
     pass
 
 
@@ -115,7 +132,7 @@ class Resume(Command):
     pass
 
 
-class Abort(Command):
+class Abort(Brake):
     pass
 
 
@@ -148,7 +165,7 @@ class Set(Command):
 
 class RecordRun(Command):
     settings: dict[str, Number]
-    responses: dict[str, Number | None]
+    responses: dict[str, Annotated[float | None, BeforeValidator(typed_number)]]
 
 
 class Confirm(Command):
@@ -176,8 +193,7 @@ COMMANDS: dict[str, type[Command]] = {
     "confirm": Confirm,
     "note": Note,
 }
-URGENT = ("abort", "pause")
-"""Commands that only ever make things safer, so they are obeyed when late, and when the store fails."""
+BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
 
 
 @dataclass(frozen=True)
@@ -190,13 +206,20 @@ class Request:
     command: Command | None = None
     error: str | None = None
 
+    @property
+    def is_brake(self) -> bool:
+        return isinstance(self.command, Brake)
+
 
 def read_request(name: str, payload: bytes) -> Request:
     name, text, identifier = name[:60], payload[: 4 * MAX_TEXT].decode("utf-8", "replace"), None
+    with suppress(InputError):
+        if isinstance(given := _name(_object(parse_json(payload)).get("id")), str):
+            identifier = given[:200] or None
+    if (brake := name.strip(" /").lower()) in BRAKES:
+        return Request(brake, identifier, text, COMMANDS[brake]())
     try:
         fields = _object(parse_json(payload))
-        if isinstance(given := _name(fields.get("id")), str):
-            identifier = given[:200] or None
         if name not in COMMANDS:
             raise InputError(f"{name!r} is not a command. The commands are {', '.join(COMMANDS)}")
         return Request(name, identifier, text, COMMANDS[name].model_validate(fields))
@@ -208,7 +231,7 @@ def read_request(name: str, payload: bytes) -> Request:
 
 def read_status(payload: bytes) -> Status:
     try:
-        return Status.model_validate(_object(parse_json(payload)))
+        return Status.model_validate(_STATUS_FIELDS.pick(_object(parse_json(payload))))
     except ValidationError as error:
         raise InputError(" ".join(explain(error, Status, "it")).rstrip(".")) from None
 
@@ -230,43 +253,22 @@ class Reading:
     values: dict[str, float]
 
 
-class FieldNames:
-    """Turns a gateway's fields into our names, by name, label or alias and whatever their case."""
+def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Reading], str | None]:
+    """The readable samples of a parsed payload, and what is wrong with the rest.
 
-    def __init__(self, columns: list[Column]) -> None:
-        self._columns = columns
-        self._known: dict[str, str | None] = {}
-
-    def numbers(self, fields: Mapping[str, Any]) -> dict[str, float]:
-        """The fields that are ours and hold a number. One under our own name wins over one under an alias."""
-        values: dict[str, float] = {}
-        for field, raw in fields.items():
-            name = self._known[field] if field in self._known else self._look_up(field)
-            if name is not None and (name == field or name not in values) and (value := number(raw)) is not None:
-                values[name] = value
-        return values
-
-    def _look_up(self, field: str) -> str | None:
-        if len(field) > 100:
-            return None
-        best = max(self._columns, key=lambda column: column.rank(field))
-        if len(self._known) > 1000:
-            self._known.clear()
-        self._known[field] = best.name if best.rank(field) and not best.contradicts_header(field) else None
-        return self._known[field]
-
-
-def read_samples(items: Any, responses: FieldNames, zone: tzinfo) -> tuple[list[Reading], str | None]:
-    """The readable samples of a parsed payload, and what is wrong with the rest."""
+    `names` knows the responses and then `SAMPLE_COLUMNS`. A flag that cannot be read makes a sample invalid.
+    """
     readings: list[Reading] = []
     problem = None
     for item in items if isinstance(items, list) else [items]:
-        try:
-            sample = Sample.model_validate(item)
-        except ValidationError:
+        fields = names.pick(item) if isinstance(item, dict) else None
+        if fields is None or not isinstance(run_id := _name(fields.pop("run_id", None)), str | None):
             problem = "a sample is not a JSON object, or its run_id is not text"
             continue
-        time = None if sample.time is None else instant(sample.time, zone)
-        values = responses.numbers(sample.model_extra or {})
-        readings.append(Reading(sample.run_id or None, sample.seq, time, sample.valid, values))
+        seq, time = _sequence_number(fields.pop("seq", None)), fields.pop("time", None)
+        valid = bool(flag(fields.pop("valid", True), blank=True))
+        values = {name: value for name, raw in fields.items() if (value := number(raw)) is not None}
+        readings.append(
+            Reading(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
+        )
     return readings, problem

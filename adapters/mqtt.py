@@ -8,6 +8,7 @@ import ssl
 import struct
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -23,7 +24,8 @@ from .text import decode, read_bytes
 log = logging.getLogger(__name__)
 
 Role = Literal["service", "operator", "rig"]
-_KEEPALIVE_S = 10
+Sent = MQTTMessageInfo
+KEEPALIVE_S = 10
 _READS_IN_A_ROW = 100
 _FIRST_ATTEMPT_S = 8.0
 
@@ -126,6 +128,9 @@ class Connection:
     Callbacks come on the network thread. If `persistent`, the broker keeps messages while we are away,
     and each must be acknowledged, in the order of arrival. `on_session` tells whether it did keep them,
     before the first one comes.
+
+    What was not delivered when a connection is lost is dropped, unless it `resends`: paho would send it after
+    the reconnect, however late, and the operating system after the cable is back.
     """
 
     def __init__(
@@ -138,9 +143,11 @@ class Connection:
         on_session: Callable[[bool], None] = lambda _: None,
         client_id: str | None = None,
         persistent: bool = False,
+        resends: bool = False,
         will: Published | None = None,
+        keepalive_s: int = KEEPALIVE_S,
     ) -> None:
-        self.endpoint, self._filters = endpoint, filters
+        self.endpoint, self._filters, self._resends, self._keepalive_s = endpoint, filters, resends, keepalive_s
         self._on_message, self._on_change, self._on_session = on_message, on_change, on_session
         self.problem: str | None = None
         self._ready, self._tried = threading.Event(), threading.Event()
@@ -154,6 +161,7 @@ class Connection:
         )
         client.before_attempt, client.attempt_failed = self._begin_generation, self._report_failure
         client.on_socket_open = lambda _c, _u, sock: _send_at_once(sock)
+        client.on_socket_close = lambda _c, _u, sock: None if self._closing else _discard_unsent(sock)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_disconnect, client.on_message = self._disconnected, self._received
         client.reconnect_delay_set(1, 2)
@@ -167,7 +175,7 @@ class Connection:
             client.will_set(endpoint.prefix + will.topic, will.payload(), will.qos, will.retain)
 
     def __enter__(self) -> Self:
-        self._client.connect_async(self.endpoint.host, self.endpoint.port, _KEEPALIVE_S)
+        self._client.connect_async(self.endpoint.host, self.endpoint.port, self._keepalive_s)
         self._client.loop_start()
         return self
 
@@ -189,15 +197,21 @@ class Connection:
         if not self.is_ready:
             raise BrokerError(self.problem or f"The broker at {self.endpoint} does not answer. Check the address.")
 
-    def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> MQTTMessageInfo | None:
+    def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> Sent | None:
         """None while disconnected: paho would keep the message and send it later, however late."""
         if not self.is_ready:
             return None
         sent = self._client.publish(self.endpoint.prefix + topic, payload, qos, retain)
         return sent if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
-    def send(self, message: Published) -> MQTTMessageInfo | None:
+    def send(self, message: Published) -> Sent | None:
         return self.publish(message.topic, message.payload(), message.qos, message.retain)
+
+    def say_goodbye(self, message: Published) -> None:
+        """Send a last message, and wait a moment for the broker to take it."""
+        if sent := self.send(message):
+            with suppress(RuntimeError):
+                sent.wait_for_publish(2)
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
         """A packet id belongs to its connection. On a later one it could swallow another message."""
@@ -211,6 +225,8 @@ class Connection:
         with self._lock:
             self._generation += 1
         self._refused = False
+        if not self._resends:
+            self._client.drop_out_messages()
 
     def _connected(self, client: Client, _user: Any, flags: ConnectFlags, reason: ReasonCode, _properties: Any) -> None:
         if reason.is_failure:
@@ -282,3 +298,8 @@ class Connection:
 def _send_at_once(sock: Any) -> None:
     """Without this, Nagle's algorithm adds some 80 ms to each round trip."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _discard_unsent(sock: Any) -> None:
+    with suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("HH" if os.name == "nt" else "ii", 1, 0))

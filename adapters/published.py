@@ -14,6 +14,9 @@ from ..engine.verdicts import Verdict
 from .config import Mode
 from .records import NoteRecord, Source
 
+HEARTBEAT_S = 10.0
+HEARTBEAT_LIFE_S = 25.0  # one may be missed
+
 Phase = Literal["idle", "planning", "awaiting_approval", "commanded", "accepted", "spraying", "done"]
 
 
@@ -82,6 +85,7 @@ class Result(Published):
     counted: bool
     reason: str | None = None
     gap: bool = False
+    warnings: tuple[str, ...] = ()
     day_effects: dict[str, DayEffect] = {}
     verdicts: dict[str, Verdict] = {}
     outliers: tuple[Outlier, ...] = ()
@@ -115,12 +119,34 @@ class Alarm(Published):
 
 
 class Online(Published):
-    """True once the daemon is subscribed and ready. False is also its last will."""
+    """True once the daemon is subscribed and ready, and again every 10 s. False alone is its last will.
+
+    `instance` tells one start of a daemon from another.
+    """
 
     topic = "service/online"
     retain = True
 
     online: bool
+    time: str | None = None
+    instance: str | None = None
+
+    def payload(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+class RollCall(Published):
+    """Sent by a daemon before it starts. One that is running answers with its heartbeat."""
+
+    topic = "service/roll_call"
+
+    instance: str
+
+
+class Gap(Published):
+    """From a sensor's gateway, and its last will: samples may have been lost just now."""
+
+    topic = "rig/gap"
 
 
 class CurrentRun(Part):
@@ -133,6 +159,8 @@ class CurrentRun(Part):
 
 
 class PastRun(Part):
+    """For a confirming run, `confirms` says what was sprayed, and whether that is still the advice."""
+
     run_id: str
     settings: dict[str, float]
     responses: dict[str, float | None]
@@ -140,6 +168,7 @@ class PastRun(Part):
     excluded: bool
     reason: str | None
     confirmation: dict[str, Confirmation] | None
+    confirms: str | None = None
 
 
 class Findings(Part):
@@ -176,3 +205,4 @@ class ServiceState(Published, Findings):
     plan_extrapolates: list[bool]
     alarms: tuple[Alarm, ...]
     dropped: dict[str, int]
+    unknown_runs: tuple[str, ...] = ()

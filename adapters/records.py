@@ -64,6 +64,13 @@ class SampleRecords:
 
 
 @dataclass(frozen=True)
+class RampRecord:
+    """The rig has only now reached this run's settings, so its samples so far were taken on the way there."""
+
+    run_id: str
+
+
+@dataclass(frozen=True)
 class ResultRecord:
     run_id: str
     payload: str
@@ -110,4 +117,14 @@ class PlanRecord:
     efficiency: float
 
 
-Record = RunRecord | DayRecord | SampleRecords | ResultRecord | CommandRecord | NoteRecord | EventRecord | PlanRecord
+Record = (
+    RunRecord
+    | DayRecord
+    | SampleRecords
+    | RampRecord
+    | ResultRecord
+    | CommandRecord
+    | NoteRecord
+    | EventRecord
+    | PlanRecord
+)

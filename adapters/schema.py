@@ -38,4 +38,26 @@ MIGRATIONS = (
         version TEXT NOT NULL, inputs TEXT NOT NULL, runs TEXT NOT NULL, efficiency REAL NOT NULL
     );
     """,
+    # A `seq` may wrap or be another instrument's, so a repeat is known by its whole content. The `id` of an
+    # abort or a pause may come again.
+    """
+    ALTER TABLE samples RENAME TO old_samples;
+    CREATE TABLE samples (
+        id INTEGER PRIMARY KEY, run_id TEXT NOT NULL, seq INTEGER, sensor_time REAL, valid INTEGER NOT NULL,
+        responses TEXT NOT NULL, received_at REAL NOT NULL, monotonic REAL NOT NULL,
+        after_outage INTEGER NOT NULL, before_spraying INTEGER NOT NULL DEFAULT FALSE
+    );
+    INSERT INTO samples SELECT *, FALSE FROM old_samples;
+    DROP TABLE old_samples;
+    CREATE UNIQUE INDEX samples_once ON samples (run_id, seq, ifnull(sensor_time, 0), responses);
+    ALTER TABLE commands RENAME TO old_commands;
+    CREATE TABLE commands (
+        id INTEGER PRIMARY KEY, time REAL NOT NULL, day TEXT, command_id TEXT, command TEXT NOT NULL,
+        payload TEXT NOT NULL, reply TEXT NOT NULL
+    );
+    INSERT INTO commands SELECT * FROM old_commands;
+    DROP TABLE old_commands;
+    CREATE INDEX commands_by_id ON commands (command_id);
+    CREATE INDEX events_by_subject ON events (subject);
+    """,
 )

@@ -22,6 +22,8 @@ from .payloads import parse_json
 log = logging.getLogger(__name__)
 
 _STEP_S = 0.02
+# The state once more by its name, because some brokers give no retained message to a filter with a wildcard.
+CONTROLLER_FILTERS = ("service/#", "service/state")
 
 
 def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:
@@ -62,7 +64,7 @@ def run_on_broker(
     """Play the rig in real time until `stop` is set. Samples taken while the broker is away are lost."""
     inbox: queue.SimpleQueue[Message | bool] = queue.SimpleQueue()
     last_status = b""
-    with Connection(endpoint, ["service/#"], inbox.put, inbox.put) as connection:
+    with Connection(endpoint, CONTROLLER_FILTERS, inbox.put, inbox.put) as connection:
         while not stop.wait(_STEP_S):
             arrived = [inbox.get() for _ in range(inbox.qsize())]
             outgoing = exchange(rig, (m for m in arrived if isinstance(m, Message)), time.monotonic(), time.time())

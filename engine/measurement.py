@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from . import timing
 from .factors import Array, Mask
 
-CLOCK_JUMP_S = 60.0  # a longer step between two samples is the sensor's clock being set
 _WILD = 4.0  # robust standard deviations
 
 
@@ -16,6 +16,7 @@ class Samples:
     """Parallel arrays (n,) in the order of arrival, with NaN for what is absent.
 
     `arrived` is seconds on the listener's clock. It says nothing of samples that came `after_outage`.
+    `early` marks those that came before the rig had reached its settings.
     """
 
     values: Mapping[str, Array]
@@ -24,6 +25,7 @@ class Samples:
     arrived: Array
     after_outage: Mask
     seq: Array
+    early: Mask
 
 
 @dataclass(frozen=True)
@@ -38,64 +40,81 @@ class SampleRules:
 
 @dataclass(frozen=True)
 class Measurement:
-    """`used` counts each response's usable samples, and `left_out` the others by their reason."""
+    """`used` counts each response's usable samples, and `left_out` the others by their reason.
+
+    `doubts` are what a person should know of the values, each a sentence.
+    """
 
     responses: dict[str, float | None]
     samples: int
     used: dict[str, int]
     left_out: dict[str, int]
     gap: bool
+    doubts: tuple[str, ...]
+
+    @property
+    def left_out_text(self) -> str:
+        return ", ".join(f"{count} {reason.replace('_', ' ')}" for reason, count in self.left_out.items())
 
 
 def measure(samples: Samples, rules: SampleRules) -> Measurement:
-    seq = samples.seq
-    numbered = len(seq) > 0 and not np.isnan(seq).any()
-    order = np.argsort(seq) if numbered else np.arange(len(seq))
-    values = {name: column[order] for name, column in samples.values.items()}
-    elapsed = _elapsed(samples)[order]
+    during = ~samples.early
+    values = np.array(list(samples.values.values())).T[during]
+    arrived = np.where(samples.after_outage, np.nan, samples.arrived)[during]
+    groups = timing.instruments(values)
+    elapsed, is_timed = timing.elapsed(samples.sensor_time[during], arrived, groups, rules.settle_s)
 
-    unsettled = elapsed < rules.settle_s
+    invalid, unsettled = ~samples.valid[during], elapsed < rules.settle_s
     # A frozen sensor may repeat its time as well, so either clock can show the stretch.
-    clocks = np.array([elapsed, np.where(samples.after_outage, np.nan, samples.arrived)[order]]).T
-    frozen = _frozen(np.array(list(values.values())).T, clocks, rules.frozen_s)
-    usable = samples.valid[order] & ~unsettled & ~frozen
-    responses: dict[str, float | None] = {}
+    frozen = _frozen(values, np.array([elapsed, arrived]).T, rules.frozen_s)
+    usable = ~(invalid | unsettled | frozen)
+    out_of_range, wild = np.zeros((2, len(values)), bool)
+    responses: dict[str, float | None] = dict.fromkeys(samples.values)
     used: dict[str, int] = {}
-    out_of_range = np.zeros(len(seq), bool)
-    for name, column in values.items():
+    doubts = [] if is_timed else ["settle_s could not be applied: the samples have no time that can be relied on."]
+    for name, column in zip(samples.values, values.T, strict=True):
         low, high = rules.valid.get(name, (-np.inf, np.inf))
         out_of_range |= usable & ((column < low) | (column > high))
-        kept = column[usable & (column >= low) & (column <= high)]
-        used[name] = len(kept)
-        responses[name] = robust_mean(kept) if len(kept) >= rules.min_samples else None
+        rows = np.flatnonzero(usable & (column >= low) & (column <= high))
+        used[name] = len(rows)
+        if len(rows) >= rules.min_samples:
+            responses[name], is_wild = robust_mean(column[rows])
+            wild[rows[is_wild]] = True
+        elif came := int((~np.isnan(column)).sum()):
+            doubts.append(f"{name} has no value: {len(rows)} of its {came} samples are usable.")
 
-    reasons = {"invalid": ~samples.valid, "settling": unsettled, "frozen": frozen, "out_of_range": out_of_range}
-    untimed = np.isnan(elapsed)
-    may_be_unsettled = untimed.any() and rules.settle_s > elapsed[~untimed].max(initial=0)
-    has_holes = numbered and samples.after_outage.any() and np.ptp(seq) + 1 > len(seq)
+    reasons = {
+        "before_spraying": samples.early,
+        "invalid": invalid,
+        "settling": unsettled,
+        "frozen": frozen,
+        "out_of_range": out_of_range,
+        "wild": wild,
+    }
     left_out = {reason: int(mask.sum()) for reason, mask in reasons.items() if mask.any()}
-    return Measurement(responses, len(seq), used, left_out, bool(may_be_unsettled or has_holes))
+    gap = timing.has_holes(samples.seq[during], values, groups) or bool(not is_timed and samples.after_outage.any())
+    return Measurement(responses, len(during), used, left_out, gap, tuple(doubts))
 
 
-def robust_mean(values: Array) -> float:
-    """The mean of the values within four robust standard deviations of the median."""
-    median = np.median(values)
+def robust_mean(values: Array) -> tuple[float, Mask]:
+    """The mean of the values within four robust standard deviations of the median, and which ones are not."""
+    median = float(np.median(values))
     distance = np.abs(values - median)
-    spread = 1.4826 * np.median(distance)
-    if spread == 0:  # a coarse sensor: most values are equal, and the rest may be one step away
-        spread = min(distance[distance > 0].min(initial=np.inf), 0.005 * abs(median))
-    return float(median + (values - median)[distance <= _WILD * spread].mean())
+    wild = distance > _WILD * max(1.4826 * np.median(distance), _resolution(distance, median))
+    return median + float((values - median)[~wild].mean()), wild
 
 
-def _elapsed(samples: Samples) -> Array:
-    """Seconds since the run's first sample; NaN where an outage hides that."""
-    times = samples.sensor_time
-    timed = np.flatnonzero(~np.isnan(times))
-    if len(timed) > len(times) / 2 and np.ptp(times[timed]) > 0:
-        steps = np.diff(times[timed], prepend=times[timed[0]])
-        running = np.cumsum(np.where(np.abs(steps) > CLOCK_JUMP_S, 0, steps))
-        return np.interp(np.arange(len(times)), timed, running - running.min())
-    return np.where(samples.after_outage, np.nan, samples.arrived - samples.arrived[:1])
+def _resolution(distance: Array, median: float) -> float:
+    """A coarse sensor mostly shows one value, which makes the median distance 0. This is its step.
+
+    The nearest other value is a step away, and no spike, if it differs in the last digit or is common and near.
+    """
+    size = abs(median)
+    step = float(distance[distance > 1e-6 * size].min(initial=np.inf))
+    last_digit = next((10.0**-places for places in range(7) if abs(size - round(size, places)) <= 1e-6 * size), 0)
+    is_last_digit = np.isclose(step, last_digit / np.array([1, 10]), rtol=1e-3, atol=0).any() and step <= (size or 1)
+    is_common = np.isclose(distance, step, rtol=1e-3, atol=0).mean() >= 0.1 and step <= 0.15 * size
+    return step if is_last_digit or is_common else min(step, 0.005 * size)
 
 
 def _frozen(values: Array, clocks: Array, frozen_s: float) -> Mask:

@@ -18,13 +18,16 @@ from .events import Assess, Assessed, BackUp, Event, Job, MakePlan, Planned, Tro
 from .state import Day, Forecast
 
 _NO_DAY = "\n"  # no day can have this name
+# Whatever wild values do to the numerics, the run must get its result. Only then can a person exclude it.
+_FAILURES = (ValueError, ArithmeticError)
 
 
 class Analyst:
     """Reads the store through a connection of its own, and never writes to it."""
 
-    def __init__(self, lab: Lab, store: Store) -> None:
-        self.lab, self.store = lab, store
+    def __init__(self, lab: Lab) -> None:
+        self.lab, self.store = lab, Store.for_reading(lab.store_path)
+        lab.attach(self.store)
         self._names = list(lab.config.responses)
         self._version = version("spraydoe")
         self._latest: tuple[int, Campaign] | None = None
@@ -48,42 +51,45 @@ class Analyst:
 
         runs = runs_of(name)
         runs_done = sum(run.is_fitted and run.source != "correction" for run in runs)
-        is_done = day is not None and runs_done >= day.runs
-        findings, correction, error = {name: Findings(runs=past_runs(runs, {}))}, None, None
+        findings = {name: Findings(runs=past_runs(runs, self.lab.factors, {}, None))}
+        is_settled, correction, error = False, None, None
         try:
             stored = [run for run in self.store.observations(self._names) if run.run not in measured]
             later = stored + [run.observation(self._names) for run in finished if run.is_fitted]
             campaign = self.lab.campaign(later, name, day and self._policy(day))
             self._latest = (job.revision, campaign)
             diagnosis = campaign.diagnose()
-            is_done = is_done or (day is not None and day.stop_early and diagnosis.is_settled)
+            is_settled = diagnosis.is_settled
+            is_done = day is not None and replace(day, runs_done=runs_done, is_settled=is_settled).is_done
             findings[name] = findings_of(campaign, diagnosis, runs, self.store, with_correction=is_done)
             if (advice := findings[name].correction) is not None:
                 correction = _forecast(campaign, advice.settings)
             for other in {run.day for run in finished} - {name}:  # the rig took a run of a day since closed
                 past = self.lab.campaign(later, other)
                 findings[other] = findings_of(past, past.diagnose(), runs_of(other), None, with_correction=False)
-        except InputError as failure:
-            error = str(failure)
-        results = tuple(
-            _result(run, left_out, findings.get(run.day, Findings())) for run, left_out in measured.values()
+        except _FAILURES as failure:
+            error = _cause(failure)
+        results = tuple(_result(run, taken, findings.get(run.day, Findings())) for run, taken in measured.values())
+        return Assessed(
+            job.revision, tuple(finished), results, runs_done, is_settled, findings[name], correction, error
         )
-        return Assessed(job.revision, tuple(finished), results, runs_done, is_done, findings[name], correction, error)
 
-    def _measured(self, run: RunRecord) -> tuple[RunRecord, dict[str, int]]:
-        measurement = measure(self.store.sample_arrays(run.run_id, self._names), self.lab.sample_rules)
-        run = replace(
-            run,
-            responses=run.responses or measurement.responses,
-            samples=measurement.samples,
-            gap=run.gap or measurement.gap,
-        )
-        return run if run.values else replace(run, reason=self._why_empty(measurement)), measurement.left_out
+    def _measured(self, run: RunRecord) -> tuple[RunRecord, Measurement]:
+        taken = measure(self.store.sample_arrays(run.run_id, self._names), self.lab.sample_rules)
+        if run.values.keys() >= set(self._names):  # all were read by a person
+            taken = replace(taken, doubts=())
+        responses = {name: run.values.get(name, value) for name, value in taken.responses.items()}
+        run = replace(run, responses=responses, samples=taken.samples, gap=run.gap or taken.gap)
+        if not run.values:
+            return replace(run, reason=run.reason or self._why_empty(taken)), taken
+        if problem := self.lab.gate.objection(run.settings | run.values):
+            return replace(run, excluded=True, reason=f"The rig reported what cannot be: {problem}"), taken
+        return run, taken
 
-    def _why_empty(self, measurement: Measurement) -> str:
-        left_out = "".join(f", {count} {reason.replace('_', ' ')}" for reason, count in measurement.left_out.items())
+    def _why_empty(self, taken: Measurement) -> str:
+        came = ", ".join(filter(None, (f"{taken.samples} came", taken.left_out_text)))
         return (
-            f"No response had {self.lab.config.run.min_samples} usable samples ({measurement.samples} came{left_out}). "
+            f"No response had {self.lab.config.run.min_samples} usable samples ({came}). "
             f"Check the sensor, and that its fields are called {', '.join(self._names)} or an alias."
         )
 
@@ -97,11 +103,11 @@ class Analyst:
         left = day.runs - day.runs_done - len(fixed)
         if left <= 0:
             return Planned(job.revision, fixed)
-        used = [run.commanded for run in self.store.runs(day.name) if run.status in ("finished", "aborted")]
+        used = self.store.sprayed(day.name)
         try:
             plan = campaign.plan(left, at_most=True, fixed=job.fixed, avoid=day.skipped, used=used)
-        except InputError as error:
-            return Planned(job.revision, fixed, error=None if fixed else str(error))
+        except _FAILURES as failure:
+            return Planned(job.revision, fixed, error=None if fixed else _cause(failure))
         inputs = {
             "config": self.lab.config.model_dump(mode="json", include={"factors", "responses", "design"}),
             "policy": campaign.policy,
@@ -115,21 +121,26 @@ class Analyst:
         return Planned(job.revision, fixed, runs, record, tuple(plan.warnings))
 
 
+def _cause(failure: Exception) -> str:
+    return str(failure) if isinstance(failure, InputError) else f"The computation broke down ({failure!r:.100})."
+
+
 def _forecast(campaign: Campaign, settings: Settings) -> Forecast:
     return Forecast(dict(settings), campaign.extrapolates(settings), campaign.predict(settings))
 
 
-def _result(run: RunRecord, left_out: dict[str, int], findings: Findings) -> Result:
+def _result(run: RunRecord, taken: Measurement, findings: Findings) -> Result:
     return Result(
         run_id=run.run_id,
         day=run.day,
         settings=run.settings,
         responses=run.responses,
         samples=run.samples,
-        left_out=left_out,
+        left_out=taken.left_out,
         counted=run.is_fitted,
         reason=run.reason if not run.is_fitted else None,
         gap=run.gap,
+        warnings=taken.doubts,
         day_effects=findings.day_effects,
         verdicts=findings.verdicts,
         outliers=findings.outliers,

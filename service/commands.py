@@ -10,21 +10,21 @@ from ..adapters.published import Reply
 from ..adapters.records import CommandRecord, NoteRecord, RunRecord
 from ..engine.errors import InputError
 from ..engine.planning import require_runs
-from . import days
+from . import days, strays
 from .events import Log
 from .state import Day, Flight, Forecast
 from .step import Step
 
+RIVAL = "Another daemon is running under this rig's id. Stop one of the two, wait half a minute, and resume."
+
 
 def on_request(step: Step, request: m.Request) -> None:
-    is_urgent = request.name in m.URGENT
-    # A failing store may not even be readable, and that must not stand in the way of an abort.
-    if request.id and not (is_urgent and step.state.store_failure) and (first := step.history.reply(request.id)):
+    if request.id and not request.is_brake and (first := step.history.reply(request.id)):
         step.emit(Reply.model_validate_json(first))
         return
     attempt = replace(step, effects=[])
     try:
-        reply = Reply(id=request.id, command=request.name, ok=True, run_id=_obey(attempt, request, is_urgent))
+        reply = Reply(id=request.id, command=request.name, ok=True, run_id=_obey(attempt, request))
     except InputError as error:
         reply = Reply(id=request.id, command=request.name, ok=False, error=str(error))
         step.emit(Log(f"The command {request.name} is refused: {error}", is_warning=True))
@@ -38,13 +38,19 @@ def on_request(step: Step, request: m.Request) -> None:
     step.emit(record, reply)
 
 
-def _obey(step: Step, request: m.Request, is_urgent: bool) -> str | None:
+def apply_brake(step: Step, name: str) -> None:
+    _HANDLERS[m.COMMANDS[name]](step, m.COMMANDS[name]())
+
+
+def _obey(step: Step, request: m.Request) -> str | None:
     command = request.command
     if command is None:
         raise InputError(request.error)
-    if not is_urgent and step.state.store_failure:
-        raise InputError(f"The store cannot be written ({step.state.store_failure}). Free some disk space first.")
-    if not is_urgent and command.expires_at is not None:
+    if not request.is_brake and step.state.store_failure:
+        raise InputError(step.state.store_failure)
+    if isinstance(command, m.StartDay | m.Resume) and step.now.monotonic < step.state.rival_until:
+        raise InputError(RIVAL)
+    if command.expires_at is not None:
         deadline = instant(command.expires_at, step.lab.zone)
         if deadline is None:
             raise InputError("expires_at is not a time. Write it like 2026-12-21T14:30:00Z.")
@@ -77,8 +83,8 @@ def approve(step: Step, command: m.Approve) -> None:
         raise _stale(command.run_id, proposal)
     if step.state.paused:
         raise InputError("The day is paused. Send resume first.")
-    if (live := step.state.live) is not None:
-        raise InputError(f"Run {live.run_id} is still with the rig. Approve the next one when it has ended.")
+    if (run_id := step.state.with_the_rig) is not None:
+        raise InputError(f"Run {run_id} is still with the rig. Approve the next one when it has ended.")
     step.update(proposal=replace(proposal, approved=True))
 
 
@@ -87,7 +93,8 @@ def override(step: Step, command: m.Override) -> str:
     under_way = [f for f in step.state.flights_that_are("accepted", "spraying", "finished") if f.run.day == day.name]
     if day.is_done or day.runs_done + len(under_way) >= day.runs:
         raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
-    return _propose_instead(step, (replaced.commanded if replaced else {}) | command.settings)
+    settings = step.lab.factor_fields.require(command.settings, "factor")
+    return _propose_instead(step, (replaced.commanded if replaced else {}) | settings)
 
 
 def skip(step: Step, command: m.Skip) -> None:
@@ -107,7 +114,7 @@ def pause(step: Step, _: m.Pause) -> None:
 
 def resume(step: Step, _: m.Resume) -> None:
     day, state = _open_day(step), step.state
-    step.update(paused=False, pause_reason=None)
+    step.update(paused=False, pause_reason=None, aborting_until=0.0)
     if state.analysis == "running":
         step.reassess()  # it may have died of the error that caused the pause
     elif not (day.is_done or state.proposal or state.plan or state.live):
@@ -117,11 +124,16 @@ def resume(step: Step, _: m.Resume) -> None:
 def abort(step: Step, _: m.Abort) -> None:
     for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying"):
         step.cancel(replace(flight, propose_again=False), "aborted by an operator", stop=True)
+    for stray in step.state.strays:
+        strays.stop(step, stray, "aborted by an operator")
+    step.update(aborting_until=step.now.monotonic + step.lab.config.run.accept_timeout_s)
     step.pause("An operator aborted.")
 
 
 def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
     run, excluded = _finished_run(step, command.run_id), isinstance(command, m.ExcludeRun)
+    if not excluded and (problem := step.lab.gate.objection(run.settings | run.values, is_new=False)):
+        raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}")
     step.emit(replace(run, excluded=excluded, reason=command.reason))
     if run.excluded != excluded:
         step.replan()
@@ -131,6 +143,9 @@ def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None
 
 def repeat_run(step: Step, command: m.RepeatRun) -> str:
     day, run = _open_day(step), _finished_run(step, command.run_id)
+    chosen = [flight.run for flight in step.state.flights if flight.propose_again] + [_next_run(step, None)]
+    if waiting := next((run for run in chosen if run and run.source == "override"), None):
+        raise InputError(f"The run {waiting.run_id}, which a person chose, is next. Make it or skip it first.")
     _set_budget(step, max(day.runs, day.runs_done) + 1)
     return _propose_instead(step, run.commanded)
 
@@ -147,23 +162,20 @@ def set_policy(step: Step, command: m.Set) -> None:
         _set_budget(step, command.runs)
     if changes := command.model_dump(include={"criterion", "alpha"}, exclude_none=True):
         step.update_day(**changes)
-    if changes or command.runs is not None:
         step.replan()
 
 
 def record_run(step: Step, command: m.RecordRun) -> str:
     _open_day(step)
     lab = step.lab
-    lab.factors.require_complete(command.settings)
-    lab.factors.require_within_limits(command.settings)
-    responses = {response.name: response for response in lab.responses}
-    for name, value in command.responses.items():
-        if name not in responses:
-            raise InputError(f"{name!r} is not a response. The responses are {', '.join(responses)}.")
-        if value is not None:
-            responses[name].require_possible(value)
-    run = step.new_run("recorded", Forecast(lab.region.tidy(command.settings), False, {}))
-    run = replace(run, status="finished", responses=dict.fromkeys(responses) | command.responses)
+    settings = lab.factor_fields.require(command.settings, "factor")
+    lab.factors.require_complete(settings)
+    lab.factors.require_within_limits(settings)
+    responses = lab.response_fields.require(command.responses, "response")
+    run = step.new_run("recorded", Forecast(lab.region.tidy(settings), False, {}))
+    run = replace(run, status="finished", responses=dict.fromkeys(lab.config.responses) | responses)
+    if problem := lab.gate.objection(run.values):
+        raise InputError(problem)
     if not run.values:
         raise InputError("A run needs a value of at least one response.")
     step.put(Flight(run, intake="closed"))
@@ -175,7 +187,7 @@ def confirm(step: Step, _: m.Confirm) -> str:
     day, state = _open_day(step), step.state
     if not day.is_done or state.correction is None or state.needs_plan:
         raise InputError("There are no corrected settings yet. They come when the day's runs are done.")
-    if state.live is not None or days.is_busy(step):
+    if state.with_the_rig is not None or days.is_busy(step):
         raise InputError("A run is still with the rig. Confirm when it has ended.")
     return step.propose("correction", state.correction)
 
@@ -235,7 +247,7 @@ def _finished_run(step: Step, run_id: str) -> RunRecord:
 
 
 def _propose_instead(step: Step, settings: dict[str, float]) -> str:
-    if problem := step.lab.region.violation(settings):
+    if problem := step.objection(settings, "override"):
         raise InputError(problem)
     step.withdraw("overridden", propose_again=False)
     run_id = step.propose("override", Forecast(step.lab.region.tidy(settings), False, {}))
@@ -247,7 +259,6 @@ def _set_budget(step: Step, runs: int) -> None:
     """Whoever asks for more runs after an early stop wants them made."""
     require_runs(runs)
     day = _open_day(step)
-    step.update_day(
-        runs=runs, stop_early=day.stop_early and not day.is_done, is_done=day.is_done and runs <= day.runs_done
-    )
+    step.replan()
+    days.recount(step, runs=runs, stop_early=day.stop_early and not day.is_done)
     step.emit(days.record_of(_open_day(step)))

@@ -1,32 +1,31 @@
-"""The daemon's threads: two connections, a clock and two workers around the one loop that owns the state."""
+"""The daemon's threads: three connections and two workers around the one loop that owns the state."""
 
 import logging
 import queue
 import secrets
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from datetime import UTC
 
-from apscheduler.executors.debug import DebugExecutor
-from apscheduler.schedulers.background import BackgroundScheduler
-
+from ..adapters.backups import folder_of
 from ..adapters.broker import embedded_broker
 from ..adapters.lab import Lab
+from ..adapters.messages import BRAKES, Request
 from ..adapters.mqtt import Connection, Endpoint, Message
 from ..adapters.payloads import MAX_BYTES
-from ..adapters.published import Alarm, Online, Reply, Result
+from ..adapters.published import Alarm, Online, Result, RollCall, Setpoint
 from ..adapters.store import Store
 from .analysis import Analyst
-from .events import BackUp, Connected, Event, FromRig, Job, Now, Started, Stopping, Tick
+from .events import Away, BackUp, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick
 from .inbox import Inbox
-from .loop import Loop, Outcome, as_request, internal_error
+from .loop import Loop, Outcome, as_request, internal_error, refusal
+from .presence import Presence, call_the_roll, is_of_another
 
 log = logging.getLogger(__name__)
 
-_TICK_S = 0.1
+_LAST_ANALYSIS_S = 1.0
 
 
 def new_token() -> str:
@@ -35,98 +34,133 @@ def new_token() -> str:
 
 
 def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambda: None) -> None:
-    """Run until `stop` is set. Bad input raises InputError before anything connects."""
-    endpoint = Endpoint.of(lab.config, "service")
+    """Run until `stop` is set. Bad input raises InputError before the daemon takes its place at the broker."""
+    endpoint, token = Endpoint.of(lab.config, "service"), new_token()
     _ = lab.initial, lab.region
     with ExitStack() as stack:
+        changes = _why_a_new_store(lab)
         store = stack.enter_context(Store.for_writing(lab.store_path))
-        lab.adopt(store, write=True)
+        changes += lab.adopt(store, write=True)
         for name, fit in lab.campaign().fits.items():
             log.info("Model of %s: %s link, %s.", name, fit.response.link, " + ".join(fit.term_names))
         revive_broker = None
         if lab.config.mqtt.embedded:
             revive_broker = stack.enter_context(embedded_broker(endpoint.port))
             log.info("The embedded broker listens on %s.", endpoint)
+        daemon = _Daemon(lab, store, endpoint, token)
+        daemon.catch_up(changes)
+        if not lab.config.mqtt.embedded:
+            call_the_roll(endpoint, token, stop)
         on_broker()
-        _Daemon(lab, store, endpoint).run(stop, revive_broker)
+        if not stop.is_set():
+            daemon.run(stop, revive_broker)
     log.info("Stopped.")
 
 
+def _why_a_new_store(lab: Lab) -> list[str]:
+    """A lost file, or an edit of `path` or of the rig's id, would otherwise drop the history unseen."""
+    path = lab.store_path
+    if path.exists():
+        return []
+    text = f"There was no store at {path}, so it starts empty."
+    if folder_of(path).exists():
+        return [f"{text} Yet {folder_of(path)} has backups of one: `spraydoe restore` brings it back."]
+    log.warning("%s If this rig has a history, check [rig] id and [storage] path.", text)
+    return []
+
+
+def _too_late(request: Request) -> Request:
+    """It waited, in the socket or the inbox, while the daemon looked offline. Only a stop still holds."""
+    error = "The daemon was away when this came. Look at the state, and send it again."
+    return request if request.is_brake else replace(request, command=None, error=error)
+
+
 class _Daemon:
-    def __init__(self, lab: Lab, store: Store, endpoint: Endpoint) -> None:
-        self.lab, self.loop, self.inbox = lab, Loop(lab, store), Inbox()
-        self.analyst = Analyst(lab, Store.for_reading(lab.store_path))
+    def __init__(self, lab: Lab, store: Store, endpoint: Endpoint, token: str) -> None:
+        self.lab, self.loop, self.inbox, self.presence = lab, Loop(lab, store), Inbox(), Presence(token)
+        self.analyst = Analyst(lab)
         self.analyses: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.backups: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.unsent: deque[Result | Alarm] = deque(maxlen=100)
-        self.must_announce = threading.Event()
-        # Samples must wait at the broker while we are away, and commands must not. That takes two sessions.
+        self.copies: deque[tuple[Message, bool]] = deque()  # of brakes, and whether each was missed
+        self.retained: dict[str, bytes] = {}
+        # Samples and stops must wait at the broker while we are away, and other commands must not. A stop must not
+        # wait behind samples either. That takes three sessions.
         name = f"spraydoe-{lab.config.rig.id}"
+        self.service = Connection(
+            endpoint,
+            ["operator/#", Online.topic, RollCall.topic],
+            self._from_operator,
+            self._changed,
+            client_id=f"{name}.{token}",
+            resends=True,
+            will=Online(online=False),
+        )
         self.rig = Connection(
             endpoint,
-            ["rig/#"],
+            ["rig/#", RollCall.topic],
             self._from_rig,
-            lambda _: self._announce_soon(),
+            self._changed,
             on_session=lambda kept: self.inbox.put_from_rig(Connected(kept)),
             client_id=f"{name}.rig",
             persistent=True,
         )
-        self.service = Connection(
+        self.brakes = Connection(
             endpoint,
-            ["operator/#", Online.topic],
-            self._from_operator,
-            lambda _: self._announce_soon(),
-            client_id=f"{name}.service",
-            will=Online(online=False),
+            [f"operator/{brake}" for brake in BRAKES],
+            self._copy_of_brake,
+            self._changed,
+            client_id=f"{name}.brakes",
+            persistent=True,
         )
 
-    def run(self, stop: threading.Event, revive_broker: Callable[[], object] | None) -> None:
-        self._start()
-        workers = [
-            threading.Thread(target=self._work, args=(jobs,), daemon=True) for jobs in (self.analyses, self.backups)
-        ]
-        for worker in workers:
-            worker.start()
-        # One job in UTC that asks "what is due?". Cron jobs would skip and double around clock changes.
-        # The job only queues a tick, so it runs in the scheduler's own thread.
-        clock = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
-        clock.add_job(self.inbox.put, "interval", [Tick()], seconds=_TICK_S, misfire_grace_time=None, coalesce=True)
-        clock.start()
-        with self.service, self.rig:
-            try:
-                while not stop.is_set():
-                    self._step(self.inbox.take(with_rig=not self.loop.held))
-                    # Ctrl-C ends the broker too, so look at `stop` once more.
-                    if revive_broker and not self.service.is_ready and not stop.is_set():
-                        with suppress(OSError, RuntimeError):  # the connections report that it is away
-                            revive_broker()
-            finally:
-                self.inbox.close()
-                clock.shutdown(wait=False)
-                self._step([Stopping()])
-                if sent := self.service.send(Online(online=False)):
-                    with suppress(RuntimeError):
-                        sent.wait_for_publish(2)
-        self.backups.put(None)
-        self.analyses.put(None)
-        workers[1].join()
-
-    def _start(self) -> None:
-        """Catch up before connecting, so that the first state published is a whole one."""
-        events: list[Event] = [Started(new_token())]
+    def catch_up(self, changes: Sequence[str]) -> None:
+        """Before connecting, so that the first state published is a whole one."""
+        events: list[Event] = [self.loop.started(self.presence.instance, changes)]
         while events:
             outcome = self.loop.process(events, Now.read())
             self.unsent += [message for message in outcome.publish if isinstance(message, Result | Alarm)]
             events = [event for job in outcome.jobs if (event := self._do(job))]
 
-    def _step(self, events: list[Event]) -> None:
-        outcome = self.loop.process(events, Now.read())
-        if self.must_announce.is_set():
-            self._announce()
-        self._carry_out(outcome)
+    def run(self, stop: threading.Event, revive_broker: Callable[[], object] | None) -> None:
+        workers = [
+            threading.Thread(target=self._work, args=(jobs,), daemon=True) for jobs in (self.analyses, self.backups)
+        ]
+        for worker in workers:
+            worker.start()
+        with self.service, self.rig, self.brakes:
+            try:
+                while not stop.is_set():
+                    self._step(self.inbox.take(with_rig=self.loop.has_room))
+                    self.presence.keep_up((self.service, self.rig, self.brakes), self.loop.view, self._on_return)
+                    if self.presence.is_present:
+                        self._obey_missed_brakes()
+                    # Ctrl-C ends the broker too, so look at `stop` once more.
+                    if revive_broker and not self.service.is_ready and not stop.is_set():
+                        with suppress(OSError, RuntimeError):  # the connections report that it is away
+                            revive_broker()
+            finally:
+                if self.presence.is_present:
+                    self.presence.is_present = False  # from here on, a stop waits at the broker for the next start
+                    self._obey_missed_brakes()
+                self._step([*self.inbox.close(), Stopping()])
+                self.service.say_goodbye(Online(online=False))
+        self.backups.put(None)
+        self.analyses.put(None)
+        workers[1].join()
+        workers[0].join(_LAST_ANALYSIS_S)
+        if not workers[0].is_alive():
+            self.analyst.store.close()
+
+    def _step(self, events: Sequence[Event]) -> None:
+        if self.presence.has_been_away():
+            events = [Away(), *(_too_late(e) if isinstance(e, Request) else e for e in events if e != Present())]
+        self._carry_out(self.loop.process(events, Now.read()))
 
     def _carry_out(self, outcome: Outcome) -> None:
         for message in outcome.publish:
+            if isinstance(message, Setpoint) and self.presence.is_stale:
+                continue  # we were frozen since deciding on it
             # Setpoints and cancels are repeated anyway, and a late one would be a surprise.
             if not self.service.send(message) and isinstance(message, Result | Alarm):
                 self.unsent.append(message)
@@ -134,33 +168,46 @@ class _Daemon:
         for job in outcome.jobs:
             (self.backups if isinstance(job, BackUp) else self.analyses).put(job)
 
-    def _announce_soon(self) -> None:
-        self.must_announce.set()
-        self.inbox.put(Tick())
-
-    def _announce(self) -> None:
-        self.must_announce.clear()
-        is_online = self.service.is_ready and self.rig.is_ready
+    def _on_return(self) -> None:
         while self.unsent and self.service.send(self.unsent[0]):
             self.unsent.popleft()
-        self.service.send(self.loop.view())
-        self.service.send(Online(online=is_online))
-        if is_online:
-            log.info("Online at %s under %s#.", self.service.endpoint, self.service.endpoint.prefix)
+        self._obey_missed_brakes()
+        self._step([Present()])
+        log.info("Online at %s under %s#.", self.service.endpoint, self.service.endpoint.prefix)
+
+    def _obey_missed_brakes(self) -> None:
+        """A queue at the broker takes the flag off a retained message, so that is known by its retained twin."""
+        copies = [self.copies.popleft() for _ in range(len(self.copies))]
+        missed = [copy for copy, is_missed in copies if is_missed and self.retained.get(copy.topic) != copy.payload]
+        if requests := [request for copy in missed if (request := as_request(copy))]:
+            self._step(requests)
+        self.brakes.acknowledge([copy for copy, _ in copies])
+
+    def _changed(self, is_ready: bool) -> None:
+        self.presence.changed(is_ready)
+        self.inbox.put(Tick())
 
     def _from_rig(self, message: Message) -> None:
         if len(message.payload) > MAX_BYTES:  # it will be refused unread, so it need not fill the queue
             message = replace(message, payload=message.payload[: MAX_BYTES + 1])
         self.inbox.put_from_rig(FromRig(message, Now.read()))
 
+    def _copy_of_brake(self, message: Message) -> None:
+        """While we are present it also comes with the other commands, and there it keeps its order among them."""
+        self.copies.append((message, not self.presence.is_present))
+
     def _from_operator(self, message: Message) -> None:
-        if message.topic == Online.topic:
+        if message.topic == Online.topic and is_of_another(message, self.presence.instance):
+            self.inbox.put(Rival())
+        elif message.topic in (Online.topic, RollCall.topic):
             # The last will of an earlier connection can land after our own word.
-            if message.payload != Online(online=True).payload() and self.rig.is_ready and not message.retained:
-                self._announce_soon()
-        elif (request := as_request(message)) and not self.inbox.put(request):
-            error = "Too many commands are waiting. Send it again in a moment."
-            self.service.send(Reply(id=request.id, command=request.name, ok=False, error=error))
+            if not message.retained and self.presence.instance.encode() not in message.payload:
+                self.presence.beat_soon()
+        elif (request := as_request(message)) is None:
+            if message.retained and message.topic.removeprefix("operator/") in BRAKES:
+                self.retained[message.topic] = message.payload
+        elif not self.inbox.put(_too_late(request) if self.presence.is_stale else request):
+            self.service.send(refusal(request, "Too many commands are waiting. Send it again in a moment."))
 
     def _work(self, jobs: "queue.SimpleQueue[Job | None]") -> None:
         while (job := jobs.get()) is not None:

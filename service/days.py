@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import count
+from typing import Any
 
 from ..adapters.cron import next_firing
 from ..adapters.published import Findings
@@ -10,7 +11,7 @@ from ..adapters.records import DayRecord
 from ..engine.criteria import Criterion
 from .events import BackUp
 from .state import Day
-from .step import Step
+from .step import DAY_IS_DONE, Step
 
 
 def open_day(step: Step, name: str | None = None, runs: int | None = None, criterion: Criterion | None = None) -> None:
@@ -22,7 +23,8 @@ def open_day(step: Step, name: str | None = None, runs: int | None = None, crite
         names = (f"{today}-{n}" if n > 1 else today for n in count(1))
         name = next(name for name in names if name != taken and step.history.day(name) is None)
     day = Day(name, step.now.wall, runs or policy.runs, criterion or policy.criterion, policy.alpha, policy.stop_early)
-    step.update(day=day, paused=False, pause_reason=None, alarms=())
+    step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0)
+    step.clear_alarms()
     step.emit(record_of(day))
     step.log(f"The day {name} is open, with {day.runs} runs chosen by the criterion {day.criterion}.")
     step.replan()
@@ -30,6 +32,26 @@ def open_day(step: Step, name: str | None = None, runs: int | None = None, crite
 
 def record_of(day: Day) -> DayRecord:
     return DayRecord(day.name, day.opened_at, None, day.runs)
+
+
+def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
+    """Change the day's budget or its count. All that follows from its being done, or no longer done, is here."""
+    before = step.state.day
+    assert before is not None
+    day, proposal = replace(before, **changes), step.state.proposal
+    step.update(day=day)
+    if not day.is_done:
+        if step.state.pause_reason == DAY_IS_DONE:
+            step.update(pause_reason="The day has a run to make again. Resume to go on.")
+        return day
+    is_confirming = proposal is not None and proposal.source == "correction"
+    step.update(plan=(), proposal=proposal if is_confirming else None)
+    if has_new_runs or not before.is_done:
+        step.withdraw("the day is done", propose_again=False)
+        step.pause(DAY_IS_DONE)
+        step.emit(BackUp(day.opened_at))
+        step.log(" ".join([f"The day {day.name} is done.", *(v.text for v in step.state.findings.verdicts.values())]))
+    return day
 
 
 def end_day(step: Step) -> None:

@@ -24,7 +24,26 @@ class Now:
 
 @dataclass(frozen=True)
 class Started:
+    """`brakes` were pulled while the store could not take them, and `changes` say what an edited config means."""
+
     token: str
+    brakes: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Away:
+    """The daemon was frozen or cut off for long enough to look offline."""
+
+
+@dataclass(frozen=True)
+class Present:
+    """The daemon is online, and has obeyed each abort and pause that waited for it."""
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another daemon was heard under our rig's id."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +79,13 @@ class Burst:
 
 
 @dataclass(frozen=True)
+class Overheard:
+    """A status that must wait for the store. An abort has to reach its run all the same."""
+
+    payload: bytes
+
+
+@dataclass(frozen=True)
 class Assessed:
     """The finished runs with their values and results, and what the day's runs now say."""
 
@@ -67,7 +93,7 @@ class Assessed:
     runs: tuple[RunRecord, ...]
     results: tuple[Result, ...]
     runs_done: int
-    is_done: bool
+    is_settled: bool
     findings: Findings
     correction: Forecast | None
     error: str | None
@@ -85,6 +111,8 @@ class Planned:
 
 @dataclass(frozen=True)
 class StoreFailed:
+    """`cause` is one or more sentences, with the remedy."""
+
     cause: str
 
 
@@ -104,11 +132,15 @@ class Trouble:
 
 Event = (
     Started
+    | Away
+    | Present
+    | Rival
     | Stopping
     | Tick
     | Connected
     | FromRig
     | Burst
+    | Overheard
     | Request
     | Assessed
     | Planned

@@ -5,13 +5,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from ..adapters.messages import URGENT, Request
+from ..adapters.messages import Request
 from .events import Event, FromRig, Tick
 
 MAX_COMMANDS = 200
 MAX_RIG_MESSAGES = 5000
 MAX_RIG_BYTES = 16 * 2**20
-_LONGEST_WAIT_S = 0.5
+_TICK_S = 0.1
 _GATHER_S, _GATHER_ROUNDS = 0.001, 15
 _BATCH_MESSAGES = 500
 _BATCH_BYTES = 128 * 1024  # some 20 ms of work, which is the longest that an abort waits for its turn
@@ -30,7 +30,7 @@ class Inbox:
         """False if too many commands are waiting. There is always room for an abort or a pause."""
         with self._changed:
             if isinstance(event, Request) and len(self._events) >= MAX_COMMANDS:
-                if event.name not in URGENT:
+                if not event.is_brake:
                     return False
                 self._changed.wait_for(lambda: len(self._events) < 2 * MAX_COMMANDS or self._is_closed)
             if not (isinstance(event, Tick) and event in self._events):
@@ -52,9 +52,9 @@ class Inbox:
     def take(self, with_rig: bool) -> list[Event]:
         """Waits for events. The rig's come first, so that no time-out fires on an answer that is here already."""
         with self._changed:
-            self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _LONGEST_WAIT_S)
-            # APScheduler follows the wall clock, and falls silent if that is set back. Time-outs must not.
-            if self._monotonic() - self._ticked_at >= _LONGEST_WAIT_S:
+            self._changed.wait_for(lambda: self._events or (with_rig and self._rig), _TICK_S)
+            # One tick asks "what is due?", however many were missed, and whatever the wall clock does.
+            if self._monotonic() - self._ticked_at >= _TICK_S:
                 self._ticked_at = self._monotonic()
                 self.put(Tick())
             # One commit for many messages is far cheaper than one for each, so wait while more keep coming.
@@ -75,10 +75,12 @@ class Inbox:
     def _has_a_batch(self) -> bool:
         return bool(self._events) or len(self._rig) >= _BATCH_MESSAGES or self._rig_bytes >= _BATCH_BYTES
 
-    def close(self) -> None:
+    def close(self) -> list[Request]:
+        """Gives the aborts and pauses that were still waiting."""
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()
+            return [event for event in self._events if isinstance(event, Request) and event.is_brake]
 
 
 def _size(event: Event) -> int:

@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from ..adapters import marks
 from ..adapters.lab import Lab
 from ..adapters.messages import Request, read_request
 from ..adapters.mqtt import Message
 from ..adapters.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ..adapters.records import Record
-from ..adapters.store import Store, StoreError
+from ..adapters.store import Store, StoreError, StoreGoneError
 from .events import (
     Assessed,
     Burst,
@@ -22,7 +23,9 @@ from .events import (
     Job,
     Log,
     Now,
+    Overheard,
     Planned,
+    Started,
     StoreFailed,
     StoreRecovered,
     Trouble,
@@ -36,6 +39,7 @@ log = logging.getLogger(__name__)
 _RETRY_S = 1.0
 _COUNTS_EVERY_S = 2.0
 _MOST_OWED = 10_000
+_MOST_HELD_BYTES = 16 * 2**20
 # A reply comes after the state that it changed, and a state after the messages that it speaks of.
 _ORDER: tuple[type[Published], ...] = (Cancel, Alarm, Result, Setpoint, ServiceState, Reply)
 
@@ -64,7 +68,10 @@ class Loop:
         self.lab, self.store = lab, store
         self.state = from_snapshot(store.get("session"))
         self.held: list[FromRig] = []
+        self._held_bytes = 0
         self._saved = self.state.kept()
+        self._marks = marks.found(store.path)
+        self._rescued: str | None = None
         self._owed: deque[Record] = deque(maxlen=_MOST_OWED)
         self._retry_at = 0.0
         self._shown: tuple[object, ...] = ()
@@ -73,6 +80,14 @@ class Loop:
 
     def view(self) -> ServiceState:
         return view(self.state, self.lab.config)
+
+    def started(self, token: str, changes: Sequence[str]) -> Started:
+        return Started(token, self._marks, tuple(changes))
+
+    @property
+    def has_room(self) -> bool:
+        """Whether more of the rig's messages can be held."""
+        return len(self.held) < _MOST_OWED and self._held_bytes < _MOST_HELD_BYTES
 
     def process(self, events: Sequence[Event], now: Now) -> Outcome:
         """Handle the events in one transaction."""
@@ -88,12 +103,14 @@ class Loop:
             except StoreError as error:
                 with suppress(StoreError):
                     self.store.rollback()
-                failure, self._retry_at = str(error), now.monotonic + _RETRY_S
+                failure, self._retry_at = self._cause(error), now.monotonic + _RETRY_S
         if failure is not None:
             effects = self._without_store([StoreFailed(failure), *events], now)
+            self._leave_marks(effects)
         return self._outcome(effects, acknowledge, now)
 
     def _commit(self, events: Sequence[Event], now: Now) -> list[Effect]:
+        self.store.require_in_place()
         state, effects = self.state, []
         for record in self._owed:
             self.store.write(record)
@@ -107,20 +124,44 @@ class Loop:
         if state.kept() != self._saved or self.state.store_failure:
             self.store.put("session", to_snapshot(state))
         self.store.commit()
-        self.state, self._saved, self.held = state, state.kept(), []
+        self.state, self._saved, self.held, self._held_bytes, self._rescued = state, state.kept(), [], 0, None
         self._owed.clear()
+        if self._marks:
+            marks.clear(self.store.path)
+            self._marks = ()
         return effects
+
+    def _leave_marks(self, effects: list[Effect]) -> None:
+        """Before anything is published, so that no stop is promised and then forgotten in a restart."""
+        is_stopping = any(isinstance(effect, Cancel) and effect.stop for effect in effects)
+        for brake in {"pause", "abort" if is_stopping else "pause"} - set(self._marks):
+            marks.leave(self.store.path, brake)
+            self._marks += (brake,)
+
+    def _cause(self, error: StoreError) -> str:
+        if not isinstance(error, StoreGoneError):
+            return f"The store cannot be written ({error}). Free some disk space or close what locks it, then resume."
+        if self._rescued is None:
+            self._rescued = self.store.rescue()
+        return f"The store is gone: {error}. Move it back, or stop the daemon and restore a copy. {self._rescued}"
 
     def _without_store(self, events: Sequence[Event], now: Now) -> list[Effect]:
         effects: list[Effect] = []
         for event in events:
             if isinstance(event, FromRig):
                 self.held.append(event)
-            elif not isinstance(event, Assessed | Planned):  # they are made again once the store is back
-                with suppress(StoreError):
-                    self.state, own = self._handle(self.state, event, now)
-                    self._owed.extend(effect for effect in own if isinstance(effect, Record))
-                    effects += [effect for effect in own if isinstance(effect, Cancel | Alarm | Reply | Log)]
+                self._held_bytes += len(event.message.payload)
+                if event.message.topic != "rig/status":
+                    continue
+                event = Overheard(event.message.payload)
+            elif isinstance(event, Assessed | Planned):  # they are made again once the store is back
+                continue
+            try:
+                self.state, own = self._handle(self.state, event, now)
+            except StoreError:  # it cannot even be read, which no brake needs
+                own = [refusal(event, self.state.store_failure)] if isinstance(event, Request) else []
+            self._owed.extend(effect for effect in own if isinstance(effect, Record))
+            effects += [effect for effect in own if isinstance(effect, Cancel | Alarm | Reply | Log)]
         return effects
 
     def _handle(self, state: State, event: Event, now: Now) -> tuple[State, list[Effect]]:
@@ -132,7 +173,7 @@ class Loop:
             log.exception("An event could not be handled.")
             state, effects = handle(state, internal_error(error), now, self.lab, self.store)
             if isinstance(event, Request):
-                effects.append(Reply(id=event.id, command=event.name, ok=False, error=internal_error(error).message))
+                effects.append(refusal(event, internal_error(error).message))
             return state, effects
 
     def _outcome(self, effects: list[Effect], acknowledge: list[Message], now: Now) -> Outcome:
@@ -152,7 +193,7 @@ class Loop:
         """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
-        shown += (state.flights, state.findings, state.alarms)
+        shown += (state.flights, state.strays, state.findings, state.alarms)
         counts_are_due = (
             self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
         )
@@ -178,6 +219,10 @@ def _in_bursts(events: Sequence[Event]) -> Iterator[Event]:
             yield Burst(first.message.topic, messages, first.received)
         else:
             yield first
+
+
+def refusal(request: Request, error: str | None) -> Reply:
+    return Reply(id=request.id, command=request.name, ok=False, error=error)
 
 
 def internal_error(error: Exception) -> Trouble:

@@ -7,13 +7,13 @@ from typing import Any
 
 from ..adapters.lab import Lab
 from ..adapters.mqtt import Message
-from ..adapters.published import Published, Reply, ServiceState
+from ..adapters.published import Published, Reply, RollCall, ServiceState
 from ..adapters.simulator import exchange
 from ..adapters.store import Store
 from ..simulators.rig import Rig
 from .analysis import Analyst
 from .daemon import new_token
-from .events import Connected, Event, FromRig, Job, Now, Started, Tick
+from .events import Away, Connected, Event, FromRig, Job, Now, Present, Tick
 from .loop import Loop, as_request
 
 _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
@@ -63,6 +63,14 @@ class Bench:
     def set_clock(self, wall: float) -> None:
         self.now = Now(wall, self.now.monotonic)
 
+    def cut_off(self, seconds: float) -> None:
+        """As when the daemon loses the broker for so long. What it sends meanwhile is lost."""
+        rig, self.rig = self.rig, None
+        self.deliver(Away())
+        self.advance(seconds)
+        self.rig = rig
+        self.deliver(Connected(session_was_kept=True), Present())
+
     def restart(self, session_was_kept: bool = True, lab: Lab | None = None) -> None:
         """As after `kill -9`: all that is not committed is gone."""
         self.close()
@@ -89,9 +97,13 @@ class Bench:
 
     def _start(self, session_was_kept: bool) -> None:
         self.store = Store.for_writing(self.lab.store_path)
-        self.lab.adopt(self.store, write=True)
+        changes = self.lab.adopt(self.store, write=True)
         self.loop = Loop(self.lab, self.store)
-        self._analyst = Analyst(self.lab, Store.for_reading(self.lab.store_path))
+        self._analyst = Analyst(self.lab)
         self._jobs: list[Job] = []
-        self.deliver(Started(new_token()))
+        roll_call = RollCall(instance=new_token())
+        self.deliver(self.loop.started(roll_call.instance, changes))
         self.deliver(Connected(session_was_kept))
+        if session_was_kept:
+            self.deliver(FromRig(Message(roll_call.topic, roll_call.payload()), self.now))
+        self.deliver(Present())

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..adapters.messages import Reading
 from ..adapters.records import SampleRecords
-from ..engine.measurement import CLOCK_JUMP_S
+from ..engine.timing import CLOCK_JUMP_S, DATED
 from .events import Now
 from .state import Flight, Watch
 from .step import Step
@@ -24,6 +24,11 @@ def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
             step.count_dropped("samples_without_run", len(own))
         else:
             _keep(step, flight, own, received)
+
+
+def on_gap(step: Step) -> None:
+    for flight in step.state.flights_that_are("spraying"):
+        step.put(flight.with_gap())
 
 
 def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) -> None:
@@ -52,13 +57,15 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
 
 def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, float]:
     """The watch after these readings, and the longest time for which no response changed."""
-    values, changed_at, on_sensor, longest = watch.values, watch.changed_at, watch.changed_on_sensor, 0.0
+    values, changed_at, time, held, longest = watch.values, watch.changed_at, watch.sensor_time, watch.held_on_sensor, 0
     for reading in readings:
         if not (reading.valid and reading.values):
             continue
         if not reading.values.items() <= values.items():
-            values, changed_at, on_sensor = values | reading.values, now, reading.time
-            continue
-        by_sensor = 0.0 if reading.time is None or on_sensor is None else reading.time - on_sensor
-        longest = max(longest, now - changed_at, by_sensor if by_sensor <= CLOCK_JUMP_S else 0.0)
-    return Watch(watch.count + len(readings), values, changed_at, on_sensor), longest
+            values, changed_at, held = values | reading.values, now, 0.0
+        elif reading.time is not None and time is not None:
+            # A clock that gives no date may count milliseconds, so only its small steps are believed.
+            step = reading.time - time
+            held += step if 0 < step <= (CLOCK_JUMP_S if time >= DATED else 2) else 0
+        time, longest = reading.time, max(longest, now - changed_at, held)
+    return Watch(watch.count + len(readings), values, changed_at, time, held), longest

@@ -9,28 +9,32 @@ A run goes through these states. The rig's reports may skip any of the arrows to
 Each event is handled by its own rule, and then `_advance` does whatever has become possible.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 from ..adapters.lab import Lab
 from ..adapters.messages import Reading, Request, read_samples, read_status
 from ..adapters.payloads import parse_json
-from ..adapters.published import Result
+from ..adapters.published import Gap, Result, RollCall
 from ..adapters.records import ResultRecord
 from ..adapters.store import Store
 from ..engine.errors import InputError
-from . import days, timeouts
+from . import absence, days, strays, timeouts
 from .commands import on_request
 from .events import (
     Assess,
     Assessed,
-    BackUp,
+    Away,
     Burst,
     Connected,
     Effect,
     Event,
     MakePlan,
     Now,
+    Overheard,
     Planned,
+    Present,
+    Rival,
     Started,
     Stopping,
     StoreFailed,
@@ -38,7 +42,7 @@ from .events import (
     Tick,
     Trouble,
 )
-from .samples import on_samples
+from .samples import on_gap, on_samples
 from .state import Flight, State
 from .statuses import on_status
 from .step import Step
@@ -49,6 +53,12 @@ def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tu
     match event:
         case Burst():
             _on_burst(step, event)
+        case Overheard():
+            with suppress(InputError):
+                strays.notice(step, read_status(event.payload))
+        case Request() if event.is_brake:  # nothing else is tried, so nothing else can fail and take it along
+            on_request(step, event)
+            return step.state, step.effects
         case Request():
             on_request(step, event)
         case Tick():
@@ -59,23 +69,28 @@ def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tu
         case Planned() if event.revision == state.revision:
             _on_planned(step, event)
         case Started():
-            _on_started(step, event)
+            absence.on_started(step, event)
+        case Away():
+            absence.on_away(step, "The daemon was frozen or cut off.")
+        case Present():
+            step.update(is_present=True)
         case Connected():
-            _on_connected(step, event)
+            absence.on_connected(step, event)
+        case Rival():
+            absence.on_rival(step)
         case Stopping():
             step.withdraw("the daemon is stopping", propose_again=True)
             return step.state, step.effects
         case StoreFailed():
             step.update(store_failure=event.cause)
-            step.halt(
-                "store_failed", f"The store cannot be written ({event.cause}). Free some disk space, then resume."
-            )
+            step.halt("store_failed", event.cause)
         case StoreRecovered():
             step.update(store_failure=None)
             step.log("The store can be written again.")
             step.reassess()
         case Trouble():
             (step.halt if event.pause else step.alarm)(event.code, event.message)
+            return step.state, step.effects  # going on may be the very thing that failed
     if step.state.store_failure is None:
         _advance(step)
     return step.state, step.effects
@@ -85,9 +100,10 @@ def _advance(step: Step) -> None:
     if step.state.day is not None and step.state.day.is_ending and not days.is_busy(step):
         days.close_day(step)
     state = step.state
-    if state.analysis == "due":
+    finished = state.flights_that_are("finished")
+    if state.analysis == "due" and all(flight.is_backlog_whole for flight in finished):
         step.update(analysis="running")
-        step.emit(Assess(state.revision, state.day, tuple(flight.run for flight in state.flights_that_are("finished"))))
+        step.emit(Assess(state.revision, state.day, tuple(flight.run for flight in finished)))
     if state.analysis != "current" or state.live is not None:
         return
     if state.proposal is None and state.plan:
@@ -98,7 +114,7 @@ def _advance(step: Step) -> None:
 
 def _command_proposal(step: Step) -> None:
     state, run = step.state, step.state.proposal
-    if run is None or state.paused or not state.has_connected:
+    if run is None or state.paused or state.unknown_runs or not state.is_present:
         return
     if not run.approved and (step.mode == "approve" or run.source == "correction"):
         return
@@ -119,47 +135,22 @@ def _on_burst(step: Step, burst: Burst) -> None:
             if burst.topic == "rig/samples" and message.retained:
                 step.count_dropped("samples_without_run")  # a leftover, of unknown age
             elif burst.topic == "rig/samples":
-                read, problem = read_samples(parse_json(message.payload), step.lab.response_fields, step.lab.zone)
+                read, problem = read_samples(parse_json(message.payload), step.lab.sample_fields, step.lab.zone)
                 readings += read
             elif burst.topic == "rig/status":
                 on_status(step, read_status(message.payload))
+            elif burst.topic == Gap.topic:
+                on_gap(step)
+            elif burst.topic == RollCall.topic:
+                absence.on_roll_call(step, message.payload)
             else:
-                problem = "the rig's topics are rig/samples and rig/status"
+                problem = "the rig's topics are rig/samples, rig/status and rig/gap"
         except InputError as error:
             problem = str(error)
         if problem is not None:
             step.count_dropped("bad_messages")
             step.alarm("bad_message", f"A message on {burst.topic[:60]} is dropped: {problem}.")
     on_samples(step, readings, burst.received)
-
-
-def _on_started(step: Step, event: Started) -> None:
-    step.update(token=event.token)
-    for flight in step.state.flights:
-        step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
-        timeouts.begin_again(step, flight)
-    state, region = step.state, step.lab.region
-    if state.day is not None and not state.paused and not step.lab.config.rig.resume_after_restart:
-        step.pause("The daemon restarted. Resume to go on.")
-    for flight in step.state.flights_that_are("commanded"):
-        if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
-            step.withdraw("the daemon restarted", propose_again=True)
-    if state.proposal is not None:
-        step.update(
-            proposal=None if region.violation(state.proposal.commanded) else replace(state.proposal, approved=False)
-        )
-    # The config may have changed while the daemon was down.
-    if any(region.violation(run.settings) for run in (state.proposal, *state.plan) if run):
-        step.replan()
-    days.follow_schedule(step)
-
-
-def _on_connected(step: Step, event: Connected) -> None:
-    """A broker that kept our session through our own restart lost nothing. One that went away may have."""
-    may_have_lost = step.state.has_connected or not event.session_was_kept
-    step.update(has_connected=True)
-    for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying") if may_have_lost else ():
-        step.put(replace(flight, had_outage=True, run=replace(flight.run, gap=True)))
 
 
 def _on_assessed(step: Step, event: Assessed) -> None:
@@ -178,11 +169,9 @@ def _on_assessed(step: Step, event: Assessed) -> None:
     day = step.state.day
     if day is None:
         return
-    step.update_day(runs_done=event.runs_done, is_done=event.is_done)
     _flag(step)
-    if event.is_done:
-        _on_done(step, is_news=not day.is_done or bool(event.runs))
-    elif day.is_ending or event.error is not None:
+    now = days.recount(step, bool(event.runs), runs_done=event.runs_done, is_settled=event.is_settled)
+    if now.is_done or day.is_ending or event.error is not None:
         step.update(needs_plan=False)
     elif step.state.needs_plan or day.is_done:
         _request_plan(step)
@@ -192,6 +181,8 @@ def _announce(step: Step, result: Result) -> None:
     if not result.counted:
         step.halt("run_failed", f"Run {result.run_id} does not count. {result.reason}", result.run_id)
         return
+    if result.warnings:
+        step.alarm("run_doubtful", f"Run {result.run_id}: {' '.join(result.warnings)}", result.run_id)
     values = ", ".join(f"{name} = {value:.6g}" for name, value in result.responses.items() if value is not None)
     step.log(f"Run {result.run_id} gave {values}, from {result.samples} samples.")
 
@@ -206,18 +197,6 @@ def _flag(step: Step) -> None:
         if (day := step.state.day) and subject not in day.flagged:
             step.update_day(flagged=(*day.flagged, subject))
             step.alarm(code, message, subject)
-
-
-def _on_done(step: Step, is_news: bool) -> None:
-    day, proposal = step.state.day, step.state.proposal
-    assert day is not None
-    is_confirming = proposal is not None and proposal.source == "correction"
-    step.update(plan=(), needs_plan=False, proposal=proposal if is_confirming else None)
-    if is_news:
-        step.withdraw("the day is done", propose_again=False)
-        step.pause("The day is done.")
-        step.emit(BackUp(day.opened_at))
-        step.log(" ".join([f"The day {day.name} is done.", *(v.text for v in step.state.findings.verdicts.values())]))
 
 
 def _request_plan(step: Step) -> None:

@@ -1,6 +1,6 @@
 """Everything that the session knows. The fields in `KEPT` survive a restart."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pydantic import TypeAdapter
@@ -11,7 +11,7 @@ from ..adapters.records import RunRecord
 from ..engine.correction import Prediction
 from ..engine.criteria import Criterion
 
-Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silence"]
+Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silence", "backlog"]
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,14 @@ class Day:
     stop_early: bool
     mode: Mode | None = None
     runs_done: int = 0
-    is_done: bool = False
+    is_settled: bool = False
     is_ending: bool = False
     skipped: tuple[dict[str, float], ...] = ()
     flagged: tuple[str, ...] = ()
+
+    @property
+    def is_done(self) -> bool:
+        return self.runs_done >= self.runs or (self.stop_early and self.is_settled)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Flight:
     withdrawn: bool = False  # we asked for its end, so that is no cause for alarm
     propose_again: bool = False  # a person chose its settings, and they still stand
     had_outage: bool = False
-    # Samples that come just after `finished` count, but only until the run is measured for the second time.
+    is_backlog_whole: bool = True  # false after a restart, until the broker is seen to have kept everything
+    # If `finished` overtook all of a run's samples, they count until the run is measured for the second time.
     intake: Literal["open", "late", "closed"] = "open"
 
     @property
@@ -66,15 +71,28 @@ class Flight:
     def is_live(self) -> bool:
         return self.is_in_progress or self.run.status == "commanded"
 
+    def with_gap(self) -> "Flight":
+        return replace(self, run=replace(self.run, gap=True), is_backlog_whole=True)
+
+
+@dataclass(frozen=True)
+class Stray:
+    """A run in progress that is not ours. If that id has ended before, the status may only be a late echo."""
+
+    run_id: str
+    may_be_echo: bool = False
+    cancel: Cancel | None = None
+
 
 @dataclass(frozen=True)
 class Watch:
-    """A run's samples so far: their number, the latest values, and when on both clocks those last changed."""
+    """A run's samples so far: their number, the latest values, and how long those have held by both clocks."""
 
     count: int = 0
     values: dict[str, float] = field(default_factory=dict)
     changed_at: float = 0.0
-    changed_on_sensor: float | None = None
+    sensor_time: float | None = None
+    held_on_sensor: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -86,6 +104,7 @@ class State:
     plan: tuple[Forecast, ...] = ()  # the runs after the proposal
     needs_plan: bool = False
     flights: tuple[Flight, ...] = ()
+    strays: tuple[Stray, ...] = ()
     schedule_served_at: float | None = None
     dropped: dict[str, int] = field(default_factory=dict)
 
@@ -99,27 +118,58 @@ class State:
     correction: Forecast | None = None
     timers: dict[tuple[Timer, str], float] = field(default_factory=dict)  # due times on the monotonic clock
     watches: dict[str, Watch] = field(default_factory=dict)
-    alarms: tuple[Alarm, ...] = ()
+    alarms: dict[tuple[str, str], Alarm] = field(default_factory=dict)  # by code and subject, oldest first
     alarmed_at: dict[tuple[str, str], float] = field(default_factory=dict)
     has_connected: bool = False
+    is_present: bool = False  # operators see us online, and we have heard what they sent meanwhile
+    aborting_until: float = 0.0  # a stray that is heard of this soon after an abort is stopped too
+    rival_until: float = 0.0
     store_failure: str | None = None
 
     def flight(self, run_id: str) -> Flight | None:
         return next((flight for flight in self.flights if flight.run_id == run_id), None)
+
+    def stray(self, run_id: str) -> Stray | None:
+        return next((stray for stray in self.strays if stray.run_id == run_id), None)
+
+    def cancel_of(self, run_id: str) -> Cancel | None:
+        """The cancel of this run that the rig has yet to answer."""
+        return next((r.cancel for r in (*self.flights, *self.strays) if r.run_id == run_id and r.cancel), None)
+
+    @property
+    def unknown_runs(self) -> tuple[str, ...]:
+        """The strays that block the next setpoint."""
+        return tuple(stray.run_id for stray in self.strays if not stray.may_be_echo)
 
     def flights_that_are(self, *statuses: str) -> list[Flight]:
         return [flight for flight in self.flights if flight.run.status in statuses]
 
     @property
     def live(self) -> Flight | None:
-        """The run that blocks the next setpoint."""
+        """Our run that blocks the next setpoint."""
         return min((f for f in self.flights if f.is_live), key=lambda f: not f.is_in_progress, default=None)
+
+    @property
+    def with_the_rig(self) -> str | None:
+        """The id of a run, ours or not, that must end before another goes out."""
+        return self.live.run_id if self.live else next(iter(self.unknown_runs), None)
 
     def kept(self) -> tuple[object, ...]:
         return tuple(getattr(self, name) for name in KEPT)
 
 
-KEPT = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "flights", "schedule_served_at", "dropped")
+KEPT = (
+    "day",
+    "paused",
+    "pause_reason",
+    "proposal",
+    "plan",
+    "needs_plan",
+    "flights",
+    "strays",
+    "schedule_served_at",
+    "dropped",
+)
 _STATE = TypeAdapter(State)
 
 

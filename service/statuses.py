@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from ..adapters.messages import Status
+from ..adapters.payloads import is_blank, number
 from ..adapters.published import Result
-from ..adapters.records import EventRecord, ResultRecord, RunRecord
-from ..engine.errors import InputError
+from ..adapters.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from . import strays
 from .state import Flight
 from .step import Step
 
@@ -18,18 +19,19 @@ def on_status(step: Step, status: Status) -> None:
         EventRecord(step.now.wall, step.day_name, "status", status.run_id, status.model_dump_json(exclude_none=True))
     )
     flight = step.state.flight(status.run_id)
+    stored = step.history.run(status.run_id) if flight is None else None
+    if stored is not None and stored.status == "expired":
+        step.put(flight := Flight(stored, withdrawn=True))
+    strays.notice(step, status)
     if flight is None:
-        stored = step.history.run(status.run_id)
-        if stored is None or stored.status != "expired":
-            if status.state == "finished":
-                _answer_again(step, status.run_id, stored)
-            return
-        flight = Flight(stored, withdrawn=True)
+        if status.state == "finished":
+            _answer_again(step, status.run_id, stored)
+        return
 
     before = flight.run
     if _RANK[status.state] < _RANK[before.status] or before.status == "finished":
         return
-    if flight.cancel is not None and (not flight.cancel.stop or _RANK[status.state] == 3):
+    if flight.cancel is not None and (not flight.cancel.stop or status.is_final):
         flight = replace(flight, cancel=None)
         step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
     run = replace(before, status=status.state, settings=_really_set(step, before, status))
@@ -47,9 +49,14 @@ def on_status(step: Step, status: Status) -> None:
         flight = _on_acceptance(step, flight, was_expired=before.status == "expired")
     if status.state == "spraying":
         step.start_timer("silence", run.run_id)
+        step.emit(RampRecord(run.run_id))
     if status.state == "finished":
         step.stop_timers(run.run_id, "overrun", "silence")
-        flight = replace(flight, run=replace(run, responses=_readings(step, status), time=step.now.wall))
+        flight = replace(flight, run=replace(_with_readings(step, run, status), time=step.now.wall))
+        if step.history.has_samples(run.run_id):  # so what comes now is the ramp down
+            flight = replace(flight, intake="closed")
+        if not flight.is_backlog_whole:
+            step.start_timer("backlog", run.run_id)
         step.replan()
     step.put(flight)
 
@@ -96,7 +103,13 @@ def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
 
 
 def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
-    settings = run.settings | step.lab.factor_fields.numbers(status.settings or {})
+    settings = dict(run.settings)
+    for name, reported in step.lab.factor_fields.pick(status.settings or {}).items():
+        if (value := number(reported)) is not None:
+            settings[name] = value
+        elif not is_blank(reported):
+            message = f"The rig reports {name} = {str(reported)[:40]!r} for run {run.run_id}, which is no number."
+            step.alarm("bad_message", f"{message} It is taken to be {settings[name]:g}.", run.run_id)
     for factor in step.lab.factors if settings != run.settings else ():
         if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
             message = (
@@ -107,13 +120,10 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
     return settings
 
 
-def _readings(step: Step, status: Status) -> dict[str, float | None]:
+def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
     """Values that a person read off the sensor. They stand in for the run's samples."""
-    typed = step.lab.response_fields.numbers(status.readings or {})
-    for response in step.lab.responses:
-        try:
-            response.require_possible(typed.get(response.name, 1.0))
-        except InputError as error:
-            step.alarm("bad_message", f"A reading of run {status.run_id} is left out. {error}", status.run_id)
-            del typed[response.name]
-    return {name: typed.get(name) for name in step.lab.config.responses} if typed else {}
+    typed, refusals = step.lab.typed_responses(status.readings or {})
+    reason = f"A reading is refused: {' '.join(refusals)}" if refusals else None
+    if reason:
+        step.alarm("bad_message", f"Run {run.run_id}: {reason}", run.run_id)
+    return replace(run, responses=dict(typed), reason=reason)

@@ -1,5 +1,6 @@
 """One step of the session: the state as it changes, the effects as they gather, and the moves that all share."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,11 +9,13 @@ from ..adapters.lab import Lab
 from ..adapters.published import Alarm, Cancel, Setpoint, rfc3339
 from ..adapters.records import EventRecord, RunRecord, Source
 from ..adapters.store import Store
+from ..engine.factors import Settings
 from .events import Effect, Log, Now
 from .state import Flight, Forecast, State, Timer
 
 ALARM_INTERVAL_S = 30.0
 _ALARMS_SHOWN = 8
+DAY_IS_DONE = "The day is done."
 
 
 @dataclass
@@ -56,11 +59,22 @@ class Step:
         if (code, subject) in recent:
             return
         alarm = Alarm(code=code, message=message, time=rfc3339(now.wall))
-        self.update(
-            alarmed_at=recent | {(code, subject): now.monotonic}, alarms=(*self.state.alarms, alarm)[-_ALARMS_SHOWN:]
-        )
+        shown = {key: old for key, old in self.state.alarms.items() if key != (code, subject)} | {
+            (code, subject): alarm
+        }
+        # No flood of one kind pushes out the latest alarm of another.
+        keys = {*list(shown)[-_ALARMS_SHOWN:], *{key[0]: key for key in shown}.values()}
+        self.update(alarmed_at=recent | {(code, subject): now.monotonic}, alarms=shown)
+        self.clear_alarms(keep=keys)
         record = EventRecord(now.wall, self.day_name, "alarm", code, message)
         self.emit(alarm, record, Log(f"ALARM {code}: {message}", is_warning=True))
+
+    def clear_alarms(self, keep: Container[tuple[str, str]] = ()) -> None:
+        """One that says that the gun may be on stays for as long as that holds."""
+        state = self.state
+        standing = [("cancel_unanswered", run.run_id) for run in (*state.flights, *state.strays) if run.cancel]
+        standing += [("unknown_run", run_id) for run_id in state.unknown_runs]
+        self.update(alarms={key: alarm for key, alarm in state.alarms.items() if key in keep or key in standing})
 
     def halt(self, code: str, message: str, subject: str = "") -> None:
         """Raise an alarm, and pause."""
@@ -79,7 +93,12 @@ class Step:
         self.update(revision=self.state.revision + 1, analysis="due")
 
     def replan(self) -> None:
-        """Refit and plan afresh. A proposal that a person chose stays."""
+        """Refit and plan afresh. A proposal that a person chose stays.
+
+        The change may leave a day that was done with a run to make. An earlier `resume` was not meant for that run.
+        """
+        if self.state.day is not None and self.state.day.is_done and not self.state.paused:
+            self.pause(DAY_IS_DONE)
         proposal = self.state.proposal
         kept = proposal if proposal is not None and proposal.source == "override" else None
         self.update(plan=(), needs_plan=self.state.day is not None, proposal=kept)
@@ -117,7 +136,7 @@ class Step:
     def forget(self, run_id: str) -> None:
         self.update(
             flights=tuple(flight for flight in self.state.flights if flight.run_id != run_id),
-            timers={key: due for key, due in self.state.timers.items() if key[1] != run_id},
+            timers={key: due for key, due in self.state.timers.items() if key[1] != run_id or self.state.stray(run_id)},
             watches={key: watch for key, watch in self.state.watches.items() if key != run_id},
         )
 
@@ -130,6 +149,7 @@ class Step:
             "cancel_alarm": limits.accept_timeout_s,
             "overrun": limits.run_timeout_s,
             "silence": limits.silence_s,
+            "backlog": limits.resend_s,
         }[timer]
         self.update(timers=self.state.timers | {(timer, run_id): self.now.monotonic + seconds})
 
@@ -137,25 +157,36 @@ class Step:
         kept = {key: due for key, due in self.state.timers.items() if key[1] != run_id or key[0] not in timers}
         self.update(timers=kept)
 
+    def objection(self, settings: Settings, source: Source) -> str | None:
+        """Why today's config does not let the rig be given these settings. Only our own choice must be a candidate."""
+        region = self.lab.region
+        if problem := region.violation(settings):
+            return problem
+        if source == "design" and region.candidates is not None:
+            used = self.history.sprayed(self.day_name or "")
+            if settings not in region.unused_candidates(used):
+                return "These settings are none of the candidates that are left today."
+        return None
+
     def publish_setpoint(self, flight: Flight) -> None:
         """The only way out for a setpoint, first or repeated."""
         run = flight.run
-        if problem := self.lab.region.violation(run.commanded):
+        if problem := self.objection(run.commanded, run.source):
             self.withdraw("outside the region", propose_again=False)
             self.halt("setpoint_refused", f"Run {run.run_id} is not sent. {problem}", run.run_id)
             return
         units = {factor.name: factor.unit for factor in self.lab.factors}
         expires_at = rfc3339(flight.expires_at)
-        self.emit(
-            Setpoint(
-                run_id=run.run_id,
-                day=run.day,
-                settings=run.commanded,
-                units=units,
-                expires_at=expires_at,
-                source=run.source,
-            )
+        setpoint = Setpoint(
+            run_id=run.run_id,
+            day=run.day,
+            settings=run.commanded,
+            units=units,
+            expires_at=expires_at,
+            source=run.source,
         )
+        if self.state.is_present:
+            self.emit(setpoint)
         self.start_timer("resend", run.run_id)
 
     def withdraw(self, reason: str, propose_again: bool) -> None:
@@ -170,11 +201,16 @@ class Step:
     def cancel(self, flight: Flight, reason: str, stop: bool) -> None:
         cancel = Cancel(run_id=flight.run_id, reason=reason, stop=stop)
         self.put(replace(flight, cancel=cancel, withdrawn=True))
+        self.send_cancel(cancel)
+
+    def send_cancel(self, cancel: Cancel) -> None:
+        run_id = cancel.run_id
         self.emit(cancel)
-        self.log(f"Run {flight.run_id} is {'to be stopped' if stop else 'withdrawn'}: {reason}.")
-        self.stop_timers(flight.run_id, "resend")
-        self.start_timer("cancel", flight.run_id)
-        self.start_timer("cancel_alarm", flight.run_id)
+        self.log(f"Run {run_id} is {'to be stopped' if cancel.stop else 'withdrawn'}: {cancel.reason}.")
+        self.stop_timers(run_id, "resend")
+        self.start_timer("cancel", run_id)
+        if ("cancel_alarm", run_id) not in self.state.timers:  # pressing Abort again must not put the alarm off
+            self.start_timer("cancel_alarm", run_id)
 
     def propose_again(self, flight: Flight) -> None:
         """A person's run that was taken back unmade returns as a proposal, under a new id."""

@@ -14,23 +14,40 @@ def fire_due(step: Step) -> None:
         timer, run_id = key
         if step.state.timers.get(key, float("inf")) <= step.now.monotonic:
             step.stop_timers(run_id, timer)
-            if (flight := step.state.flight(run_id)) is not None:
+            if timer in ("cancel", "cancel_alarm"):
+                _insist(step, timer, run_id)
+            elif (flight := step.state.flight(run_id)) is not None:
                 _fire(step, timer, flight)
 
 
-def begin_again(step: Step, flight: Flight) -> None:
-    """Start every timer that a flight needs, as after a restart."""
-    needed: dict[Timer, bool] = {
-        "expire": flight.run.status == "commanded",
-        "resend": flight.run.status == "commanded" and flight.cancel is None,
-        "cancel": flight.cancel is not None,
-        "cancel_alarm": flight.cancel is not None,
-        "overrun": flight.is_in_progress,
-        "silence": flight.run.status == "spraying",
-    }
-    for timer, is_needed in needed.items():
-        if is_needed:
-            step.start_timer(timer, flight.run_id)
+def begin_again(step: Step) -> None:
+    """Start every timer that is needed, as after a restart."""
+    for flight in step.state.flights:
+        needed: dict[Timer, bool] = {
+            "expire": flight.run.status == "commanded",
+            "resend": flight.run.status == "commanded" and flight.cancel is None,
+            "overrun": flight.is_in_progress,
+            "silence": flight.run.status == "spraying",
+            "backlog": flight.run.status == "finished",
+        }
+        for timer, is_needed in needed.items():
+            if is_needed:
+                step.start_timer(timer, flight.run_id)
+    for run in (*step.state.flights, *step.state.strays):
+        if run.cancel is not None:
+            step.start_timer("cancel", run.run_id)
+            step.start_timer("cancel_alarm", run.run_id)
+
+
+def _insist(step: Step, timer: Timer, run_id: str) -> None:
+    if (cancel := step.state.cancel_of(run_id)) is None:
+        return
+    if timer == "cancel":
+        step.emit(cancel)
+        step.start_timer("cancel", run_id)
+    else:
+        message = f"The rig has not confirmed the cancel of run {run_id}. Make sure by hand that it is not spraying."
+        step.alarm("cancel_unanswered", message, run_id)
 
 
 def _fire(step: Step, timer: Timer, flight: Flight) -> None:
@@ -40,18 +57,12 @@ def _fire(step: Step, timer: Timer, flight: Flight) -> None:
             step.publish_setpoint(flight)
         case "resend" | "expire":
             _expire(step, flight)
-        case "cancel" if flight.cancel is not None:
-            step.emit(flight.cancel)
-            step.start_timer("cancel", run_id)
-        case "cancel_alarm":
-            message = (
-                f"The rig has not confirmed the cancel of run {run_id}. Make sure by hand that it is not spraying."
-            )
-            step.alarm("cancel_unanswered", message, run_id)
         case "overrun":
             step.cancel(flight, "timed out", stop=True)
             message = f"Run {run_id} did not finish within {limits.run_timeout_s:g} s. Check the rig, then resume."
             step.halt("run_timeout", message, run_id)
+        case "backlog" if not flight.is_backlog_whole:
+            step.put(flight.with_gap())
         case "silence":
             message = f"No sample came for {limits.silence_s:g} s in run {run_id}. Check the sensor."
             step.alarm("sensor_silent", message, run_id)

@@ -33,7 +33,8 @@ def view(state: State, config: Config) -> ServiceState:
         run=current,
         plan=[run.settings for run in (*ahead, *state.plan)],
         plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],
-        alarms=state.alarms,
+        alarms=tuple(state.alarms.values()),
+        unknown_runs=state.unknown_runs,
         dropped=state.dropped,
         **dict(state.findings),
     )

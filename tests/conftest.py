@@ -62,3 +62,16 @@ def start(cleanup):
 @pytest.fixture
 def connect(cleanup):
     return lambda *arguments, **options: cleanup.enter_context(Peer(*arguments, **options))
+
+
+@pytest.fixture
+def daemon(tmp_path, start, connect):
+    """Starts a daemon with one response, and gives its config, its process and a peer."""
+
+    def daemon(mqtt, **changes):
+        config = paper_config(tmp_path, mqtt=mqtt, **{"only": ["temperature"]} | changes)
+        process, peer = start("serve", config), connect(mqtt["port"])
+        peer.wait("online", online=True)
+        return config, process, peer
+
+    return daemon

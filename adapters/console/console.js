@@ -17,7 +17,7 @@ async function post(path, fields) {
     reply = { ok: false, error: "The console did not answer. Look at the rig before you try again." };
   }
   $("refusal").hidden = reply.ok;
-  $("refusal-text").textContent = reply.ok ? "" : `Refused: ${reply.error}`;
+  $("refusal-text").textContent = reply.ok ? "" : `${"command" in reply ? "Refused: " : ""}${reply.error}`;
   if (reply.ok) toggle(null);
   return reply.ok;
 }
@@ -46,6 +46,7 @@ function situation({ link, problem, state, manual }) {
   if (link === "no_broker") return ["bad", "Offline: no broker", `Nothing on this page is current. Is \`spraydoe serve\` running? ${problem ?? ""}`];
   if (link === "no_daemon" || !state) return ["bad", "Offline: no daemon", "Nothing on this page is current. Start `spraydoe serve`."];
   if (manual?.must_stop) return ["bad", "Stop the gun now", "Then press Stopped."];
+  if (state.unknown_runs?.length) return ["bad", "The rig is making a run that was not commanded here", "No run goes out until it has ended. Abort stops it."];
   if (manual?.state === "accepted") return ["act", "Dial in these settings", "Press Spraying once the rig has reached them."];
   if (manual?.state === "spraying") return ["busy", "Spraying", "Press Finished before you ramp down, or type the readings."];
   if (state.run?.withdrawn) return ["bad", "Waiting for the rig to stop", "The run is cancelled, but the rig has not confirmed that yet."];
@@ -123,14 +124,15 @@ function correctionPanel({ state, lab }) {
     const { target, uncorrected, corrected } = correction.responses[response.name];
     return row([titled(response), ...[target, uncorrected, corrected].map((value) => figure(value, 4))]);
   });
-  const checks = Object.entries(state.runs.findLast((run) => run.confirmation)?.confirmation ?? {});
+  const confirming = state.runs.findLast((run) => run.confirmation);
+  const checks = Object.entries(confirming?.confirmation ?? {});
   const missed = checks.filter(([, check]) => !check.agrees).map(([name]) => name);
   return [
     h("h2", {}, correction.moved ? "Corrected settings (advice)" : "Keep the recipe"),
     settingsTiles(correction.settings),
     table(["Predicted", "Target", "At the recipe", "Corrected"], rows),
     correction.advice.filter((text) => !state.advice.includes(text)).map((text) => h("p", { class: "warning" }, text)),
-    checks.length > 0 && h("p", { class: "warning" }, missed.length ? `The confirming run missed its prediction of ${missed.join(", ")}.` : "The confirming run came out as predicted."),
+    checks.length > 0 && h("p", { class: "warning" }, confirming.confirms, missed.length ? ` It missed its prediction of ${missed.join(", ")}.` : " It came out as predicted."),
     state.phase === "done" && buttons(button("Confirm with a run", () => command("confirm"))),
   ];
 }
@@ -185,8 +187,8 @@ function render() {
   show("headline", headline, () => headline);
   show("hint", hint, () => hint);
   $("page").dataset.phase = state?.phase;
-  $("page").disabled = $("abort").disabled = !online;
-  $("pause").disabled = !online || !state.day || state.paused;
+  $("page").disabled = !online;
+  $("pause").disabled = online && (!state.day || state.paused); // a stop is worth trying, however things look
   document.title = `${headline} · ${lab?.rig ?? "spraydoe"}`;
   if (!state) return;
 

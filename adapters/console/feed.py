@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from typing import Any
 
-from ..client import Client
+from ..client import SERVICE_TOPICS, Client
 from ..lab import Lab
 from ..messages import read_samples
 from ..mqtt import Endpoint
@@ -15,7 +15,7 @@ _SAMPLES_SHOWN = 300
 class Feed:
     def __init__(self, lab: Lab) -> None:
         self.lab = lab
-        self.client = Client(Endpoint.of(lab.config, "operator"), self._hear, ["service/#", "rig/samples"])
+        self.client = Client(Endpoint.of(lab.config, "operator"), self._hear, [*SERVICE_TOPICS, "rig/samples"])
         self._lock = threading.Lock()
         self._samples: deque[dict[str, float]] = deque(maxlen=_SAMPLES_SHOWN)
         self._charted: dict[str, Any] | None = None
@@ -41,7 +41,7 @@ class Feed:
         with self._lock:
             if topic == "rig/samples":
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
-                readings, _ = read_samples(latest, self.lab.response_fields, self.lab.zone)
+                readings, _ = read_samples(latest, self.lab.sample_fields, self.lab.zone)
                 self._samples += [reading.values for reading in readings if reading.valid]
             elif topic == "service/state" and payload.get("phase") in ("commanded", "accepted", "spraying"):
                 # The chart keeps the last run and its band until the next one goes to the rig.

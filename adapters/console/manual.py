@@ -9,7 +9,7 @@ from ...engine.errors import InputError
 from ...simulators.controller import Controller, Payload
 from ..lab import Lab
 from ..mqtt import BrokerError, Connection, Endpoint, Message
-from ..payloads import number
+from ..simulator import CONTROLLER_FILTERS
 
 
 class ManualRig:
@@ -17,7 +17,7 @@ class ManualRig:
 
     def __init__(self, lab: Lab) -> None:
         self.lab, self._controller, self._lock = lab, Controller(), threading.Lock()
-        self.connection = Connection(Endpoint.of(lab.config, "rig"), ["service/#"], self._hear, self._changed)
+        self.connection = Connection(Endpoint.of(lab.config, "rig"), CONTROLLER_FILTERS, self._hear, self._changed)
 
     def view(self) -> dict[str, Any]:
         with self._lock:
@@ -42,15 +42,9 @@ class ManualRig:
             self._publish(self._controller.repeats(time.monotonic()))
 
     def _readings(self, typed: dict[str, Any]) -> dict[str, float]:
-        readings: dict[str, float] = {}
-        for response in self.lab.responses:
-            if (text := typed.get(response.name, "")) != "":
-                if (value := number(text)) is None:
-                    raise InputError(f"{response.title}: {str(text)[:40]!r} is not a number.")
-                response.require_possible(value)
-                readings[response.name] = value
-        if not readings:
-            raise InputError("Type at least one reading.")
+        readings, refusals = self.lab.typed_responses(typed)
+        if refusals or not readings:
+            raise InputError(" ".join(refusals) or "Type at least one reading.")
         return readings
 
     def _hear(self, message: Message) -> None:

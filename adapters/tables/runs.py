@@ -77,7 +77,7 @@ class RunReader:
             given = _text(table, "run_id", i)
             label = given or _text(table, "run", i) or str(len(runs) + 1)
             observation = Observation(settings, measured[i], day_name, label)
-            excluded = flag(_text(table, "excluded", i) or False)
+            excluded = bool(flag(_text(table, "excluded", i), blank=False))
             runs.append(
                 FileRun(given or f"file-{digest[:12]}", observation, excluded, f"{path}, row {table.rows[i][0]}")
             )

@@ -6,14 +6,17 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from ..payloads import flag
+from ..messages import TIME, VALID
+from ..payloads import flag, number
 from .columns import Column
 from .dates import as_text
+from .sources import Cell
 from .table import Table, read_table
 
 log = logging.getLogger(__name__)
 
-LOG_COLUMNS = (Column("time", others=("timestamp", "Zeit", "Uhrzeit")), Column("valid", others=("gültig",)))
+LOG_COLUMNS = (TIME, VALID)
+_SECONDS_PER = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60.0, "h": 3600.0}
 
 
 def read_samples(path: Path, responses: Sequence[Column]) -> list[dict[str, Any]]:
@@ -34,8 +37,16 @@ def require_a_response(table: Table, responses: Sequence[Column]) -> None:
 def samples_of(table: Table, responses: Sequence[Column]) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = dict(table.numbers((column.name for column in responses), lenient=True))
     if "valid" in table.found:
-        columns["valid"] = [flag(cell) for cell in table.cells(table.found["valid"])]
+        columns["valid"] = [bool(flag(cell, blank=True)) for cell in table.cells(table.found["valid"])]
     if "time" in table.found:
-        cells = table.cells(table.found["time"])
-        columns["time"] = [cell.isoformat() if isinstance(cell, date | time) else as_text(cell) for cell in cells]
+        position = table.found["time"]
+        columns["time"] = [_time(cell, table.units[position]) for cell in table.cells(position)]
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _time(cell: Cell, unit: str) -> str | float:
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    if unit.lower() in _SECONDS_PER and (count := number(cell)) is not None:
+        return count * _SECONDS_PER[unit.lower()]
+    return as_text(cell)

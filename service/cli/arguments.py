@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ...adapters.payloads import number
+from ...adapters.payloads import typed_number
 from ...engine.errors import InputError
 
 
@@ -19,7 +19,11 @@ def numbers(arguments: Iterable[str], place: str) -> dict[str, float]:
     values: dict[str, float] = {}
     for part in (part for argument in arguments for part in re.split(r"[,;](?=[^,;=]*=)", argument)):
         name, text = pair(part)
-        if (value := number(text)) is None or name in values:
+        try:
+            value = typed_number(text)
+        except InputError as error:
+            raise InputError(f"{place}: {name} {error}.") from None
+        if value is None or name in values:
             raise InputError(f"{place}: give {name} once, with a number, not {text!r}.")
         values[name] = value
     return values

@@ -62,7 +62,6 @@ def _store(lab: Lab) -> str:
             return f"{path} will be created."
         if damage := store.damage():
             raise InputError(f"{path}: the store is damaged ({damage}). `spraydoe restore` puts a backup in its place.")
-        lab.require_same_units(store)
         return f"{path} is sound, and holds {len(store.runs())} runs."
 
 
@@ -100,4 +99,4 @@ def _round_trip(lab: Lab, role: Role) -> str:
                 f"A message on {endpoint.prefix}check/… did not come back. The broker's ACL does not let "
                 f"{endpoint.username or 'an anonymous client'} use this rig's topics. Check the ACL and [rig] id."
             )
-    return f"{endpoint.username or 'An anonymous client'} can publish and subscribe under {endpoint.prefix}check/."
+    return f"{endpoint.username or 'An anonymous client'} can use {endpoint.prefix}check/. No other topic was tried."

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...adapters.client import Client
+from ...adapters.config import load_config
 from ...adapters.lab import Lab
-from ...adapters.messages import COMMANDS
+from ...adapters.messages import BRAKES, COMMANDS
 from ...adapters.mqtt import Endpoint
-from ...adapters.published import ServiceState
+from ...adapters.published import Online, ServiceState
 from ...engine.errors import InputError
 from .arguments import numbers, pair
 from .display import describe_values, headline, print_state
@@ -25,25 +26,45 @@ log = logging.getLogger(__name__)
 def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
     if command not in ("status", "watch", *COMMANDS):
         raise InputError(f"{command!r} is not a command. Use status, watch, {', '.join(COMMANDS)}.")
+    if command in BRAKES:
+        return _brake(config, command, arguments, as_json)
     lab = Lab(config)
     fields = _fields(lab, command, arguments)
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     with Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client:
         state = client.require_daemon()
         if command == "watch":
-            _watch(lab, heard, as_json)
+            _watch(lab, client, heard, as_json)
         elif command == "status":
             print_json(state) if as_json else print_state(lab, ServiceState.model_validate(state))
         else:
-            reply = client.command(command, fields)
-            if as_json:
-                print_json(reply)
-            elif reply["ok"]:
-                say(f"{command}: ok" + (f", run {reply['run_id']}" if "run_id" in reply else ""))
-            else:
-                say(f"{command}: refused. {reply['error']}")
-            return 0 if reply["ok"] else 2
+            return _show(command, client.command(command, fields), as_json)
     return 0
+
+
+def _brake(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
+    """Nothing stands in its way but a broker that cannot be reached: no stray word, and no half-edited model."""
+    fields = dict(pair(word) for word in arguments if "=" in word.strip()[1:])
+    if stray := [word for word in arguments if "=" not in word.strip()[1:]]:
+        fields.setdefault("reason", " ".join(stray))
+    with Client(Endpoint.of(load_config(config), "operator")) as client:
+        client.connection.require_ready()
+        reply = client.command(command, fields)
+        if not client.is_online:
+            log.warning("The daemon looked offline, but it has replied.")
+    return _show(command, reply, as_json)
+
+
+def _show(command: str, reply: dict[str, Any], as_json: bool) -> int:
+    if as_json:
+        print_json(reply)
+    elif reply["command"] != command:
+        say(f"{command}: not done. Its id was used before, for {reply['command']}. Give another, or none.")
+    elif reply["ok"]:
+        say(f"{command}: ok" + (f", run {reply['run_id']}" if "run_id" in reply else ""))
+    else:
+        say(f"{command}: refused. {reply['error']}")
+    return 0 if reply["ok"] and reply["command"] == command else 2
 
 
 def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
@@ -63,19 +84,23 @@ def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
         elif key in known or "settings" not in known:
             fields[key] = value
         else:
-            fields.setdefault("responses" if key in lab.config.responses else "settings", {})[key] = value
+            is_response = key not in lab.config.factors and lab.response_fields.name_of(key)
+            fields.setdefault("responses" if is_response else "settings", {})[key] = value
     return fields
 
 
-def _watch(lab: Lab, heard: "queue.SimpleQueue[tuple[str, Any]]", as_json: bool) -> None:
+def _watch(lab: Lab, client: Client, heard: "queue.SimpleQueue[tuple[str, Any]]", as_json: bool) -> None:
     log_to_stderr(running=True)  # so that a lost broker is told
-    stop, previous = stop_on_signal(), ""
+    stop, previous, was_online = stop_on_signal(), "", None
     while not stop.is_set():
+        if client.is_online != was_online and not as_json:
+            was_online = client.is_online
+            say(f"{time.strftime('%H:%M:%S')} the daemon is {'online' if was_online else 'OFFLINE'}")
         with suppress(queue.Empty):
             topic, payload = heard.get(timeout=0.2)
             if as_json:
                 print(json.dumps({"topic": topic, "payload": payload}), flush=True)
-            elif (line := _line(lab, topic, payload)) != previous:
+            elif topic != Online.topic and (line := _line(lab, topic, payload)) != previous:
                 say(f"{time.strftime('%H:%M:%S')} {line}")
                 previous = line
 
@@ -92,6 +117,4 @@ def _line(lab: Lab, topic: str, payload: Any) -> str:
                 return f"result {payload['run_id']}: {describe_values(lab, payload['responses']) or payload['reason']}"
             case "alarm":
                 return f"ALARM {payload['code']}: {payload['message']}"
-            case "online":
-                return f"the daemon is {'online' if payload['online'] else 'OFFLINE'}"
     return f"{kind} {json.dumps(payload, ensure_ascii=False)}"

@@ -24,6 +24,8 @@ def print_state(lab: Lab, state: ServiceState) -> None:
     say(headline(lab, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")
+    for run_id in state.unknown_runs:
+        say(f"The rig is making the run {run_id}, which was not commanded here. No run goes out until it has ended.")
     if state.run and state.run.extrapolates:
         say("This run lies beyond the runs made so far.")
     if state.phase == "idle":
@@ -67,7 +69,9 @@ def print_findings(lab: Lab, findings: Findings) -> None:
         if advice := [line for line in correction.advice if line not in findings.advice]:
             say(*advice, "")
     for run in findings.runs:
+        if run.confirms:
+            say(run.confirms)
         for name, check in (run.confirmation or {}).items():
             agreement = "as predicted" if check.agrees else "NOT as predicted"
             span = "{:.5g} to {:.5g}".format(*check.interval)
-            say(f"Confirming run {run.run_id}: {name} was {check.observed:.5g}, {agreement} ({span}).")
+            say(f"  {name} was {check.observed:.5g}, {agreement} ({span}).")

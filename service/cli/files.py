@@ -30,7 +30,7 @@ def import_files(config: Path, files: list[Path], settings: str | None, day: str
             "`spraydoe ctl CONFIG record_run`."
         ) from None
     with store, working("Importing"):
-        lab.require_same_units(store, write=True)
+        lab.attach(store, write=True)
         if settings is None:
             added = import_runs(lab, store, files, day, now)
         else:
@@ -53,7 +53,6 @@ def export(config: Path, out: Path, samples: bool, as_json: bool) -> None:
     with lab.stored() as store, working("Exporting"):
         if store is None:
             raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
-        lab.require_same_units(store)
         count = (export_samples if samples else export_runs)(out, lab, store)
     kind = "samples" if samples else "runs"
     print_json({kind: count, "file": out}) if as_json else say(f"Wrote {count:,} {kind} to {out}.")

@@ -12,15 +12,15 @@ from spraydoe.adapters.store import Store
 from spraydoe.engine import InputError
 from support.bench import TestBench, samples_around
 from support.labs import paper_config, write_csv
-from support.oracle import INITIAL
+from support.oracle import INITIAL, MODELS
 
 STORES = Path(__file__).with_name("stores")
 
 
-def stored_version(folder, version):
+def stored_version(folder, version, name=None):
     """Each fixture has a closed day `first` of two runs, and a day `second` whose first run is spraying."""
     with sqlite3.connect(folder / "paper.sqlite") as db:
-        db.executescript((STORES / f"version-{version}.sql").read_text())
+        db.executescript((STORES / (name or f"version-{version}.sql")).read_text())
     db.close()
     return paper_config(folder, only=["temperature"])
 
@@ -85,6 +85,95 @@ def test_a_changed_center_limit_or_response_loses_nothing(tmp_path):
     stored_version(tmp_path, 1)
     campaign = gather(Lab(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})), [], None, "latest")
     assert campaign.fits["temperature"].effect("first") == pytest.approx(-20, abs=0.01)
+    heat = gather(Lab(renamed(tmp_path, aliases=["temperature"])), [], None, "latest").fits["heat"]
+    assert heat.effect("first") == pytest.approx(-20, abs=0.01)
+
+
+def renamed(folder, **keys):
+    config = paper_config(folder, only=[], responses={"heat": MODELS["temperature"] | keys})
+    write_csv(folder / "initial_day.csv", [run | {"heat": run["temperature"], "temperature": None} for run in INITIAL])
+    return config
+
+
+def test_a_renamed_response_is_announced_and_its_alias_brings_back_runs_and_samples(tmp_path, cleanup):
+    stored_version(tmp_path, 1)
+    bench = TestBench(renamed(tmp_path))
+    cleanup.callback(bench.close)
+    assert (bench.alarm_codes(), bench.state.history) == (["config_changed"], {"heat": []})
+    assert 'aliases = ["temperature"]' in bench.last("alarm").message
+    bench.restart(lab=Lab(renamed(tmp_path, aliases=["temperature"])))
+    assert (bench.state.alarms, len(bench.state.history["heat"])) == ((), 1)
+    bench.from_rig("samples", samples_around({"heat": 1500}, 2))
+    bench.status("finished", bench.state.run.run_id)
+    assert bench.last("result").counted
+
+
+def test_a_rename_does_not_hide_a_change_of_unit(make_bench, tmp_path):
+    bench = make_bench(responses={"temperature": {"unit": "°C"}})
+    bench.ok("start_day")
+    with pytest.raises(InputError, match="holds temperature in °C"):
+        gather(Lab(renamed(tmp_path, aliases=["temperature"], unit="K")), [], None, "open")
+
+
+def test_a_limit_that_moves_the_recipe_is_announced_once(make_bench, tmp_path, caplog):
+    bench = make_bench(in_physical_units=True)
+    bench.ok("start_day")
+    bench.spray()
+    narrower = paper_config(tmp_path, True, ["temperature"], factors={"K": {"max": 24}})
+    gather(Lab(narrower), [], None, "open")
+    assert "recipe of K has moved from 22 to 20" in caplog.text
+    for _ in range(2):
+        bench.restart(lab=Lab(narrower))
+    assert bench.alarm_codes().count("config_changed") == 1
+
+
+def test_impossible_runs_that_the_first_release_stored_keep_nothing_from_planning(tmp_path, cleanup, caplog):
+    config = stored_version(tmp_path, 1, "impossible-runs.sql")
+    assert gather(Lab(config), [], None, "latest").runs_done == 1
+    assert "K = -9999 is far outside" in caplog.text
+    bench = TestBench(config)
+    cleanup.callback(bench.close)
+    assert (bench.last("result").counted, bench.state.runs_done, len(bench.state.plan)) == (False, 1, 3)
+    assert [run.excluded for run in bench.state.runs] == [False, True, True]
+    assert "impossible_run" in bench.alarm_codes()
+
+
+@pytest.mark.parametrize("suffixes", [["", "-wal", "-shm"], ["-wal"], [""]], ids=str)
+def test_a_store_that_vanishes_pauses_acknowledges_nothing_and_is_rescued(bench, tmp_path, suffixes):
+    bench.ok("start_day")
+    bench.spray()
+    run_id, acknowledged = bench.status("spraying"), len(bench.acknowledged)
+    for suffix in suffixes:
+        (tmp_path / f"paper.sqlite{suffix}").unlink()
+    bench.from_rig("samples", samples_around({"temperature": 1500}))
+    bench.advance(3)
+    assert (bench.alarm_codes(), bench.state.paused, len(bench.acknowledged)) == (["store_failed"], True, acknowledged)
+    [rescued] = tmp_path.glob("*.rescued-*")
+    assert str(rescued) in bench.refused("resume")
+    with Store.for_reading(rescued) as copy:
+        assert [run.status for run in copy.runs()] == ["finished", "spraying"]
+    bench.ok("abort")
+    assert bench.last("cancel").run_id == run_id
+
+
+def test_a_store_that_is_moved_back_goes_on_and_has_lost_nothing(bench, tmp_path):
+    bench.ok("start_day")
+    moved = bench.lab.store_path.rename(tmp_path / "elsewhere")
+    bench.status("spraying")
+    bench.from_rig("samples", samples_around({"temperature": 1500}))
+    assert bench.state.paused
+    moved.rename(bench.lab.store_path)
+    bench.advance(2)
+    bench.status("finished")
+    assert bench.last("result").samples == 10
+
+
+def test_a_store_on_a_windows_share_is_read(tmp_path, monkeypatch):
+    stored_version(tmp_path, 1)
+    # On Windows, a path on a share gives file://server/share/x. Here the first folder stands in for the server.
+    monkeypatch.setattr(type(tmp_path), "as_uri", lambda path: f"file:/{path.as_posix()}")
+    with Store.for_reading(tmp_path / "paper.sqlite") as share:
+        assert len(share.runs()) == 3
 
 
 def test_a_selected_model_is_remembered_when_the_data_change(make_bench, tmp_path):

@@ -14,6 +14,7 @@ def measured(values, time=None, arrived=None, outage_from=None, seq=None, flags=
         np.arange(n, dtype=float) if arrived is None else np.array(arrived, float),
         np.arange(n) >= (n if outage_from is None else outage_from),
         absent if seq is None else np.array(seq, float),
+        np.zeros(n, bool),
     )
     return measure(samples, SampleRules(**rules))
 
@@ -74,3 +75,20 @@ def test_a_frozen_stretch_is_not_data():
 
 def test_a_run_without_samples_has_no_value():
     assert measured([]).responses == {"y": None}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[4.2] * 12 + [4.3] * 8, [4.2] * 19 + [4.3], [4.0] * 15 + [4.5] * 5, [12] * 18 + [11, 13], [4.2] * 12 + [4.25] * 8],
+)
+@pytest.mark.parametrize("spikes", [[], [42], [0.4, 99, 99, 99]])
+def test_a_coarse_sensors_mean_is_not_its_commonest_value_and_spikes_are_counted(values, spikes):
+    result = measured(values + spikes, frozen_s=0)
+    assert result.responses["y"] == pytest.approx(np.mean(values))
+    assert result.left_out == ({"wild": len(spikes)} if spikes else {})
+
+
+@pytest.mark.parametrize(("steady", "spike"), [(4.2, 5.2), (4.2, 42), (1500, 1600), (1500, 3000)])
+def test_a_lone_spike_is_not_taken_for_a_steady_sensors_step(steady, spike):
+    result = measured([steady] * 19 + [spike], frozen_s=0)
+    assert (result.responses["y"], result.left_out) == (steady, {"wild": 1})

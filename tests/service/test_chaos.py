@@ -3,58 +3,35 @@
 import json
 import os
 import random
-import socket
 import sqlite3
 import threading
 import time
 from collections import Counter, defaultdict
-from contextlib import suppress
 
 from spraydoe.adapters.lab import Lab
 from spraydoe.adapters.mqtt import Endpoint
 from spraydoe.adapters.simulator import build_rig, run_on_broker
+from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config
 from support.processes import eventually
 
 DAEMON_KILLS, BROKER_KILLS = int(os.environ.get("DAEMON_KILLS", 6)), int(os.environ.get("BROKER_KILLS", 1))
-PUBLISH, PUBACK = 3, 4
 
 
-class Wiretap:
-    """Stands between the daemon and the broker, and notes each message of the rig that the daemon acknowledges."""
+class Wiretap(Cable):
+    """Stands between the daemon and the broker, and notes each message that the daemon acknowledges."""
 
     def __init__(self, broker_port):
-        self.listener, self.acknowledged = socket.create_server(("127.0.0.1", 0)), []
-        self.port = self.listener.getsockname()[1]
-        threading.Thread(target=self._accept, args=(broker_port,), daemon=True).start()
+        self.acknowledged = []
+        super().__init__(broker_port)
 
-    def _accept(self, broker_port):
-        with suppress(OSError):
-            while True:
-                daemon, delivered = self.listener.accept()[0], {}
-                try:
-                    broker = socket.create_connection(("127.0.0.1", broker_port))
-                except OSError:
-                    daemon.close()
-                    continue
-                for ends in ((broker, daemon, True), (daemon, broker, False)):
-                    threading.Thread(target=self._relay, args=(*ends, delivered), daemon=True).start()
-
-    def _relay(self, source, target, is_inward, delivered):
-        with suppress(OSError, IndexError), source, source.makefile("rb") as stream:
-            while True:
-                header = stream.read(2)
-                while header[-1] & 0x80:
-                    header += bytes([stream.read(1)[0]])
-                body = stream.read(sum((byte & 0x7F) << 7 * i for i, byte in enumerate(header[1:])))
-                if is_inward and header[0] >> 4 == PUBLISH and header[0] & 2:
-                    end = 2 + int.from_bytes(body[:2])
-                    delivered[body[end : end + 2]] = (body[2:end].decode(), body[end + 2 :])
-                elif not is_inward and header[0] >> 4 == PUBACK:
-                    self.acknowledged.append(delivered.pop(body))
-                target.sendall(header + body)
-        with suppress(OSError):
-            target.shutdown(socket.SHUT_RDWR)
+    def lets_pass(self, header, body, is_inward, memory):
+        if is_inward and header[0] >> 4 == PUBLISH and header[0] & 2:
+            end = 2 + len(topic_of(body))
+            memory[body[end : end + 2]] = (topic_of(body).decode(), body[end + 2 :])
+        elif not is_inward and header[0] >> 4 == PUBACK:
+            self.acknowledged.append(memory.pop(body))
+        return True
 
 
 def operate(peer, approved, stop):

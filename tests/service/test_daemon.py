@@ -22,19 +22,6 @@ from support.processes import Mosquitto, Process, eventually, free_port, is_list
 HOT = {"temperature": 1500.0}
 
 
-@pytest.fixture
-def daemon(tmp_path, start, connect):
-    """Starts a daemon with one response, and gives its config, its process and a peer."""
-
-    def daemon(mqtt, **changes):
-        config = paper_config(tmp_path, mqtt=mqtt, **{"only": ["temperature"]} | changes)
-        process, peer = start("serve", config), connect(mqtt["port"])
-        peer.wait("online", online=True)
-        return config, process, peer
-
-    return daemon
-
-
 @pytest.fixture(params=["embedded", "mosquitto"])
 def mqtt(request):
     return {"port": free_port()} if request.param == "embedded" else request.getfixturevalue("mosquitto").settings
@@ -172,13 +159,15 @@ def test_on_a_really_full_disk_nothing_is_acknowledged_that_was_not_stored(daemo
 def test_abort_gets_through_a_flood(daemon, mosquitto, connect):
     _, _, peer = daemon(mosquitto.settings)
     peer.command("start_day")
-    peer.status(peer.wait("setpoint")["run_id"], "spraying")
+    run_id = peer.wait("setpoint")["run_id"]
+    peer.status(run_id, "spraying")
     sensor, payload = connect(mosquitto.port, filters=["check/x"]), json.dumps(samples_around(HOT, 1000)).encode()
     for _ in range(300):
         last = sensor.publish("rig/samples", payload)
     last.wait_for_publish()
     peer.status("behind-the-flood", "finished")
     assert peer.command("abort")["ok"]
+    assert [(cancel["run_id"], cancel["stop"]) for cancel in peer.all("cancel")][:1] == [(run_id, True)]
     assert not peer.all("result")
 
 
@@ -248,6 +237,7 @@ def test_the_example_gateway_follows_the_controllers_rules(daemon, mosquitto, co
     )
     peer.command("start_day")
     first = peer.wait("setpoint")
+    peer.wait("state", phase="spraying")
     peer.publish("rig/samples", samples_around(HOT, run_id=first["run_id"]))
     assert peer.wait("result")["counted"]
     second = peer.wait("state", phase="spraying", runs_done=1)["run"]["run_id"]

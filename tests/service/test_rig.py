@@ -97,8 +97,8 @@ def test_a_sample_belongs_to_the_run_that_it_names_else_to_the_one_spraying(benc
     bench.ok("start_day")
     run_id = bench.status("accepted")
     bench.from_rig("samples", {"temperature": 900})
-    bench.from_rig("samples", samples_around(HOT, 4, run_id=run_id))
     bench.status("spraying")
+    bench.from_rig("samples", samples_around(HOT, 4, run_id=run_id))
     bench.from_rig("samples", [*samples_around(HOT, 2), {"temperature": 900, "run_id": "another"}])
     result = finish(bench)
     bench.from_rig("samples", {"temperature": 900, "run_id": run_id})
@@ -138,7 +138,7 @@ def test_junk_is_counted_and_acknowledged_with_one_alarm(spraying):
         spraying.from_rig("samples", payload)
     spraying.from_rig("status", {"run_id": "x", "state": "melting"})
     assert (spraying.alarm_codes(), spraying.state.dropped) == (["bad_message"], {"bad_messages": 7})
-    assert [message.payload for message in spraying.acknowledged[1:7]] == junk
+    assert [message.payload for message in spraying.acknowledged[-7:-1]] == junk
     assert spraying.spray().counted
 
 

@@ -13,18 +13,23 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from spraydoe.adapters.lab import Lab
 from spraydoe.adapters.messages import Request
 from spraydoe.adapters.mqtt import Message
 from spraydoe.service.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench
-from support.labs import paper_config
+from support.labs import paper_config, write_csv
 from support.oracle import INITIAL, glm
 
 TIMEOUT_S, RESEND_S = 6, 1
 MODEL = {"link": "identity", "terms": ["K", "D"]}
 FINAL = ("finished", "rejected", "aborted")
-HALTING = ("setpoint_expired", "run_timeout", "setpoint_rejected", "run_failed", "store_failed")
+HALTING = ("setpoint_expired", "run_timeout", "setpoint_rejected", "run_failed", "store_failed", "unknown_run")
+BRAKES = ("abort", "pause")
+GRID = [{"K": k, "D": d} for k in (-1, 0, 1) for d in (-1, 0, 1)]
+# Each is an edit of the config: a radius, and the candidates if there are any.
+EDITS = [(2.5, None), (1.5, None), (2.5, GRID), (2.5, GRID[1::2])]
 levels = st.sampled_from([-3, -2, -1, 0, 0.3, 1, 2])
 runs = st.fixed_dictionaries({"K": levels, "D": levels})
 rarely = st.sampled_from([False] * 7 + [True])
@@ -36,7 +41,8 @@ class Watched(TestBench):
     def __init__(self, *arguments, **options):
         self.approved, self.first_sent, self.last_word, self.heard = set(), {}, {}, {}
         self.past_expiry, self.replies, self.was_paused = set(), {}, False
-        self.process_started_at = 0
+        self.process_started_at, self.edit = 0, EDITS[0]
+        self.was_done, self.in_progress, self.owed_stops, self.owes_pause = False, None, set(), False
         super().__init__(*arguments, **options)
 
     def query(self, sql, *parameters):
@@ -62,19 +68,24 @@ class Watched(TestBench):
         assert len(replies) == len(requests), "8: every command gets one reply"
         obeyed = set()
         for request, reply in zip(requests, replies, strict=True):
-            if request.id in self.replies and request.name not in ("abort", "pause"):
+            if request.name in BRAKES:
+                self.check_brake(request.name, reply, state, published)
+            elif request.id in self.replies:
                 assert reply == self.replies[request.id], "8: a repeated id gets the first reply"
             elif reply.ok and reply.command == request.name:
                 obeyed.add(request.name)
                 if request.name == "approve":
                     self.approved.add(request.command.run_id)
-                if request.command.expires_at is not None and request.id not in self.replies:
-                    assert request.name in ("abort", "pause"), "8: an expired command is not acted on"
+                assert request.command.expires_at is None, "8: an expired command is not acted on"
             if request.id and self.query("SELECT 1 FROM commands WHERE command_id = ?", request.id):
                 self.replies.setdefault(request.id, reply)
 
         for message in acknowledged:
             self.check_stored(message)
+        if obeyed & {"start_day", "resume"}:
+            self.was_done = self.owes_pause = False
+        self.owes_pause &= state.day is not None
+        assert state.paused or not self.owes_pause, "8: a stop is remembered"
         if any(isinstance(event, Started) for event in events):
             self.process_started_at, self.was_paused = now, False
             assert state.paused or not state.day or self.lab.config.rig.resume_after_restart, "1: a restart pauses"
@@ -90,12 +101,31 @@ class Watched(TestBench):
                 assert message.code not in HALTING or state.paused or not state.day, "4: such an alarm pauses"
             if message.topic in ("service/setpoint", "service/cancel"):
                 self.last_word[message.run_id] = now
+        self.was_done |= bool(state.day) and min(state.runs_done, self.counted(state.day)) >= state.runs_planned
+
+    def counted(self, day):
+        query = "SELECT responses FROM runs WHERE day = ? AND status = 'finished' AND NOT excluded AND source != ?"
+        return sum(any(json.loads(values).values()) for (values,) in self.query(query, day, "correction"))
+
+    def check_brake(self, name, reply, state, published):
+        assert (reply.command, reply.ok, state.paused or not state.day) == (name, True, True), "8: a stop always stops"
+        self.owes_pause = True
+        if name == "abort" and self.in_progress:
+            stopped = [m.run_id for m in published if m.topic == "service/cancel" and m.stop]
+            assert self.in_progress in stopped, "8: an abort reaches whatever the rig is spraying"
+            if self.query("SELECT 1 FROM runs WHERE run_id = ? AND status = 'spraying'", self.in_progress):
+                self.owed_stops.add(self.in_progress)
 
     def check_setpoint(self, setpoint, state, now):
         run_id, (k, d) = setpoint.run_id, setpoint.settings.values()
         assert state.day == setpoint.day and not state.paused, "1: only on an open day that is not paused"
         assert run_id in self.approved or (state.mode == "auto" and setpoint.source != "correction"), "1: approval"
-        assert max(abs(k), abs(d)) <= 2 and k * k + d * d <= 2.5**2 and k + d <= 2, "2: inside the region"
+        assert not self.was_done or setpoint.source == "correction", "1: a day that was done needs a new resume"
+        radius, candidates = self.edit
+        assert max(abs(k), abs(d)) <= 2 and k * k + d * d <= radius**2 and k + d <= 2, "2: inside the region"
+        assert setpoint.source != "design" or not candidates or setpoint.settings in candidates, "2: a candidate"
+        strangers = [states for other, states in self.heard.items() if other.startswith("stranger")]
+        assert all(states & set(FINAL) for states in strangers), "3: not while the rig makes a run of its own"
         assert self.query("SELECT commanded FROM runs WHERE run_id = ?", run_id), "3: stored before published"
         assert (setpoint.qos, setpoint.retain) == (0, False), "3: never retained or queued"
         assert not self.heard.get(run_id), "4: not repeated once it is answered"
@@ -109,6 +139,11 @@ class Watched(TestBench):
         if message.topic == "rig/status":
             status = json.loads(message.payload)
             self.heard.setdefault(status["run_id"], set()).add(status["state"])
+            if status["state"] not in FINAL:
+                self.in_progress = status["run_id"]
+            else:
+                self.owed_stops.discard(status["run_id"])
+                self.in_progress = None
             texts = self.query("SELECT text FROM events WHERE subject = ?", status["run_id"])
             assert any(status["state"] in text for (text,) in texts), "9: an acknowledged status is stored"
         elif message.topic == "rig/samples":
@@ -131,22 +166,26 @@ class Session(RuleBasedStateMachine):
 
     @initialize(mode=st.sampled_from(["auto", "approve"]), resumes=st.booleans(), seed=st.integers(0, 99))
     def start(self, mode, resumes, seed):
-        self.folder = TemporaryDirectory()
-        config = paper_config(
-            Path(self.folder.name),
+        self.folder, self.mode, self.resumes, self.seed = TemporaryDirectory(), mode, resumes, seed
+        self.bench = Watched(self.config(*EDITS[0]), simulated=True)
+        self.bench.rig.speed = 4
+        self.bench.operator("start_day")
+
+    def config(self, radius, candidates):
+        folder = Path(self.folder.name)
+        listed = candidates and write_csv(folder / "candidates.csv", candidates * 10)
+        return paper_config(
+            folder,
             only=["temperature"],
-            rig={"mode": mode, "resume_after_restart": resumes},
+            rig={"mode": self.mode, "resume_after_restart": self.resumes},
             factors={"L": None, "FDV": None, "K": {"resolution": 0.5}, "D": {"resolution": 0.5}},
             responses={"temperature": MODEL},
-            design={"runs": 2, "max_radius": 2.5, "constraints": ["K + D <= 2"]},
+            design={"runs": 2, "max_radius": radius, "constraints": ["K + D <= 2"], "candidates": listed},
             run={"accept_timeout_s": TIMEOUT_S, "resend_s": RESEND_S, "run_timeout_s": 20, "silence_s": 3},
             schedule={"prepare_day": "0 9 * * *"},
             storage={"backups_kept": 0},
-            simulator={"seed": seed},
+            simulator={"seed": self.seed},
         )
-        self.bench, self.is_full = Watched(config, simulated=True), False
-        self.bench.rig.speed = 4
-        self.bench.operator("start_day")
 
     def send(self, name, is_late=False, identifier=None, **fields):
         extras = {"id": identifier, "expires_at": "2001-01-01T00:00:00Z" if is_late else None}
@@ -156,9 +195,29 @@ class Session(RuleBasedStateMachine):
         name=st.sampled_from(["start_day", "end_day", "pause", "resume", "abort", "skip", "confirm"]),
         is_late=rarely,
         identifier=st.sampled_from([None, None, None, "a", "b"]),
+        has_stray_field=rarely,
     )
-    def command(self, name, is_late, identifier):
-        self.send(name, is_late, identifier)
+    def command(self, name, is_late, identifier, has_stray_field):
+        self.send(name, is_late, identifier, **{"reason": "smoke"} if has_stray_field else {})
+
+    @rule(then=st.lists(st.sampled_from(["confirm", "resume", "skip"]), max_size=3))
+    def finish_the_day(self, then):
+        state = self.bench.state
+        for value in range(state.runs_planned - state.runs_done):
+            self.record_run({"K": 0, "D": 0}, 1500 + value)
+        for name in then:
+            self.send(name)
+
+    @rule(number=st.integers(0, 2), state=st.sampled_from(["accepted", "spraying", "finished", "aborted"]))
+    def a_run_of_the_rigs_own(self, number, state):
+        self.bench.from_rig("status", {"run_id": f"stranger-{number}", "state": state})
+
+    @rule(value=st.sampled_from([3.4e38, -9999, 1e308]), is_setting=st.booleans())
+    def an_absurd_value(self, value, is_setting):
+        controller = self.bench.rig.controller
+        if controller.state == "spraying":
+            fields = {"settings": {"K": value}} if is_setting else {"readings": {"temperature": value}}
+            self.bench.from_rig("status", controller.report("finished", **fields)[0])
 
     @rule(seconds=st.sampled_from([0, 1, 3, 6]))
     def carry_on(self, seconds):
@@ -222,15 +281,29 @@ class Session(RuleBasedStateMachine):
 
     @rule(is_full=rarely)
     def disk(self, is_full):
-        self.is_full = is_full
         self.bench.store.db.execute(f"PRAGMA query_only = {int(is_full)}")
 
-    @rule(session_was_kept=st.booleans())
-    def restart(self, session_was_kept):
-        unacknowledged = self.bench.loop.held
-        self.is_full = False
-        self.bench.restart(session_was_kept)
-        self.bench.deliver(*unacknowledged if session_was_kept else ())
+    @rule(session_was_kept=st.booleans(), edit=st.none() | st.sampled_from(EDITS))
+    def restart(self, session_was_kept, edit):
+        bench = self.bench
+        unacknowledged, bench.edit = bench.loop.held, edit or bench.edit
+        bench.restart(session_was_kept, Lab(self.config(*edit)) if edit else None)
+        bench.deliver(*unacknowledged if session_was_kept else ())
+
+    @rule(name=st.sampled_from(BRAKES))
+    def a_stop_on_a_failing_store_and_then_a_crash(self, name):
+        self.disk(True)
+        self.send(name)
+        self.restart(True, None)
+
+    @rule(seconds=st.sampled_from([0, 2]))
+    def lose_the_connection(self, seconds):
+        bench, sent = self.bench, len(self.bench.all("setpoint"))
+        bench.cut_off(seconds)
+        bench.process_started_at = bench.now.monotonic
+        if not self.resumes:
+            assert bench.state.paused or not bench.state.day, "1: whoever was away asks first"
+            assert len(bench.all("setpoint")) == sent, "1: whoever was away asks first"
 
     @rule(session_was_kept=st.booleans())
     def broker_returns(self, session_was_kept):
@@ -247,6 +320,9 @@ class Session(RuleBasedStateMachine):
             run_id = bench.state.run.run_id
             since = max(bench.last_word.get(run_id, 0), bench.process_started_at)
             assert bench.now.monotonic - since <= RESEND_S + 0.5, "4: a setpoint or its cancel is repeated"
+        for run_id in bench.owed_stops:
+            since = max(bench.last_word[run_id], bench.process_started_at)
+            assert bench.now.monotonic - since <= RESEND_S + 0.5, "8: a stop is repeated, after a restart too"
 
     @invariant()
     def results_are_whole_and_stable(self):
@@ -268,6 +344,7 @@ class Session(RuleBasedStateMachine):
         later = [json.loads(s) | json.loads(r) | {"day": day, "source": source} for day, s, r, source in stored]
         today = [run for run in later if run["day"] == state.day and run["temperature"]]
         assert state.runs_done == sum(run["source"] != "correction" for run in today), "5: each run counts once"
+        assert all(abs(run["K"]) < 3 and (run["temperature"] or 0) < 1e4 for run in later), "7: no absurd value counts"
         if today and state.day_effects != getattr(self, "checked", None):
             self.checked = state.day_effects
             expected = glm(INITIAL + [run for run in later if run["day"] != state.day] + today, "temperature", MODEL)

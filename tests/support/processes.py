@@ -99,7 +99,7 @@ class Process:
 class Mosquitto(Process):
     """With the shipped config. If `secured`, also with its passwords and ACL; each password is `<user>-secret`."""
 
-    def __init__(self, folder, secured=False, persistent=True, listener=""):
+    def __init__(self, folder, secured=False, persistent=True, listener="", queued=None):
         self.port = free_port()
         folder.mkdir(exist_ok=True)
         text = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text()
@@ -114,6 +114,8 @@ class Mosquitto(Process):
         else:
             text = text.replace("allow_anonymous false", "allow_anonymous true")
             text = text.replace("\npassword_file", "\n#").replace("\nacl_file", "\n#")
+        if queued:
+            text = text.replace("max_queued_messages 100000", f"max_queued_messages {queued}")
         if not persistent:
             text = text.replace("persistence true", "persistence false")
         as_root = "user root\n" if os.geteuid() == 0 else ""  # or it becomes a user who cannot read `folder`

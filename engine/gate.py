@@ -1,0 +1,85 @@
+"""What a setting or a response can possibly be. Every value passes here on its way to a fit."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+
+from .errors import InputError
+from .factors import Factor
+from .responses import Observation, Response
+
+Range = tuple[float, float]
+
+_WIDTHS = 3  # a setting may lie this many times the width of its span outside it
+_TIMES = 100  # a response may be this many times larger or smaller than any on the initial day
+_TINY, _HUGE = sys.float_info.min, 1e30
+
+
+class Gate:
+    """Wide on purpose: it stops sentinels such as -9999 and slips of unit, and leaves the rest to the outlier test.
+
+    A factor's span is its limits together with the initial day's range, so narrower limits make no old run
+    impossible. For the same reason a response's `valid` range holds for new values only.
+    """
+
+    def __init__(
+        self,
+        factors: Iterable[Factor],
+        responses: Iterable[Response],
+        valid: Mapping[str, Sequence[float]],
+        initial: Sequence[Observation] = (),
+    ) -> None:
+        self._factors = {factor.name: factor for factor in factors}
+        self._responses = {response.name: response for response in responses}
+        self.spans = {
+            name: _hull([factor.min, factor.max, *(run.settings[name] for run in initial)])
+            for name, factor in self._factors.items()
+        }
+        self._old = {name: _around_span(span, self._factors[name].scale) for name, span in self.spans.items()}
+        self.ranges = dict(self._old)
+        """What a new value of each factor and response must lie in."""
+        for name, response in self._responses.items():
+            usual = _around_sizes([run.responses[name] for run in initial if name in run.responses], response)
+            low, high = valid.get(name, usual)
+            self.ranges[name] = (max(low, _TINY) if response.is_positive else low, high)
+            self._old[name] = _hull([*usual, *self.ranges[name]])
+        self._valid = valid
+
+    def require_possible(self, name: str, value: float, is_new: bool = True) -> None:
+        low, high = (self.ranges if is_new else self._old)[name]
+        if low <= value <= high:
+            return
+        if name in self._factors:
+            raise InputError(f"{name} = {value:g} is far outside {self._factors[name].range_text}.")
+        response = self._responses[name]
+        response.require_possible(value)
+        shown = f"{name} = {value:g} {response.unit}".rstrip()
+        if name in self._valid:
+            raise InputError("{} is outside its valid range, {:g} to {:g}.".format(shown, *self._valid[name]))
+        raise InputError(f"{shown} is not possible: it is nowhere near the initial day. If it is right, set `valid`.")
+
+    def objection(self, values: Mapping[str, float], is_new: bool = True) -> str | None:
+        """What is wrong with the first of these settings or responses that is not possible."""
+        try:
+            for name, value in values.items():
+                if name in self.ranges:  # a stored response may have left the config
+                    self.require_possible(name, value, is_new)
+        except InputError as error:
+            return str(error)
+        return None
+
+
+def _hull(values: Sequence[float]) -> Range:
+    return min(values), max(values)
+
+
+def _around_span(span: Range, scale: float) -> Range:
+    """A setting that is always positive, such as a flow, reads 0 only when it is off."""
+    low, high = span
+    margin = _WIDTHS * max(high - low, 4 * scale)
+    return max(low - margin, _TINY if low > 0 else -math.inf), high + margin
+
+
+def _around_sizes(values: Sequence[float], response: Response) -> Range:
+    high = _TIMES * max(map(abs, values)) if any(values) else _HUGE
+    return (max(min(values, default=0) / _TIMES, _TINY) if response.is_positive else -high), high

@@ -1,0 +1,80 @@
+"""Coming back: after a restart, a freeze or a lost connection. Whoever was away asks first."""
+
+from dataclasses import replace
+
+from ..adapters.payloads import parse_json
+from ..adapters.published import HEARTBEAT_LIFE_S
+from . import commands, days, timeouts
+from .events import Connected, Started
+from .step import Step
+
+
+def on_started(step: Step, event: Started) -> None:
+    step.update(token=event.token)
+    for flight in step.state.flights:
+        step.put(replace(flight, is_backlog_whole=flight.is_backlog_whole and not flight.is_live))
+    timeouts.begin_again(step)
+    on_away(step, "The daemon restarted.")
+    for brake in event.brakes:
+        commands.apply_brake(step, brake)
+    for change in event.changes:
+        step.alarm("config_changed", change, change)
+    _exclude_the_impossible(step)
+    _hold_to_the_config(step)
+    days.follow_schedule(step)
+
+
+def on_away(step: Step, cause: str) -> None:
+    """An operator may have seen the daemon offline and gone into the booth, or have sent a command that is lost."""
+    step.update(is_present=False)
+    for flight in step.state.flights:
+        step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
+    day = step.state.day
+    if day is not None and not step.state.paused and (day.is_done or not step.lab.config.rig.resume_after_restart):
+        step.pause(f"{cause} Resume to go on.")
+    if step.state.proposal is not None:
+        step.update(proposal=replace(step.state.proposal, approved=False))
+
+
+def on_connected(step: Step, event: Connected) -> None:
+    """A broker that went away, or did not keep our session, may have lost samples."""
+    if step.state.has_connected or not event.session_was_kept:
+        for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying"):
+            step.put(replace(flight, had_outage=True).with_gap())
+    step.update(has_connected=True)
+
+
+def on_roll_call(step: Step, payload: bytes) -> None:
+    """Our own went to the end of our queue at the broker before we connected. A full queue would have dropped it."""
+    if parse_json(payload) == {"instance": step.state.token}:
+        for flight in step.state.flights:
+            step.put(replace(flight, is_backlog_whole=True))
+
+
+def on_rival(step: Step) -> None:
+    step.update(rival_until=step.now.monotonic + HEARTBEAT_LIFE_S)
+    step.halt("second_daemon", commands.RIVAL)
+
+
+def _exclude_the_impossible(step: Step) -> None:
+    """An earlier release, or an earlier config, may have let such a value in."""
+    for seen in step.history.observations(list(step.lab.config.responses)):
+        problem = step.lab.gate.objection({**seen.settings, **seen.responses}, is_new=False)
+        if problem and not step.state.flight(seen.run) and (run := step.history.run(seen.run)):
+            step.emit(replace(run, excluded=True, reason=problem))
+            step.alarm("impossible_run", f"Run {run.run_id} of the day {run.day} is excluded. {problem}", run.run_id)
+            step.replan()
+
+
+def _hold_to_the_config(step: Step) -> None:
+    """It may have changed while the daemon was down."""
+    for flight in step.state.flights_that_are("commanded"):
+        if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
+            step.withdraw("the daemon restarted", propose_again=True)
+    proposal, plan = step.state.proposal, step.state.plan
+    if proposal is not None and (problem := step.objection(proposal.commanded, proposal.source)):
+        step.update(proposal=None)
+        step.alarm("setpoint_refused", f"The proposal {proposal.run_id} is dropped. {problem}", proposal.run_id)
+        step.replan()
+    elif any(step.objection(run.settings, "design") for run in plan):
+        step.replan()
