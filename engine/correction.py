@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from scipy.special import chdtri
+from scipy.special import chdtrc
 
 from .coverage import Coverage
 from .diagnosis import fault_advice
@@ -92,19 +92,30 @@ def correct(
 
     settings = dict(production)
     evidence = sum((shift.estimate / shift.standard_error) ** 2 for shift in shifts.values() if shift)
-    is_clear = evidence > chdtri(len(measured), 0.05) or any(v.status == "shifted" for v in verdicts.values())
+    chance = float(chdtrc(len(measured), evidence))
+    shifted = [name for name, verdict in verdicts.items() if verdict.status == "shifted"]
+    is_clear, violation = bool(shifted) or chance < 0.05, region.violation(production)
     loss = _Loss(measured, day, recipe)
     if is_clear:
         best = _lowest(loss, region.space.bounded(coverage.slack), recipe)
-        if loss(best) < loss(recipe) or region.violation(production):
+        if loss(best) < loss(recipe) or violation:
             settings = region.factors.settings(best)
-    elif region.violation(production):  # the recipe itself could not be commanded
+    elif violation:
         nearest = _lowest(lambda points: ((points - recipe) ** 2).sum(axis=-1), region.space, recipe)
         settings = region.factors.settings(nearest)
     moved = settings != dict(production)
     if not moved:
         reason = "No other settings do better" if is_clear else "Today's shifts are within their own uncertainty"
         advice.append(f"{reason}, so keep the recipe.")
+    elif shifted:
+        advice.append(f"The settings move to make up for the shift of {' and '.join(shifted)}.")
+    elif is_clear:
+        advice.append(
+            "No response counts as shifted on its own, but taken together today's shifts are more than "
+            f"chance (p = {chance:.2g}). The settings move to make up for them."
+        )
+    if moved and violation:
+        advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
 
     outcomes: dict[str, Outcome] = {}
     for name, fit in measured.items():

@@ -151,6 +151,24 @@ def test_a_recipe_off_the_resolution_is_only_rounded_on_a_normal_day():
     day = campaign(INITIAL + exact_day(REFERENCE, temperature=8), paper_region(0.1))
     day.production = CENTER | {"K": 0.53}
     assert day.correct().settings == CENTER | {"K": 0.5}
+    assert day.correct().advice == (
+        "The settings must move, because the recipe itself cannot be commanded: "
+        "K = 0.53 is not a multiple of its resolution, 0.1. The nearest is 0.5.",
+    )
+
+
+def test_settings_that_move_with_no_shifted_verdict_say_why():
+    effects = dict(zip(RESPONSES, [-8.2, 0.01, -0.005, 1.5], strict=True))
+    day = campaign(INITIAL + exact_day(REFERENCE, **effects))
+    assert {verdict.status for verdict in day.diagnose().verdicts.values()} == {"no_shift_found"}
+    correction = day.correct()
+    assert correction.moved
+    assert "taken together today's shifts are more than chance" in correction.advice[0]
+
+
+def test_settings_that_move_for_a_shift_name_it():
+    advice = campaign(INITIAL + exact_day(REFERENCE, velocity=0.02)).correct().advice
+    assert advice[0] == "The settings move to make up for the shift of velocity."
 
 
 def test_a_huge_shift_advises_a_check_of_the_rig():
