@@ -62,7 +62,7 @@ class Campaign:
         if not 1 <= len(given) <= MAX_RESPONSES or len(self.responses) < len(given):
             raise InputError(f"Give 1 to {MAX_RESPONSES} responses, each with a name of its own.")
         self._observations = [self._checked(run) for run in observations]
-        initial = [run for run in self._observations if run.day is None]
+        initial = [run for run in self._observations if run.is_initial]
         for name, response in self.responses.items():
             if response.link is None or response.terms is None:
                 self.responses[name] = select(response, self.factors, Data.of(name, self.factors, initial)).winner
@@ -169,7 +169,7 @@ class Campaign:
 
     @cached_property
     def coverage(self) -> Coverage:
-        return Coverage(self.factors.coded(run.settings for run in self._observations if run.day is None))
+        return Coverage(self.factors.coded(run.settings for run in self._observations if run.is_initial))
 
     def _runs_today(self) -> list[Settings]:
         return [run.settings for run in self._observations if run.day == self.day]

@@ -8,7 +8,7 @@ from .terms import with_one
 
 
 class Coverage:
-    """The range of each factor on the initial day, cut down to the ellipsoid that just holds its runs.
+    """The range of each factor in the initial experiment, cut down to the ellipsoid that just holds its runs.
 
     The ellipsoid has the runs' own mean and covariance. For a central composite design it is the ball
     through the outermost runs.
@@ -21,12 +21,12 @@ class Coverage:
         self._reach = self._distance(initial).max()
 
     def slack(self, points: Array) -> Array:
-        """At least 0 for coded points (…, k) that the initial day covers."""
+        """At least 0 for coded points (…, k) that the initial experiment covers."""
         to_range = np.minimum(points - self.low, self.high - points).min(axis=-1)
         return np.minimum(self._reach - self._distance(points), to_range) + 1e-9
 
     def extrapolates(self, point: Array, runs: Array) -> bool:
-        """Whether a point lies beyond both the initial day and the convex hull of all `runs`."""
+        """Whether a point lies beyond both the initial experiment and the convex hull of all `runs`."""
         return bool(self.slack(point) < 0 and nnls(with_one(runs).T, with_one(point))[1] > 1e-6)
 
     def _distance(self, points: Array) -> Array:

@@ -1,7 +1,8 @@
 """One response's model, fitted to the runs of all days, and the inference that follows from it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,38 +17,61 @@ from .terms import Term, model_matrix, parse_terms, term_name
 
 @dataclass(frozen=True)
 class Data:
-    """The runs that measured one response, sorted by day. `day` indexes `day_names`; 0 is the initial day."""
+    """The runs that measured one response, sorted by `day`, which indexes `day_names`.
+
+    Each name has an effect, but the first: None, the initial day. The others are `days`, or else mere blocks.
+    `initial` marks the runs of the initial experiment, in all its blocks.
+    """
 
     points: Array
     y: Array
     day: Indices
     day_names: tuple[str | None, ...]
     runs: tuple[str, ...]
+    initial: Mask
+    days: tuple[str, ...]
 
     @classmethod
     def of(cls, response: str, factors: Factors, observations: Sequence[Observation]) -> "Data":
         measured = [run for run in observations if response in run.responses]
-        names = dict.fromkeys([None, *(run.day for run in measured)])
+        names = dict.fromkeys([None, *(run.group for run in measured)])
         position = {name: index for index, name in enumerate(names)}
-        measured.sort(key=lambda run: position[run.day])
-        if not measured or measured[0].day is not None:
-            raise FitError(f"The initial day has no value of {response}. Add it, or drop the response.")
+        measured.sort(key=lambda run: position[run.group])
+        if not measured or measured[0].group is not None:
+            first = "The first block, which is the reference," if any(r.block for r in measured) else "The initial day"
+            raise FitError(f"{first} has no value of {response}. Add it, or drop the response.")
         return cls(
             factors.coded(run.settings for run in measured),
             np.array([run.responses[response] for run in measured], float),
-            np.array([position[run.day] for run in measured], np.intp),
+            np.array([position[run.group] for run in measured], np.intp),
             tuple(names),
             tuple(run.run for run in measured),
+            np.array([run.is_initial for run in measured]),
+            tuple(dict.fromkeys(run.day for run in measured if run.day is not None)),
         )
+
+    @property
+    def block_effects(self) -> int:
+        """How many effects the initial experiment must estimate for its own blocks."""
+        return len(np.unique(self.day[self.initial])) - 1
 
     def on(self, day: str | None) -> Mask:
         return self.day == (self.day_names.index(day) if day in self.day_names else -1)
 
+    def days_of(self, rows: Mask) -> Days:
+        """For these runs alone, among which must be one of the initial day."""
+        return Days(np.unique(self.day[rows], return_inverse=True)[1])
+
+    def contrasts(self, z: Array, rows: Mask) -> Array:
+        """The columns of `z` in these runs, scaled to length 1, less what their days' effects explain."""
+        scaled = z[rows] / np.maximum(np.linalg.norm(z[rows], axis=0), 1e-300)
+        return self.days_of(rows).centered(np.ones(len(scaled)), scaled)
+
     def without(self, row: int) -> "Data":
         """All runs but one, which must not be the only run of its day."""
         keep = np.arange(len(self.y)) != row
-        runs = self.runs[:row] + self.runs[row + 1 :]
-        return Data(self.points[keep], self.y[keep], self.day[keep], self.day_names, runs)
+        arrays = {name: getattr(self, name)[keep] for name in ("points", "y", "day", "initial")}
+        return replace(self, runs=self.runs[:row] + self.runs[row + 1 :], **arrays)
 
 
 @dataclass(frozen=True)
@@ -69,27 +93,26 @@ class Fit:
         self.response, self.factors, self.data = response, factors, data
         self.distribution = Distribution(response.family, response.link)
         self.terms = parse_terms(response.terms, factors.names)
-        self.z = model_matrix(data.points, self.terms)
         self.parameters = len(self.terms) + len(data.day_names) - 1
         self.degrees_of_freedom = len(data.y) - self.parameters
         require_variation(response, data)
-        self._require_estimable()
-
-        self.beta, self.gamma, self.deviance = self._maximum(data.day)
-        self.eta = self.z @ self.beta + self.gamma[data.day]
-        self.fitted = self.distribution.mean(self.eta)
-        pearson = (data.y - self.fitted) ** 2 / self.fitted**self.distribution.v
-        self.dispersion = float(pearson.sum() / self.degrees_of_freedom)
-        if np.abs(data.y - self.fitted).max() <= 1e-11 * np.abs(data.y).max():
-            raise FitError(
-                f"The model fits {response.name} exactly, so its scatter cannot be estimated. "
-                "Use measured values, not computed ones."
-            )
-        self.weights = self.distribution.weight(self.fitted)
-        days = Days(data.day)
-        self._day_means = days.means(self.weights, self.z)
-        self._day_weights = np.add.reduceat(self.weights, days.starts)
-        self._centered = self.z - self._day_means[data.day]
+        with self._arithmetic():
+            self.z = model_matrix(data.points, self.terms)
+            self._require_estimable()
+            days = Days(data.day)
+            self.beta, self.gamma, self.deviance = self._maximum(np.arange(len(data.y)), days)
+            self.eta = self.z @ self.beta + self.gamma[data.day]
+            self.fitted = self.distribution.mean(self.eta)
+            self.weights = self.distribution.weight(self.fitted)
+            self._require_scatter()
+            self._require_balance()
+            pearson = (data.y - self.fitted) ** 2 / self.fitted**self.distribution.v
+            self.dispersion = float(pearson.sum() / self.degrees_of_freedom)
+            self._day_means = days.means(self.weights, self.z)
+            self._day_weights = np.add.reduceat(self.weights, days.starts)
+            self._centered = self.z - self._day_means[data.day]
+            root = np.linalg.inv(np.linalg.cholesky(self._information(np.ones(len(self.z), bool))))
+            self._inverse = root.T @ root
 
     @property
     def term_names(self) -> list[str]:
@@ -110,10 +133,10 @@ class Fit:
 
     @property
     def days(self) -> list[str]:
-        """The later days that measured this response."""
-        return [name for name in self.data.day_names if name is not None]
+        """The days after the first that measured this response."""
+        return list(self.data.days)
 
-    def effect(self, day: str) -> float:
+    def effect(self, day: str | None) -> float:
         return float(self.gamma[self.data.day_names.index(day)])
 
     def day_effect(self, day: str) -> DayEffect:
@@ -121,7 +144,8 @@ class Fit:
         estimate, error = self.effect(day), float(np.sqrt(self.covariance(day)[-1, -1]))
         margin = self.t_quantile(0.05) * error
         merged = np.where(self.data.day == index, 0, self.data.day - (self.data.day > index))
-        drop = self._maximum(merged)[2] - self.deviance
+        order = np.argsort(merged, kind="stable")
+        drop = self._maximum(order, Days(merged[order]))[2] - self.deviance
         p_value = float(fdtrc(1, self.degrees_of_freedom, max(drop, 0) / self.dispersion))
         return DayEffect(estimate, error, (estimate - margin, estimate + margin), p_value)
 
@@ -176,67 +200,96 @@ class Fit:
         return np.sign(self.data.y - self.fitted) * np.sqrt(drop / others)
 
     def misfit_p_value(self, day: str) -> float:
-        """The F test of one shift for all of a day's runs, against a shift of its own for each."""
-        others, index = ~self.data.on(day), self.data.day_names.index(day)
+        """The F test of one shift for all of a day's runs, against a shift of its own for each.
+
+        It is 1 where the other days alone cannot fit the model, as without a block of axial runs.
+        """
+        others = ~self.data.on(day)
         extra = int((~others).sum()) - 1
         remaining = self.degrees_of_freedom - extra
-        if extra < 1 or remaining < 1:
-            return 1.0
-        days = Days((self.data.day - (self.data.day > index))[others])
-        deviance = maximize(self.distribution, self.z[None, others], self.data.y[others], days).deviance[0]
-        statistic = max(self.deviance - deviance, 0) / extra / max(deviance / remaining, 1e-300)
-        return float(fdtrc(extra, remaining, statistic))
+        if extra >= 1 and remaining >= 1 and not aliased(self.data.contrasts(self.z, others), self.terms):
+            with suppress(FitError):
+                deviance = self._maximum(np.flatnonzero(others), self.data.days_of(others))[2]
+                statistic = max(self.deviance - deviance, 0) / extra / max(deviance / remaining, 1e-300)
+                return float(fdtrc(extra, remaining, statistic))
+        return 1.0
 
     def _information(self, rows: Mask) -> Array:
         return (self._centered[rows].T * self.weights[rows]) @ self._centered[rows]
 
-    @cached_property
-    def _inverse(self) -> Array:
-        return np.linalg.inv(self._information(np.ones(len(self.z), bool)))
-
-    def _maximum(self, day: Indices) -> tuple[Array, Array, float]:
-        order = np.argsort(day, kind="stable")
-        problem = (self.distribution, self.z[None, order], self.data.y[order], Days(day[order]))
+    def _maximum(self, rows: Indices, days: Days) -> tuple[Array, Array, float]:
+        """β, γ and the deviance of these runs, if they were made on these days."""
+        problem = (self.distribution, self.z[None, rows], self.data.y[rows], days)
         best = maximize(*problem)
         # With wide scatter the likelihood can have several maxima, so a second start is worth its time.
-        if not best.found[0] or (self.distribution.v and best.deviance[0] > 0.05 * len(day)):
-            other = maximize(*problem, flat=True)
-            if other.found[0] and (not best.found[0] or other.deviance[0] < best.deviance[0]):
-                best = other
+        if not best.found[0] or (self.distribution.v and best.deviance[0] > 0.05 * len(rows)):
+            # A search that stalled clearly below the other's maximum shows that to be a lesser one.
+            starts = (best, maximize(*problem, flat=True))
+            best = min(starts, key=lambda start: start.deviance[0] * (1 if start.found[0] else 1 + 1e-6))
         if not best.found[0]:
-            raise FitError(
-                f"The fit of {self.response.name} with the {self.distribution.link} link does not converge. "
-                "Look for a wrong value, or try the log link or fewer terms."
-            )
+            raise self._failure()
         return best.beta[0], best.gamma[0], float(best.deviance[0])
 
+    @contextmanager
+    def _arithmetic(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                yield
+        except (FloatingPointError, np.linalg.LinAlgError):
+            raise self._failure() from None
+
+    def _failure(self) -> FitError:
+        sizes = np.log(self.data.y) if self.response.is_positive else self.data.y / 2
+        row = int(np.abs(sizes - np.median(sizes)).argmax())
+        run = f" in run {self.data.runs[row]}" if self.data.runs[row] else ""
+        return FitError(
+            f"The fit of {self.response.name} with the {self.distribution.link} link does not converge. "
+            f"Look for a wrong setting or value (the most unusual is {self.data.y[row]:g}{run}), "
+            "or try another link or fewer terms."
+        )
+
     def _require_estimable(self) -> None:
-        name, initial = self.response.name, self.z[self.data.on(None)]
-        if len(initial) <= len(self.terms):
+        name, runs, blocks = self.response.name, int(self.data.initial.sum()), self.data.block_effects
+        if runs <= len(self.terms) + blocks:
+            effects = f" and {blocks} for blocks" if blocks else ""
             raise FitError(
-                f"The model of {name} has {len(self.terms)} coefficients, and the initial day only "
-                f"{len(initial)} runs with a value. Add runs or drop terms."
+                f"The model of {name} has {len(self.terms)} coefficients{effects}, and the initial day only "
+                f"{runs} runs with a value. Add runs or drop terms."
             )
-        if tangled := aliased(initial, self.terms):
+        if tangled := aliased(self.data.contrasts(self.z, self.data.initial), self.terms):
             names = ", ".join(term_name(term, self.factors.names) for term in tangled)
             raise FitError(
-                f"The initial day cannot tell these terms of {name} apart: {names}. "
+                f"The initial day{', with an effect for each of its blocks,' if blocks else ''} "
+                f"cannot tell these terms of {name} apart: {names}. "
                 "Drop some of them, or add runs that separate them, such as axial runs for squares."
+            )
+
+    def _require_balance(self) -> None:
+        """No run's information may be so large that, in a sum, the others' is lost in rounding."""
+        shares = self.weights * (self.z**2).sum(axis=-1)
+        if shares.max() > 1e13 * np.median(shares[self.data.initial]):
+            raise self._failure()
+
+    def _require_scatter(self) -> None:
+        sizes = np.maximum(np.abs(self.data.y), np.abs(self.data.y[self.data.initial]).mean())
+        if (np.abs(self.data.y - self.fitted) <= 1e-11 * sizes).all():
+            raise FitError(
+                f"The model fits {self.response.name} exactly, so its scatter cannot be estimated. "
+                "Use measured values, not computed ones."
             )
 
 
 def require_variation(response: Response, data: Data) -> None:
-    initial = data.y[data.on(None)]
-    if np.ptp(initial) == 0:
+    initial = data.y[data.initial]
+    if initial.min() == initial.max():
         raise FitError(
             f"{response.name} does not vary on the initial day: every run has {initial[0]:g}. "
             "Check the sensor and the column, or drop the response."
         )
 
 
-def aliased(z: Array, terms: Sequence[Term]) -> list[Term]:
-    """The terms whose columns of `z` (n ≥ p) take part in a linear dependence."""
-    norms = np.linalg.norm(z, axis=0)
-    _, singular, directions = np.linalg.svd(z / np.where(norms > 0, norms, 1), full_matrices=False)
+def aliased(contrasts: Array, terms: Sequence[Term]) -> list[Term]:
+    """The terms whose columns of `contrasts` (n ≥ p) take part in a linear dependence."""
+    _, singular, directions = np.linalg.svd(contrasts, full_matrices=False)
     involved = np.abs(directions[singular < 1e-7 * singular[0]]).sum(axis=0) > 1e-5
     return [term for term, tangled in zip(terms, involved, strict=True) if tangled]

@@ -43,7 +43,8 @@ def expected_effect(fit: Fit, day: str) -> float:
     """γ to plan with: the day's own estimate, else the median of the latest days, else the configured guess."""
     if day in fit.days:
         return fit.effect(day)
-    return float(np.median(fit.gamma[1:][-_RECENT_DAYS:])) if fit.days else fit.response.day_effect
+    recent = [fit.effect(name) for name in fit.days[-_RECENT_DAYS:]]
+    return float(np.median(recent)) if recent else fit.response.day_effect
 
 
 def history(fit: Fit, day: str, recipe: Array) -> list[DayShift]:

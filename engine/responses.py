@@ -58,12 +58,26 @@ class Response:
 
 @dataclass(frozen=True)
 class Observation:
-    """One run in physical units. A response may be absent. `day` is None on the initial day."""
+    """One run in physical units. A response may be absent. `day` is None on the initial day.
+
+    If the initial experiment was made in blocks, its first is the initial day, and the runs of the others
+    name their `block`. A block that was a day of its own has that `day` too, and is then known by it.
+    """
 
     settings: Settings
     responses: Mapping[str, float]
     day: str | None = None
     run: str = ""
+    block: str | None = None
+
+    @property
+    def is_initial(self) -> bool:
+        return self.day is None or self.block is not None
+
+    @property
+    def group(self) -> str | None:
+        """The day or block whose effect the run has."""
+        return self.block if self.day is None else self.day
 
 
 @dataclass(frozen=True)
@@ -102,8 +116,8 @@ class Distribution:
     def unit_deviance(self, y: Array, mean: Array) -> Array:
         if self.family == "gaussian":
             return (y - mean) ** 2
-        excess = (y - mean) / mean
-        return 2 * (excess - np.log1p(excess))
+        ratio = y / mean  # not 1 + (y - μ) / μ, in which a tiny y is lost
+        return 2 * (ratio - 1 - np.log(ratio))
 
     def bic(self, y: Array, deviance: Array, parameters: int) -> Array:
         """As in R: the likelihood at dispersion deviance / n, which counts as one more parameter."""

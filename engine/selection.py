@@ -52,10 +52,12 @@ def select(response: Response, factors: Factors, data: Data, hierarchy: bool = T
     else:
         for link in links:
             search.stepwise(link)
-    best = sorted(search.bic, key=search.bic.__getitem__)[: 2 * _SHOWN]
+    # The best of every link, since one odd value can defeat the exact fits of all models with some link.
+    ranking = sorted(search.bic, key=search.bic.__getitem__)
+    best = [model for link in links for model in [m for m in ranking if m[0] == link][: 2 * _SHOWN]]
     models = [
         replace(response, link=link, terms=tuple(term_name(search.terms[i], factors.names) for i in subset))
-        for link, subset in best
+        for link, subset in sorted(best, key=search.bic.__getitem__)
     ]
     return _ranked(models, factors, data, method, len(search.bic))
 
@@ -70,6 +72,8 @@ def _ranked(
             fits.append(Fit(model, factors, data))
         except FitError as error:
             failure = error
+        if len(fits) == 2 * _SHOWN:
+            break
     if not fits:
         raise failure
     return Selection(tuple(sorted(fits, key=lambda fit: round(fit.bic, 6))[:_SHOWN]), method, count)
@@ -83,12 +87,12 @@ class _Search:
         self.terms = quadratic(self.k)
         self.needs = [{self.terms.index(p) for p in parents(term) if hierarchy} for term in self.terms]
         self.z = model_matrix(data.points, [INTERCEPT, *self.terms])
-        initial = self.z[data.on(None)]
-        initial = initial / np.maximum(np.linalg.norm(initial, axis=0), 1e-300)
+        initial = data.contrasts(self.z, data.initial)
         self.gram = initial.T @ initial
         self.all_estimable = np.linalg.eigvalsh(self.gram)[0] > 1e-10
         # BIC falls without bound as a model nears one coefficient per run, so a quarter is left for error.
-        self.most_terms = min(len(initial) - 3, 3 * len(initial) // 4)
+        free = len(initial) - data.block_effects
+        self.most_terms = min(free - 3, 3 * free // 4)
         self.bic: dict[tuple[Link, Subset], float] = {}
 
     def admissible(self, subsets: Iterable[Subset]) -> list[Subset]:

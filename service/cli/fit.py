@@ -1,4 +1,4 @@
-"""`fit`: the models, and each later day's effect."""
+"""`fit`: the models, and the effect of each later block and day."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -48,7 +48,7 @@ def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str 
 
 def _summary(campaign: Campaign, fit: Fit, selection: Selection | None, only_day: str | None) -> dict[str, Any]:
     recipe = campaign.factors.coded([campaign.production])[0]
-    days = [day for day in fit.days if only_day in (None, day)]
+    days = [day for day in fit.data.day_names if day is not None and only_day in (None, day)]
     screened = [
         screen(fit, day, recipe, len(campaign.fits), max(campaign.policy.runs, int(fit.data.on(day).sum())))
         for day in days

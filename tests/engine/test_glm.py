@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from spraydoe.engine import Factor, FitError, InputError, Region
+from spraydoe.engine import Factor, FitError, InputError, Region, likelihood
 from support.labs import CENTER, campaign
 from support.oracle import EXPECTED, INITIAL, MODELS, RESPONSES, glm, rows
 
@@ -88,6 +88,52 @@ def test_a_fit_that_misbehaves_still_reaches_the_maximum_with_positive_means(lin
     lowest = min(minimize(deviance, [a, b], method="Nelder-Mead").fun for a in (-4, 0, 4) for b in (-4, 0, 4))
     assert (fit.fitted > 0).all()
     assert fit.deviance <= lowest + 1e-6
+
+
+LEVELS = np.repeat(np.arange(-2.0, 3), 2)
+POROSITY = [1.9, 2.2, 1.6, 1.4, 1.1, 1.2, 0.8, 0.9, 0.6]  # made up, and one short
+
+
+@pytest.mark.parametrize("odd", [1e-12, 5.55e-17, 1e-30, 1e30])
+def test_a_value_of_another_magnitude_still_solves_the_score_equations(odd):
+    y = np.array([*POROSITY, odd])
+    intercept, slope = one_factor(LEVELS, y, "log").fits["y"].coefficients.values()
+    excess = y / np.exp(intercept + slope * LEVELS) - 1
+    assert [excess.sum(), excess @ LEVELS] == pytest.approx([0, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("odd", [5.55e-17, 1e30])
+def test_a_maximum_beyond_the_reach_of_floats_is_refused_and_the_value_named(odd):
+    link = "identity" if odd < 1 else "inverse"
+    with pytest.raises(FitError, match=r"does not converge.*e.\d\d in run 10"):
+        one_factor([*LEVELS[:-1], 2.5], [*POROSITY, odd], link)
+
+
+def test_a_search_that_makes_no_step_has_not_converged(monkeypatch):
+    day = campaign(INITIAL + SECOND_DAY["reference"])
+    monkeypatch.setattr(likelihood, "_MAX_HALVINGS", 0)
+    with pytest.raises(FitError, match="does not converge"):
+        day.fits["flame_intensity"].day_effect("today")
+    with pytest.raises(FitError, match="does not converge"):
+        campaign()
+
+
+@pytest.mark.parametrize("family", ["gamma", "gaussian"])
+@pytest.mark.parametrize("link", ["identity", "log", "inverse"])
+@pytest.mark.parametrize("odd", [1e300, 1e30, 1e-30])
+def test_an_absurd_later_value_gives_finite_numbers_or_a_fit_error(family, link, odd):
+    models = {"temperature": MODELS["temperature"] | {"family": family, "link": link}}
+    for others in ([], SECOND_DAY["reference"]):
+        try:
+            day = campaign([*INITIAL, *others, CENTER | {"temperature": odd, "day": "today"}], models=models)
+            effect = day.diagnose().day_effects["temperature"]
+        except FitError as error:
+            assert "does not converge" in str(error)
+            continue
+        fit = day.fits["temperature"]
+        assert np.isfinite([fit.bic, effect.estimate, effect.standard_error, effect.p_value]).all()
+        if not others:  # its own effect takes up a day's only run
+            assert fit.beta == pytest.approx(glm(INITIAL, "temperature", models["temperature"]).params, rel=1e-4)
 
 
 def test_a_response_that_does_not_vary_is_named():

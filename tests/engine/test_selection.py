@@ -68,6 +68,14 @@ def test_a_two_level_design_gets_a_model_that_it_can_estimate():
     assert not any("^" in term for term in campaign(corners, models={"velocity": {}}).fits["velocity"].term_names)
 
 
+def test_a_value_that_defeats_one_link_leaves_the_others_to_choose_from():
+    values = [1.9, 2.2, 1.6, 1.4, 1.1, 1.2, 0.8, 0.9, 0.6, 5.55e-17]
+    runs = [{"x": i // 2 - 2, "y": y} for i, y in enumerate(values)]
+    fit = campaign(runs, Region([Factor("x", -2, 2)]), {"y": {}}).fits["y"]
+    reference = glm(runs, "y", {"link": fit.response.link, "terms": fit.response.terms})
+    assert fit.beta == pytest.approx(reference.params, rel=1e-4)
+
+
 def test_a_gaussian_response_with_negative_values_gets_the_identity_link():
     runs = [{"x": x, "y": x + 0.1 * (-1) ** i} for i, x in enumerate(np.linspace(-2, 2, 12))]
     fit = campaign(runs, Region([Factor("x", -2, 2)]), {"y": {"family": "gaussian"}}).fits["y"]
