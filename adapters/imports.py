@@ -1,7 +1,6 @@
 """Runs from files into the store. The caller commits, so that a bad file adds nothing."""
 
 import hashlib
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,38 +9,27 @@ from pathlib import Path
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
 from ..engine.measurement import measure
-from .gathering import new_runs
 from .lab import Lab
+from .matching import KnownRuns
 from .messages import read_samples
 from .records import DayRecord, RunRecord, SampleRecords
 from .store import Store
 from .tables import sensor_log
 
-log = logging.getLogger(__name__)
-
 
 def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: float) -> list[RunRecord]:
     """The runs that are new, or that fill in a response which an earlier import lacked."""
-    rows = [run for path in files for run in lab.reader.runs(path, day)]
-    unchanged = {row.run_id for row in rows}
+    known = KnownRuns(lab, store)
+    for path in files:
+        known.read(path, day)
     added: list[RunRecord] = []
-    for row in new_runs(rows, store):
-        seen = row.observation
-        settings, name = dict(seen.settings), seen.day or day
-        run = RunRecord(row.run_id, name, "imported", "finished", settings, settings, now, excluded=row.excluded)
-        for earlier in store.runs(name):
-            if earlier.settings != settings or earlier.source != "imported" or earlier.run_id in unchanged:
-                continue
-            if earlier.values.items() <= seen.responses.items():
-                run = earlier
-                unchanged.add(earlier.run_id)
-                break
-            if earlier.values.items() & seen.responses.items():
-                advice = "If it corrects that run, take the old one out with exclude_run."
-                log.warning("%s: is much like the stored run %s. %s", row.place, earlier.run_id, advice)
-        if run.values != seen.responses:
-            added.append(replace(run, responses={name: seen.responses.get(name) for name in lab.config.responses}))
-            _write(lab, store, added[-1])
+    for run_id, row in known.changed.items():
+        seen, settings = row.observation, dict(row.observation.settings)
+        run = store.run(run_id) or RunRecord(
+            run_id, seen.day or day, "imported", "finished", settings, settings, now, excluded=row.excluded
+        )
+        added.append(replace(run, responses=run.responses | {n: seen.responses.get(n) for n in lab.config.responses}))
+        _write(lab, store, added[-1])
     return added
 
 

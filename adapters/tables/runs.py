@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from .table import Table, read_table
 log = logging.getLogger(__name__)
 
 MAX_RUNS_IN_FILE = 20_000
+DERIVED_ID = "file-"
+BLOCK = Column("block", others=("Blocks", "Blk", "Block No", "Block Nr", "Block Number", "Blocknummer", "Blöcke"))
 _CODED_REACH = 3.0  # no usual design goes further in coded units
 _BOOKKEEPING = (
     Column("run_id"),
@@ -30,12 +33,20 @@ _BOOKKEEPING = (
 
 @dataclass(frozen=True)
 class FileRun:
-    """`run_id` is the file's own, or else derived from the row, so that reading it twice gives the same."""
+    """`run_id` is the file's own, or else derived from the row, so that reading it twice gives the same.
+
+    `columns` are the names that the file has a column for.
+    """
 
     run_id: str
     observation: Observation
     excluded: bool
     place: str
+    columns: tuple[str, ...] = ()
+
+    @property
+    def has_own_id(self) -> bool:
+        return not self.run_id.startswith(DERIVED_ID)
 
 
 @dataclass(frozen=True)
@@ -53,22 +64,30 @@ class RunReader:
             raise table.error("has no settings below its header.")
         return self._settings(table, numbers, rows)
 
-    def runs(self, path: Path, day: str, all_responses: bool = False) -> list[FileRun]:
-        """The rows that have a response. Those that name no day belong to `day`."""
+    def runs(self, path: Path, day: str, initial: bool = False) -> list[FileRun]:
+        """The rows that have a response."""
+        return [row for row in self.rows(path, day, initial) if row.observation.responses]
+
+    def rows(self, path: Path, day: str, initial: bool = False) -> list[FileRun]:
+        """The rows that have a response or an id. Those that name no day belong to `day`.
+
+        The `initial` file must have a column for every response, and only there does a block mean anything.
+        """
         names = [response.name for response in self.responses]
         table = self._table(path, [*self.factors.names, *names])
         absent = [self.columns[name] for name in names if name not in table.found]
-        if all_responses or len(absent) == len(names):
+        if initial or len(absent) == len(names):
             table.require(absent)
         for column in absent:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
         numbers = table.numbers([*self.factors.names, *names])
         measured = {i: v for i in range(len(table.rows)) if (v := self._responses(table, numbers, i))}
-        if not measured and not all_responses:
+        if not measured and not initial:
             log.warning("%s has no measured run yet.", path)
         days = _days(table, list(measured), day)
+        blocks = _blocks(table, list(measured)) if initial else {}
 
-        runs: list[FileRun] = []
+        runs: dict[int, FileRun] = {}
         repeats: Counter[str] = Counter()
         for i, settings, day_name in zip(measured, self._settings(table, numbers, list(measured)), days, strict=True):
             content = repr((day_name, sorted(settings.items()), sorted(measured[i].items())))
@@ -76,12 +95,13 @@ class RunReader:
             digest = hashlib.sha256(f"{content}{repeats[content]}".encode()).hexdigest()
             given = _text(table, "run_id", i)
             label = given or _text(table, "run", i) or str(len(runs) + 1)
-            observation = Observation(settings, measured[i], day_name, label)
-            excluded = bool(flag(_text(table, "excluded", i), blank=False))
-            runs.append(
-                FileRun(given or f"file-{digest[:12]}", observation, excluded, f"{path}, row {table.rows[i][0]}")
-            )
-        return runs
+            observation = Observation(settings, measured[i], day_name, label, blocks.get(i))
+            runs[i] = _file_run(table, i, given or f"{DERIVED_ID}{digest[:12]}", observation)
+        for i in range(len(table.rows)):
+            if i not in runs and (given := _text(table, "run_id", i)):
+                settings = {name: value for name in self.factors.names if (value := numbers[name][i]) is not None}
+                runs[i] = _file_run(table, i, given, Observation(settings, {}, None, given))
+        return [runs[i] for i in sorted(runs)]
 
     def _table(self, path: Path, names: Sequence[str]) -> Table:
         own = [column for column in _BOOKKEEPING if column.name not in self.columns]
@@ -147,6 +167,28 @@ def _is_coded(factor: Factor) -> bool:
 def _text(table: Table, name: str, i: int) -> str:
     cell = table.rows[i][1][table.found[name]] if name in table.found else ""
     return "" if is_missing(cell) else as_text(cell)
+
+
+def _file_run(table: Table, i: int, run_id: str, observation: Observation) -> FileRun:
+    excluded = bool(flag(_text(table, "excluded", i), blank=False))
+    return FileRun(run_id, observation, excluded, f"{table.path}, row {table.rows[i][0]}", tuple(table.found))
+
+
+def _blocks(table: Table, rows: list[int]) -> dict[int, str]:
+    """Each row's block, if a column that is no factor or response names several."""
+    free = (i for i, title in enumerate(table.header) if i not in table.found.values() and BLOCK.rank(title))
+    if (position := next(free, None)) is None:
+        return {}
+    cells = table.cells(position)
+    names = {
+        i: re.sub(r"^block\W*|[.,]0+$", "", as_text(cells[i]), flags=re.I) for i in rows if not is_missing(cells[i])
+    }
+    if len(set(names.values())) < 2:
+        return {}
+    for i in rows:
+        if i not in names:
+            raise table.error("the block is missing. Fill it in, or remove the row.", table.rows[i][0], position)
+    return {i: f"block {name}" for i, name in names.items()}
 
 
 def _days(table: Table, rows: list[int], default: str) -> list[str]:
