@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from ..engine.errors import InputError
@@ -12,14 +13,18 @@ from ..engine.responses import MAX_RESPONSES
 from .config import RESERVED
 from .tables.columns import Column, key, split_unit
 from .tables.numbers import is_missing, readings
+from .tables.runs import BLOCK
 from .tables.table import Table
 
 Role = Literal["factor", "response", "ignored"]
 
 _BOOKKEEPING = re.compile(
     r"(run|versuch|lauf|trial|exp(eriment)?|test|sample|probe|std|lfd)?(s?n[or]|s?nummer|number|id|order)?"
-    r"|blocks?|blk|pttype|centerpt|point(type)?|day|date|datum|tag|time|zeit|uhrzeit|index|seq|valid|excluded|samples|gap"
+    r"|pttype|centerpt|point(type)?|day|date|datum|tag|uhrzeit|index|seq|valid|excluded|samples"
 )
+_CLOCK = ("time", "zeit")
+_ALSO_QUANTITIES = ("id", "no", "index", "std", "exp", "probe", "point")  # inner diameter, nitric oxide, …
+_FIRST_SERIAL = 40_000  # a date as a spreadsheet counts it. Seconds since 1970 are larger still
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
     for i in positions:
         values = [value for value in numbers.get(str(i), ()) if value is not None]
         levels = len(set(values))
-        role = "ignored" if i not in used else "factor" if levels <= min(7, len(values) / 2) else "response"
+        role = "ignored" if i not in used else "factor" if _looks_set(values) else "response"
         label = split_unit(table.header[i])[0]
         name = _name(label, {guess.name for guess in guesses})
         reason = reasons[i] or f"{levels} different values in {len(values)} rows"
@@ -67,10 +72,35 @@ def _why_ignored(table: Table, position: int) -> str:
     values = [next(iter(read.values())) for cell in cells if (read := readings(cell))]
     if len(values) <= len(cells) / 2:
         return "not numbers" if cells else "empty"
-    is_named_so = _BOOKKEEPING.fullmatch(key(table.header[position])) and not table.units[position]
-    if is_named_so or sorted(values) == list(range(1, len(values) + 1)):
+    if _is_bookkeeping(table.header[position], table.units[position], values):
         return "bookkeeping"
     return "does not vary" if len(set(values)) == 1 else ""
+
+
+def _looks_set(values: Sequence[float]) -> bool:
+    return len(set(values)) <= min(7, len(values) / 2)
+
+
+def _is_bookkeeping(header: str, unit: str, values: Sequence[float]) -> bool:
+    """By its name. Where that may also be a quantity's, such as a spray time, the values decide."""
+    name, levels = key(split_unit(header)[0] if unit else header), sorted(set(values))
+    counts = all(value.is_integer() for value in levels)
+    in_steps_of_one = counts and all(b - a == 1 for a, b in pairwise(levels))
+    if sorted(values) == list(range(1, len(values) + 1)) or BLOCK.rank(header):
+        return True
+    if name in _CLOCK:
+        runs_on = list(values) == sorted(values)
+        if not _looks_set(values):
+            return runs_on or not unit
+        is_hour = runs_on and in_steps_of_one and levels[0] >= 6
+        return not unit and (is_hour or levels[0] >= _FIRST_SERIAL)
+    if unit:
+        return False
+    if name == "gap":  # in an export, a flag
+        return set(levels) <= {0, 1}
+    if name in _ALSO_QUANTITIES:
+        return counts and (in_steps_of_one or not _looks_set(values))
+    return bool(_BOOKKEEPING.fullmatch(name))
 
 
 def _name(label: str, taken: set[str]) -> str:

@@ -7,6 +7,7 @@ at the recipe.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ..engine.campaign import Campaign
 from ..engine.criteria import Criterion
 from ..engine.diagnosis import Diagnosis
+from ..engine.errors import InputError
 from ..engine.factors import Array, Settings
 from ..engine.memory import expected_effect
 from ..engine.region import Region
@@ -57,6 +59,11 @@ class Study:
         self.base, self.truths, self.strategies, self.seed = base, truths, strategies, seed
         self.recipe = base.factors.coded([base.production])[0]
         self.targets = {name: float(fit.predict(self.recipe)) for name, fit in base.fits.items()}
+        if impossible := [name for name, target in self.targets.items() if not np.isfinite(target)]:
+            raise InputError(f"The model of {impossible[0]} has no positive mean at the recipe. Change one of them.")
+        self.initial = [run for run in base.observations if run.is_initial]
+        for truth in truths:
+            Plant(base.fits, truth.day_effects).require_possible([base.production, *(r.settings for r in self.initial)])
         self.scatters = {name: fit.scatter(self.targets[name]) for name, fit in base.fits.items()}
         self.responses = [
             replace(response, tolerance=TOLERANCE_SCATTERS * self.scatters[name])
@@ -67,37 +74,50 @@ class Study:
         self.covered = box.bounded(base.coverage.slack).sobol_sample(np.inf)[:512]
 
     def play(self, day: int) -> dict[tuple[str, str], Scores]:
-        """The scores of one day, by truth and strategy."""
+        """The scores of one day, by truth and strategy.
+
+        A day has `failed`, and no other score, if its runs cannot be fitted or corrected for, or if it ends at
+        settings where the truth has no mean.
+        """
         scores: dict[tuple[str, str], Scores] = {}
         first_runs: dict[str, tuple[list[Observation], Settings | None]] = {}
         for truth in self.truths:
             initial = self._initial_day(truth, day)
             for strategy in self.strategies:
+                scores[truth.name, strategy.name] = {"failed": 1.0}
                 policy = replace(self.base.policy, stop_early=False, criterion=strategy.criterion or "d")
                 policy = replace(policy, runs=len(strategy.fixed) or policy.runs)
-                campaign = Campaign(strategy.region, self.responses, initial, policy, self.base.production)
-                # The first run depends on the initial day alone, which the truths mostly share.
-                if strategy.criterion and first_runs.get(strategy.name, (None,))[0] != initial:
-                    first_runs[strategy.name] = (initial, campaign.ask())
-                upcoming = iter([first_runs[strategy.name][1]] if strategy.criterion else strategy.fixed)
-                plant, rng = Plant(self.base.fits, truth.day_effects, truth.bent), self._rng(day, 1)
-                looks: list[Diagnosis] = []
-                while settings := next(upcoming, None) or (strategy.criterion and campaign.ask()):
-                    campaign.tell(settings, plant.spray(settings, rng))
-                    looks.append(campaign.diagnose())
-                scores[truth.name, strategy.name] = self._errors(campaign, plant) | self._decisions(looks, plant)
+                with suppress(InputError), np.errstate(over="ignore"):
+                    campaign = Campaign(strategy.region, self.responses, initial, policy, self.base.production)
+                    # The first run depends on the initial day alone, which the truths mostly share.
+                    if strategy.criterion and first_runs.get(strategy.name, (None,))[0] != initial:
+                        first_runs[strategy.name] = (initial, campaign.ask())
+                    first = [first_runs[strategy.name][1]] if strategy.criterion else strategy.fixed
+                    played = self._played(campaign, truth, first, bool(strategy.criterion), day)
+                    if np.isfinite(list(played.values())).all():
+                        scores[truth.name, strategy.name] = played | {"failed": 0.0}
         return scores
+
+    def _played(
+        self, campaign: Campaign, truth: Truth, first: Iterable[Settings | None], goes_on: bool, day: int
+    ) -> Scores:
+        plant, rng, upcoming = Plant(self.base.fits, truth.day_effects, truth.bent), self._rng(day, 1), iter(first)
+        looks: list[Diagnosis] = []
+        while settings := next(upcoming, None) or (goes_on and campaign.ask()):
+            campaign.tell(settings, plant.spray(settings, rng))
+            looks.append(campaign.diagnose())
+        return self._errors(campaign, plant) | self._decisions(looks, plant)
 
     def _rng(self, day: int, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, day, stream])
 
     def _initial_day(self, truth: Truth, day: int) -> list[Observation]:
-        plant, rng = Plant(self.base.fits, {}, truth.bent), self._rng(day, 0)
-        return [
-            Observation(run.settings, plant.spray(run.settings, rng))
-            for run in self.base.observations
-            if run.day is None
-        ]
+        """Each block has the effects that were fitted to it."""
+        fits, rng, runs = self.base.fits, self._rng(day, 0), []
+        for run in self.initial:
+            effects = {n: fit.effect(run.group) for n, fit in fits.items() if run.group in fit.data.day_names}
+            runs.append(replace(run, responses=Plant(fits, effects, truth.bent).spray(run.settings, rng)))
+        return runs
 
     def _errors(self, campaign: Campaign, plant: Plant) -> Scores:
         def prediction_error(points: Array) -> float:

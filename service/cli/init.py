@@ -1,5 +1,6 @@
 """`init`: a folder with a config to start from."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -12,9 +13,12 @@ from ...adapters.exports import write_run_sheet
 from ...adapters.lab import Lab
 from ...adapters.tables.table import read_table
 from ...engine.errors import InputError
-from ...engine.factors import Factors
+from ...engine.region import Region
 from ...engine.responses import Response
+from ...simulators.plant import made_up_effect
 from .output import print_json, print_table, say, working
+
+log = logging.getLogger(__name__)
 
 CONFIG_NAME = "spraydoe.toml"
 
@@ -80,7 +84,15 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         lab.path = source  # what goes wrong from here on is the data's fault
         lab.adopt(None)
         campaign = lab.campaign()
-    reach = np.linalg.norm(Factors(factors).coded(run.settings for run in lab.initial), axis=1).max()
+    if blocks := len({run.block for run in lab.initial} - {None}):
+        log.warning(
+            "%s: its runs are in %d blocks or days. The first is the reference, and each other gets an effect. "
+            "To fit them as one, rename that column.",
+            source, blocks + 1,
+        )  # fmt: skip
+    made = lab.factors.coded(run.settings for run in lab.initial)
+    reach = np.linalg.norm(made, axis=1).max()
+    sprayable = np.vstack([made, np.zeros(len(factors)), Region(factors, float(reach)).sample])
     fits = campaign.fits
     text = scaffold.render_config(
         rig,
@@ -91,7 +103,9 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         math.floor(reach * 1000 + 1e-6) / 1000,
         "Written by `spraydoe init` from the initial day's runs.",
         scatters={name: fit.scatter(float(fit.fitted.mean())) for name, fit in fits.items()},
-        simulated={name: 3 * (-1) ** i * fit.link_scatter for i, (name, fit) in enumerate(fits.items(), 1)},
+        simulated={
+            name: made_up_effect(fit, 3 * (-1) ** i, sprayable) for i, (name, fit) in enumerate(fits.items(), 1)
+        },
     )
     return {source.name: source.read_bytes(), CONFIG_NAME: text.encode()}
 

@@ -28,6 +28,7 @@ _COLUMNS = {
     "power": "power %",
     "flagged": "flagged %",
     "runs": "runs",
+    "failed": "failed %",
 }
 
 
@@ -47,10 +48,14 @@ def run(
     with lab.stored() as store:
         lab.adopt(store)
     base = lab.campaign()
-    study = Study(base, _chosen(_truths(lab, base), truths), _chosen(_strategies(lab, base), strategies), seed)
+    chosen = _chosen(_truths(lab, base), truths), _chosen(_strategies(lab, base), strategies)
+    with lab.blamed():
+        study = Study(base, *chosen, seed)
     played = Parallel(jobs or -1, return_as="generator")(delayed(study.play)(day) for day in range(days))
     summary = summarize(progress(played, days, "Simulated days"))  # pyright: ignore[reportArgumentType]
-    save_study_plot(summary, plot)
+    no_bar = dict.fromkeys(_COLUMNS, Estimate(np.nan, np.nan))  # for a strategy whose every day failed
+    save_study_plot({truth: {s: no_bar | row for s, row in rows.items()} for truth, rows in summary.items()}, plot)
+    has_failures = any(scores["failed"].mean for rows in summary.values() for scores in rows.values())
     if as_json:
         print_json({"days": days, "seed": seed, "plot": plot, "truths": study.truths, "results": summary})
         return
@@ -59,6 +64,7 @@ def run(
         say(f"Truth: {truth.name}. Day effects: {effects}.{' Means fall off beyond radius 2.' * truth.bent}")
         rows = summary[truth.name]
         columns = [name for name in _COLUMNS if any(name in scores for scores in rows.values())]
+        columns = [name for name in columns if name != "failed" or has_failures]
         cells = [[name, *(_cell(scores.get(c), _COLUMNS[c]) for c in columns)] for name, scores in rows.items()]
         print_table(["strategy", *(_COLUMNS[name] for name in columns)], cells)
     say(
@@ -67,6 +73,11 @@ def run(
         "False alarms and power are without tolerances.",
         "Runs are with early stop, at tolerances of 3 standard deviations.",
     )
+    if has_failures:
+        say(
+            "A day has failed if its runs gave no fit or no correction, or led to settings with no positive true mean.",
+            "The other figures leave such days out.",
+        )
 
 
 def _cell(estimate: Estimate | None, title: str) -> str:
