@@ -33,13 +33,8 @@ def export_runs(path: Path, lab: Lab, store: Store) -> int:
     ]
     taken = set(map(key, lab.columns))  # a factor may well be called `gap`
     own = ("source", "samples", "gap", "excluded", "reason", "note")
-    header = [
-        "run_id",
-        "day",
-        "time",
-        *_titles(path, lab, lab.columns),
-        *(f"run_{t}" if t in taken else t for t in own),
-    ]
+    before, after = ([f"run_{title}" if title in taken else title for title in part] for part in (["time"], own))
+    header = ["run_id", "day", *before, *_titles(path, lab, lab.columns), *after]
     write_table(path, header, rows)
     return len(runs)
 

@@ -1,6 +1,7 @@
 """Runs from files into the store. The caller commits, so that a bad file adds nothing."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -15,6 +16,8 @@ from .messages import read_samples
 from .records import DayRecord, RunRecord, SampleRecords
 from .store import Store
 from .tables import sensor_log
+
+log = logging.getLogger(__name__)
 
 
 def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: float) -> list[RunRecord]:
@@ -35,16 +38,19 @@ def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: fl
 
 def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], day: str, now: float) -> list[RunRecord]:
     """A sensor's log as one run, measured as the daemon would."""
+    settings = lab.factor_fields.require(settings, "factor")
     lab.factors.require_complete(settings)
     lab.factors.require_within_limits(settings)
     settings = lab.region.tidy(settings)
     readings, _ = read_samples(sensor_log.read_samples(path, lab.response_columns), lab.sample_fields, lab.zone)
     rows = [(None, reading.time, reading.valid, reading.values) for reading in readings]
-    run_id = "log-" + hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
-    if (known := store.run(run_id)) is not None:
+    run_id = _id_of(rows)
+    # The first release could not read every kind of time, and knew such a log by its other columns.
+    untimed = [(seq, None, valid, values) for seq, _, valid, values in rows]
+    if (known := store.run(run_id) or store.run(_id_of(untimed))) is not None:
         if known.settings != settings:
             raise InputError(
-                f"{path}: is in the store already, as run {run_id} at {lab.factors.describe(known.settings)}."
+                f"{path}: is in the store already, as run {known.run_id} at {lab.factors.describe(known.settings)}."
             )
         return []
     # A log has no times of arrival, which is just what an outage hides.
@@ -53,12 +59,18 @@ def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], d
     run = RunRecord(
         run_id, day, "imported", "finished", settings, settings, now, False, measurement.responses, len(rows)
     )
+    left_out = f"Left out of {len(rows)} samples: {measurement.left_out_text}." * bool(measurement.left_out)
     if not run.values:
-        raise InputError(
-            f"{path}: no response has {lab.config.run.min_samples} usable samples. Check `valid` and [run]."
-        )
+        problem = f"no response has {lab.config.run.min_samples} usable samples. Check `valid` and [run]."
+        raise InputError(f"{path}: {problem} {left_out}".rstrip())
+    for remark in filter(None, (*measurement.doubts, left_out)):
+        log.warning("%s: %s", path, remark)
     _write(lab, store, run)
     return [run]
+
+
+def _id_of(rows: Sequence[object]) -> str:
+    return "log-" + hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
 
 
 def _write(lab: Lab, store: Store, run: RunRecord) -> None:

@@ -1,6 +1,7 @@
 """A config with the files that it names, turned into the engine's objects."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -65,7 +66,8 @@ class Lab:
                 parse_terms(response.terms or (), self.factors.names)
         with self.blamed("production.settings: "):
             self.factors.require_within_limits({f.name: f.min for f in self.factors} | config.production.settings)
-        self.reader = RunReader(self.factors, self.responses, self.columns)
+        self._valid = {name: section.valid for name, section in config.responses.items() if section.valid}
+        self._first_reader = RunReader(self.factors, self.responses, self.columns)
         self.factor_fields = FieldNames([self.columns[name] for name in config.factors])
         self.response_columns = [self.columns[name] for name in config.responses]
         self.response_fields = FieldNames(self.response_columns)
@@ -91,7 +93,7 @@ class Lab:
             with self.blamed():
                 _ = self._without_candidates.space.pool  # raises if the region is empty
             return self._without_candidates
-        rows = self.reader.settings(design.candidates)
+        rows = self._first_reader.settings(design.candidates)
         with self.blamed():
             region = Region(self.factors, design.max_radius, design.constraints, rows)
         if region.candidates_left_out:
@@ -103,10 +105,17 @@ class Lab:
 
     @cached_property
     def gate(self) -> Gate:
-        valid = {name: section.valid for name, section in self.config.responses.items() if section.valid}
+        initial: dict[str, list[float]] = defaultdict(list)
         with suppress(InputError):  # `import` and the console work without the initial day
-            return Gate(self.factors, self.responses, valid, self.initial)
-        return Gate(self.factors, self.responses, valid)
+            for run in self.initial:
+                for name, value in {**run.settings, **run.responses}.items():
+                    initial[name].append(value)
+        return Gate(self.factors, self.responses, self._valid, initial)
+
+    @cached_property
+    def reader(self) -> RunReader:
+        """For the runs of later days."""
+        return replace(self._first_reader, gate=self.gate)
 
     @cached_property
     def sample_rules(self) -> SampleRules:
@@ -118,7 +127,13 @@ class Lab:
         path = self.config.data.initial
         if path is None:
             raise InputError(f'{self.path}: data.initial is required here. Add [data] with initial = "FILE".')
-        return read_initial(self.reader, path)
+        runs = read_initial(self._first_reader, path)
+        gate = Gate(self.factors, self.responses, self._valid, {})
+        if doubts := [f"run {run.run}. {problem}" for run in runs if (problem := gate.objection(run.responses))]:
+            log.warning(
+                "%s, %s It counts, as the initial day is history; if it is wrong, empty its cell.", path, doubts[0]
+            )
+        return runs
 
     def adopt(self, store: Store | None, write: bool = False) -> list[str]:
         """Check that the store belongs to this config, and settle every model that the config leaves open.

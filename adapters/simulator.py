@@ -35,6 +35,8 @@ def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:
             lab.adopt(store)
         assumed = {response.name: response.day_effect for response in lab.responses}
         truth = Plant(lab.campaign().fits, assumed | config.simulator.day_effects)
+        with lab.blamed():
+            truth.require_possible([run.settings for run in lab.initial])
     spray_s = config.run.settle_s + max(6.0, 2 * config.run.min_samples / RATE_HZ)
     if config.simulator.faults.frozen:
         spray_s = max(spray_s, config.run.frozen_s + 1)

@@ -23,6 +23,11 @@ from .selection import select
 TODAY = "today"
 
 
+def is_done(runs_done: int, budget: int, stop_early: bool, is_settled: bool) -> bool:
+    """A day is done when its budget is spent or, with `stop_early`, every verdict is settled."""
+    return runs_done >= budget or (stop_early and is_settled)
+
+
 @dataclass(frozen=True)
 class Plan:
     """Runs to make, in order. `efficiency` is their value of the criterion, from 0 to 1."""
@@ -78,8 +83,8 @@ class Campaign:
 
     @property
     def is_done(self) -> bool:
-        """Whether the budget is spent or, with `stop_early`, every verdict is settled."""
-        return self.runs_done >= self.policy.runs or (self.policy.stop_early and self.diagnose().is_settled)
+        policy = self.policy
+        return is_done(self.runs_done, policy.runs, policy.stop_early, policy.stop_early and self.diagnose().is_settled)
 
     def start_day(self, day: str) -> None:
         self.day = day

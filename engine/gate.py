@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from .errors import InputError
 from .factors import Factor
-from .responses import Observation, Response
+from .responses import Response
 
 Range = tuple[float, float]
 
@@ -19,7 +19,8 @@ class Gate:
     """Wide on purpose: it stops sentinels such as -9999 and slips of unit, and leaves the rest to the outlier test.
 
     A factor's span is its limits together with the initial day's range, so narrower limits make no old run
-    impossible. For the same reason a response's `valid` range holds for new values only.
+    impossible. For the same reason a response's `valid` range holds for new values only. `initial` has the
+    initial day's values by name.
     """
 
     def __init__(
@@ -27,19 +28,18 @@ class Gate:
         factors: Iterable[Factor],
         responses: Iterable[Response],
         valid: Mapping[str, Sequence[float]],
-        initial: Sequence[Observation] = (),
+        initial: Mapping[str, Sequence[float]],
     ) -> None:
         self._factors = {factor.name: factor for factor in factors}
         self._responses = {response.name: response for response in responses}
         self.spans = {
-            name: _hull([factor.min, factor.max, *(run.settings[name] for run in initial)])
-            for name, factor in self._factors.items()
+            name: _hull([factor.min, factor.max, *initial.get(name, ())]) for name, factor in self._factors.items()
         }
         self._old = {name: _around_span(span, self._factors[name].scale) for name, span in self.spans.items()}
         self.ranges = dict(self._old)
         """What a new value of each factor and response must lie in."""
         for name, response in self._responses.items():
-            usual = _around_sizes([run.responses[name] for run in initial if name in run.responses], response)
+            usual = _around_sizes(initial.get(name, ()), response)
             low, high = valid.get(name, usual)
             self.ranges[name] = (max(low, _TINY) if response.is_positive else low, high)
             self._old[name] = _hull([*usual, *self.ranges[name]])

@@ -65,7 +65,7 @@ def start_day(step: Step, command: m.StartDay) -> None:
         raise InputError(f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.")
     if command.day is not None and step.history.day(command.day) is not None:
         raise InputError(f"There is a day called {command.day} already. Choose another name, or give none.")
-    if command.day is not None and any(run.day == command.day for run in step.lab.initial):
+    if command.day is not None and any(run.group == command.day for run in step.lab.initial):
         raise InputError(f"The initial data has a day called {command.day}. Choose another name.")
     days.open_day(step, command.day, command.runs, command.criterion)
 

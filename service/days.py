@@ -15,13 +15,13 @@ from .step import DAY_IS_DONE, Step
 
 
 def open_day(step: Step, name: str | None = None, runs: int | None = None, criterion: Criterion | None = None) -> None:
-    policy, taken = step.lab.policy, step.day_name
+    policy, taken = step.lab.policy, {step.day_name, *(run.group for run in step.lab.initial)}
     if step.state.day is not None:
         close_day(step)
     if name is None:
         today = _local(step, step.now.wall).date().isoformat()
         names = (f"{today}-{n}" if n > 1 else today for n in count(1))
-        name = next(name for name in names if name != taken and step.history.day(name) is None)
+        name = next(name for name in names if name not in taken and step.history.day(name) is None)
     day = Day(name, step.now.wall, runs or policy.runs, criterion or policy.criterion, policy.alpha, policy.stop_early)
     step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0)
     step.clear_alarms()

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 from ..adapters.config import Mode
 from ..adapters.published import Alarm, Cancel, Findings
 from ..adapters.records import RunRecord
+from ..engine.campaign import is_done
 from ..engine.correction import Prediction
 from ..engine.criteria import Criterion
 
@@ -33,7 +34,7 @@ class Day:
 
     @property
     def is_done(self) -> bool:
-        return self.runs_done >= self.runs or (self.stop_early and self.is_settled)
+        return is_done(self.runs_done, self.runs, self.stop_early, self.is_settled)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...engine.errors import InputError
-from ...engine.factors import Factor, Factors
+import numpy as np
+
+from ...engine.factors import Factors
+from ...engine.gate import Gate, Range
 from ...engine.responses import Observation, Response
 from ..payloads import flag
 from .columns import Column, key
@@ -51,9 +53,12 @@ class FileRun:
 
 @dataclass(frozen=True)
 class RunReader:
+    """Without a `gate`, as for the initial day itself, a file is held against the config and its own bulk."""
+
     factors: Factors
     responses: Sequence[Response]
     columns: Mapping[str, Column]
+    gate: Gate | None = None
 
     def settings(self, path: Path) -> list[dict[str, float]]:
         """Every row's settings, whether it was measured or not."""
@@ -62,7 +67,9 @@ class RunReader:
         rows = [i for i in range(len(table.rows)) if any(column[i] is not None for column in numbers.values())]
         if not rows:
             raise table.error("has no settings below its header.")
-        return self._settings(table, numbers, rows)
+        settings = self._settings(table, numbers, rows)
+        self._require_possible(table, dict(zip(rows, settings, strict=True)))
+        return settings
 
     def runs(self, path: Path, day: str, initial: bool = False) -> list[FileRun]:
         """The rows that have a response."""
@@ -81,7 +88,9 @@ class RunReader:
         for column in absent:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
         numbers = table.numbers([*self.factors.names, *names])
-        measured = {i: v for i in range(len(table.rows)) if (v := self._responses(table, numbers, i))}
+        cells = ({n: numbers[n][i] for n in names if n in numbers} for i in range(len(table.rows)))
+        values = ({name: value for name, value in row.items() if value is not None} for row in cells)
+        measured = {i: row for i, row in enumerate(values) if row}
         if not measured and not initial:
             log.warning("%s has no measured run yet.", path)
         days = _days(table, list(measured), day)
@@ -97,6 +106,8 @@ class RunReader:
             label = given or _text(table, "run", i) or str(len(runs) + 1)
             observation = Observation(settings, measured[i], day_name, label, blocks.get(i))
             runs[i] = _file_run(table, i, given or f"{DERIVED_ID}{digest[:12]}", observation)
+        counted = {i: run.observation for i, run in runs.items() if not run.excluded}
+        self._require_possible(table, {i: {**run.settings, **run.responses} for i, run in counted.items()})
         for i in range(len(table.rows)):
             if i not in runs and (given := _text(table, "run_id", i)):
                 settings = {name: value for name in self.factors.names if (value := numbers[name][i]) is not None}
@@ -111,18 +122,6 @@ class RunReader:
             raise table.error(f"has {len(table.rows):,} rows; the limit for runs is {MAX_RUNS_IN_FILE:,}. Split it.")
         return table
 
-    def _responses(self, table: Table, numbers: dict[str, list[float | None]], i: int) -> dict[str, float]:
-        values: dict[str, float] = {}
-        for response in self.responses:
-            if response.name in numbers and (value := numbers[response.name][i]) is not None:
-                try:
-                    response.require_possible(value)
-                except InputError as error:
-                    problem = f"{error} Leave the cell empty if the sensor gave no reading."
-                    raise table.error(problem, table.rows[i][0], table.found[response.name]) from None
-                values[response.name] = value
-        return values
-
     def _settings(
         self, table: Table, numbers: dict[str, list[float | None]], rows: list[int]
     ) -> list[dict[str, float]]:
@@ -134,34 +133,48 @@ class RunReader:
                     problem = "the setting is missing. Fill it in, or remove the row."
                     raise table.error(problem, table.rows[i][0], table.found[name])
                 columns[name].append(value + 0.0)
-        if rows:
-            _require_same_units(table, self.factors, columns, rows)
         return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
+    def _require_possible(self, table: Table, rows: Mapping[int, Mapping[str, float]]) -> None:
+        if not rows:
+            return
+        columns = {name: [row[name] for row in rows.values()] for name in self.factors.names}
+        gate = self.gate or Gate(self.factors, self.responses, {}, _bulk(self.factors, columns))
+        if mixed_up := _mixed_units(gate.spans, columns):
+            factor = next(factor for factor in self.factors if factor.name == mixed_up[0])
+            i = max(rows, key=lambda i: abs(rows[i][factor.name] - factor.center))
+            problem = f"{rows[i][factor.name]:g} is far outside {factor.range_text}. {mixed_up[1]}"
+            raise table.error(problem, table.rows[i][0], table.found[factor.name])
+        for i, row in rows.items():
+            for name, value in row.items():
+                if problem := gate.objection({name: value}):
+                    remedy = (
+                        "Check it and its unit." if name in columns else "Leave the cell empty if there was no reading."
+                    )
+                    raise table.error(f"{problem} {remedy}", table.rows[i][0], table.found[name])
 
-def _require_same_units(table: Table, factors: Factors, columns: dict[str, list[float]], rows: list[int]) -> None:
-    """Runs may lie outside today's limits, which can be narrowed at any time. Far outside, units are mixed up."""
-    looks_coded = all(abs(value) <= _CODED_REACH for values in columns.values() for value in values)
-    is_coded = all(_is_coded(factor) for factor in factors)
+
+def _bulk(factors: Factors, columns: Mapping[str, list[float]]) -> dict[str, list[float]]:
+    """Each factor's values but for typing errors, where its limits lie among them, as narrowed limits do."""
+    bulk: dict[str, list[float]] = {}
     for factor in factors:
-        width = max(factor.max - factor.min, 4 * factor.scale)
-        beyond = [max(factor.min - value, value - factor.max) / width for value in columns[factor.name]]
-        worst = beyond.index(max(beyond))
-        value = columns[factor.name][worst]
-        if looks_coded and not is_coded and (min(beyond) > 0.2 or value < 0 <= factor.min):
-            cause = "The file seems to be in coded units and the config in physical ones. Give physical settings."
-        elif is_coded and min(beyond) > 0.5:
-            cause = "The file seems to be in physical units and the config in coded ones. Give the config real limits."
-        elif beyond[worst] > 3:
-            cause = "Check the value and its unit."
-        else:
-            continue
-        problem = f"{value:g} is far outside {factor.range_text}. {cause}"
-        raise table.error(problem, table.rows[rows[worst]][0], table.found[factor.name])
+        low, high = np.quantile(columns[factor.name], [0.1, 0.9], method="nearest")
+        near = [value for value in columns[factor.name] if 4 * low - 3 * high <= value <= 4 * high - 3 * low]
+        bulk[factor.name] = near if min(near) <= (factor.min + factor.max) / 2 <= max(near) else []
+    return bulk
 
 
-def _is_coded(factor: Factor) -> bool:
-    return -_CODED_REACH <= factor.min <= 0 <= factor.max <= _CODED_REACH
+def _mixed_units(spans: Mapping[str, Range], columns: Mapping[str, list[float]]) -> tuple[str, str] | None:
+    """The factor that shows coded settings under a physical config, or the reverse, and what to do."""
+    looks_coded = all(abs(value) <= _CODED_REACH for values in columns.values() for value in values)
+    is_coded = all(-_CODED_REACH <= low <= 0 <= high <= _CODED_REACH for low, high in spans.values())
+    for name, (low, high) in spans.items():
+        nearest = min(max(low - value, value - high) for value in columns[name]) / (high - low)
+        if looks_coded and not is_coded and (nearest > 0.2 or min(columns[name]) < 0 <= low):
+            return name, "The file seems to be in coded units and the config in physical ones. Give physical settings."
+        if is_coded and nearest > 0.5:
+            return name, "The file seems to be in physical units and the config in coded ones. Put real limits in it."
+    return None
 
 
 def _text(table: Table, name: str, i: int) -> str:
@@ -170,7 +183,9 @@ def _text(table: Table, name: str, i: int) -> str:
 
 
 def _file_run(table: Table, i: int, run_id: str, observation: Observation) -> FileRun:
-    excluded = bool(flag(_text(table, "excluded", i), blank=False))
+    if (excluded := flag(text := _text(table, "excluded", i), blank=False)) is None:
+        problem = f"{text[:40]!r} is neither yes nor no. Write 1 to exclude the run, or leave the cell empty."
+        raise table.error(problem, table.rows[i][0], table.found["excluded"])
     return FileRun(run_id, observation, excluded, f"{table.path}, row {table.rows[i][0]}", tuple(table.found))
 
 
