@@ -1,4 +1,4 @@
-"""The daemon's ten rules, checked from outside after every step of any mix of commands, faults and restarts."""
+"""The daemon's rules, checked from outside after every step of any mix of commands, faults and restarts."""
 
 import json
 import sqlite3
