@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 from ..engine.errors import InputError
+from .ownership import hand_over
 from .store import Store, take_lock
 
 
@@ -14,11 +15,14 @@ def folder_of(store: Path) -> Path:
 def back_up(path: Path, day_opened_at: float, kept: int) -> Path:
     """Write or renew a day's backup, and remove all but the `kept` newest."""
     folder = folder_of(path)
-    folder.mkdir(exist_ok=True)
+    if not folder.is_dir():
+        folder.mkdir()
+        hand_over(folder, path)
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(day_opened_at)) + f"{int(day_opened_at % 1 * 1000):03d}"
     target = folder / f"{path.stem}-{stamp}Z.sqlite"
     with Store.for_reading(path) as store:
         store.copy_to(target)
+    hand_over(target, path)
     others = sorted(set(folder.glob("*-????????T?????????Z.sqlite")) - {target}, reverse=True)
     for old in others[kept - 1 :]:
         old.unlink()
@@ -27,13 +31,16 @@ def back_up(path: Path, day_opened_at: float, kept: int) -> Path:
 
 def restore(path: Path, backup: Path) -> Path | None:
     """Put a backup in the store's place. Returns where the store that was there has gone."""
+    folder, path = folder_of(path), path.resolve()  # a link to the store stays one
     lock = take_lock(path)
     try:
+        hand_over(Path(lock.lock_file), path, folder)
         incoming = path.with_name(f"{path.name}.incoming")
         with Store.for_reading(backup) as source:
             if (damage := source.damage()) or source.get("units") is None:
                 raise InputError(f"{backup}: is damaged or empty ({damage or 'no data'}). Take an older backup.")
             source.copy_to(incoming)
+        hand_over(incoming, path, folder)
         aside = path.with_name(f"{path.name}.replaced-{time.time_ns()}") if path.exists() else None
         for suffix in ("", "-wal", "-shm"):
             part = path.with_name(path.name + suffix)
