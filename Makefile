@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Only ready-made packages are installed, unless you ask for a compiler: `make demo COMPILE=1`.
+INSTALL := -m pip install $(if $(COMPILE),--prefer-binary,--only-binary :all:)
 
 .PHONY: demo test lint bench soak chaos study schemas clean
 
@@ -32,19 +34,26 @@ schemas: .venv/.run  ## Write deploy/schemas from the models
 clean:
 	rm -rf .venv .venv-pyoptex build dist *.egg-info
 
-$(BIN)/python:
+# Debian's Python cannot put pip into an environment without python3-venv, but its own pip can.
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spraydoe needs Python 3.11 or newer")'
-	$(PYTHON) -m venv .venv
+	@echo "Creating .venv with $$($(PYTHON) --version)."
+	@$(PYTHON) -m venv --without-pip .venv
+	@$(BIN)/python -m ensurepip --default-pip >/dev/null 2>&1 || $(PYTHON) -m pip --python $(BIN)/python install pip \
+	  || { rm -rf .venv; echo "This Python has no pip. On Debian or Ubuntu, install python3-venv."; exit 1; }
 
-.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
-	touch $@
-
-.venv/.dev: .venv/.run
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
-	touch $@
+.venv/.run: PACKAGE := .
+.venv/.dev: PACKAGE := .[dev]
+.venv/.run .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing spraydoe and its dependencies into .venv. This is done once, and takes a minute or two."
+	@$(BIN)/python $(INSTALL) -c constraints.txt -e '$(PACKAGE)' \
+	  || { echo "The tested versions cannot be installed here. Trying the newest that can."; \
+	       $(BIN)/python $(INSTALL) -e '$(PACKAGE)'; } \
+	  || { echo "Set-up failed. If a package has no build for this Python, remove .venv and name another with"; \
+	       echo "PYTHON=python3.13, or let pip compile it with COMPILE=1."; exit 1; }
+	@touch .venv/.run $@
 
 .venv-pyoptex/.ready:
 	$(PYTHON) -m venv .venv-pyoptex
-	.venv-pyoptex/bin/python -m pip install --quiet pyoptex==1.2.1
+	.venv-pyoptex/bin/python $(INSTALL) pyoptex==1.2.1
 	touch $@
