@@ -1,6 +1,7 @@
 """The config file: its keys, their defaults, and errors that name the key."""
 
 import ipaddress
+import re
 import tomllib
 from datetime import time
 from difflib import get_close_matches
@@ -26,7 +27,7 @@ from ..engine.factors import MAX_FACTORS
 from ..engine.planning import MAX_RUNS
 from ..engine.responses import MAX_RESPONSES, Family, Link
 from . import cron
-from .text import decode, read_bytes
+from .text import decode, name_and_remedy, odd_character_note, read_bytes
 
 MAX_BYTES = 2**20
 RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
@@ -239,6 +240,18 @@ class Config(Section):
                 raise ValueError(f"has {unknown[0]!r} in {place}, which is none of {', '.join(known)}")
         return self
 
+    @model_validator(mode="after")
+    def _formulas_are_plain(self) -> Self:
+        """The engine would refuse these too, but without a word on a character that looks right."""
+        formulas = [("design.constraints", text.strip()) for text in self.design.constraints]
+        for name, response in self.responses.items():
+            formulas += [(f"responses.{name}.terms", "".join(term.split())) for term in response.terms or ()]
+        in_names = str.maketrans("", "", "".join(self.factors))
+        for place, text in formulas:
+            if note := odd_character_note(text.translate(in_names)):
+                raise ValueError(f"cannot use {text[:60]!r} in {place}.{note.removesuffix('.')}")
+        return self
+
 
 def is_loopback(host: str) -> bool:
     try:
@@ -252,12 +265,23 @@ def load_config(path: Path) -> Config:
     try:
         return Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. Put text in straight quotes, and write decimals with a "
-            "point and paths with forward slashes."
-        ) from None
+        raise InputError(f"{path}: is not valid TOML: {_syntax_fault(text, str(error))}") from None
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Config, "the config"))) from None
+
+
+def _syntax_fault(text: str, error: str) -> str:
+    """Names a foreign character in the word where tomllib stopped, or a curly quote that failed to close a text."""
+    lines = text.split("\n")
+    place = re.search(r"line (\d+), column (\d+)\)$", error)
+    row, column = (int(place[1]), int(place[2])) if place else (len(lines), len(lines[-1]) + 1)
+    line = lines[row - 1]
+    found = re.compile(r"[^ \t,#\"']*?([^\t -~])").match(line, column - 1)
+    if column > len(line):
+        found = re.search("([“”‘’])", line)
+    if found:
+        return f"line {row}, column {found.end()} has the character {name_and_remedy(found[1])}"
+    return f"{error}. Put text in straight quotes, and write decimals with a point and paths with forward slashes."
 
 
 def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[str]:
@@ -280,6 +304,9 @@ def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[
         else:
             reason = fields[key].description if fault["type"] == "string_pattern_mismatch" else fault["msg"]
             lines.append(f"{place} cannot be {str(fault['input'])[:60]!r}. {reason}.")
+        refused = key if fault["type"] == "extra_forbidden" else fault["input"]
+        if isinstance(refused, str) and fault["type"] != "string_too_long":
+            lines[-1] += odd_character_note(refused)
     return lines
 
 

@@ -1,45 +1,50 @@
 """Cron expressions on the local wall clock."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 
-from apscheduler.triggers.cron import CronTrigger
+from cronsim import CronSim, CronSimError
 
-_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_EXAMPLE = 'such as "0 7 * * mon-fri"'
+_LONGEST_STEPS = (60, 24, 31, 12, 7)
+_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
 
 
 def next_firing(expression: str, after: datetime) -> datetime | None:
-    """The first firing later than `after`. Both are wall-clock readings without a zone.
-
-    APScheduler skips or doubles firings around a clock change, so it is only ever shown UTC.
-    """
-    start = after.replace(tzinfo=UTC) + timedelta(microseconds=1)
-    firings = [trigger.get_next_fire_time(None, start) for trigger in parse(expression)]
-    return min((firing.replace(tzinfo=None) for firing in firings if firing), default=None)
+    """The first firing later than `after`. Both are wall-clock readings without a zone."""
+    return next(CronSim(parse(expression), after), None)
 
 
 @lru_cache
-def parse(expression: str) -> tuple[CronTrigger, ...]:
-    """Raises ValueError. As in cron, Sunday is 0, and a day of the month or of the week is enough."""
+def parse(expression: str) -> str:
+    """The line as cronsim reads it. Raises ValueError, also where cronsim would drop a part or guess."""
     fields = expression.lower().split()
     if len(fields) != 5:
-        raise ValueError('needs five fields, such as "0 7 * * mon-fri"')
-    minute, hour, day, month, weekdays = fields
-    weekdays = ",".join(_weekday_names(part) for part in weekdays.split(","))
-    either = day != "*" and weekdays != "*"
-    return tuple(
-        CronTrigger(minute=minute, hour=hour, day=d, month=month, day_of_week=w, timezone=UTC)
-        for d, w in ([(day, "*"), ("*", weekdays)] if either else [(day, weekdays)])
-    )
+        raise ValueError(f"needs five fields, {_EXAMPLE}")
+    for field, longest in zip(fields, _LONGEST_STEPS, strict=True):
+        for start, step in re.findall(r"([^,]*)/([0-9]+)", field):
+            if not 0 < int(step) <= longest or start in ("l", "lw", "last"):
+                raise ValueError(f"has a step that cannot be taken in {start}/{step}. Change it, or leave it out")
+    minute, hour, days, month, weekdays = fields
+    days = re.sub(r"\blast\b", "l", days)
+    line = " ".join([minute, hour, days, month, ",".join(map(_spelt_out, weekdays.split(",")))])
+    try:
+        fires = next(CronSim(line, datetime(2000, 1, 1)), None)
+    except CronSimError as error:
+        raise ValueError(f"has a {str(error).lower()} in {expression!r}. Write a cron line, {_EXAMPLE}") from None
+    if not fires:
+        raise ValueError(f"never fires, as no date matches {expression!r}. Change it, or leave it out")
+    return line
 
 
-def _weekday_names(part: str) -> str:
-    """APScheduler counts from Monday, so numbers and ranges are spelt out."""
-    numbered = re.sub("|".join(_WEEKDAYS), lambda name: str(_WEEKDAYS.index(name[0])), part)
-    match = re.fullmatch(r"([0-7])(?:-([0-7]))?(?:/([1-7]))?", numbered.replace("*/", "0-6/"))
+def _spelt_out(weekdays: str) -> str:
+    """A range of weekdays may run past Sunday, as `fri-mon` does, which cronsim takes only as a list."""
+    numbered = re.sub(rf"\b({'|'.join(_WEEKDAYS)})\b", lambda name: str(_WEEKDAYS.index(name[0])), weekdays)
+    if re.fullmatch(r"[0-9]+/[0-9]+", numbered):  # Sunday is 7 as well, so programs differ on where this ends
+        raise ValueError(f"has a step from a single weekday in {weekdays}. Give a range, such as mon-fri/2")
+    match = re.fullmatch(r"0*([0-7])-0*([0-7])(?:/([0-9]+))?", numbered)
     if match is None:
-        return part
-    first, last = int(match[1]), int(match[2] or match[1])
-    days = range(first, last + 1 + 7 * (last < first), int(match[3] or 1))
-    return ",".join(_WEEKDAYS[day % 7] for day in days)
+        return weekdays
+    first, last = int(match[1]), int(match[2])
+    return ",".join(str(day % 7) for day in range(first, last + 1 + 7 * (last < first), int(match[3] or 1)))

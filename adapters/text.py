@@ -1,6 +1,7 @@
 """Reading a user's file as text, in whichever encoding their program saved it."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 import charset_normalizer
@@ -15,7 +16,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _WESTERN = ("cp1252", "mac_roman", "cp850")
-_LAB_SIGNS = set("°µ²³±äöüÄÖÜßéèêàçñáíóúåøæ–—−\u00a0")
+_LAB_SIGNS = set("°µ²³±äöüÄÖÜßéèêàçñáíóúåøæ–—−“\u00a0")
+_QUOTES = "“”„‟‘’‚‛«»‹›″′"
+_DASHES = "‐‑‒–—―−"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -23,7 +26,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        remedy = f"Check the path.{odd_character_note(str(path))}"
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
     if len(content) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB. Split it, or check the path.")
     return content
@@ -57,3 +61,24 @@ def encoding_of(content: bytes) -> str:
 def decode(content: bytes) -> str:
     text = content.decode(encoding_of(content), "replace")
     return text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def name_and_remedy(character: str) -> str:
+    """For a character that does not belong where it stands."""
+    if character in _QUOTES:
+        remedy = 'Type straight quotes (") instead'
+    elif character in _DASHES:
+        remedy = "Type a plain hyphen (-) instead"
+    elif unicodedata.category(character) == "Zs":
+        remedy = "It only looks like a space: delete it, or type a plain one"
+    elif not character.isprintable():
+        remedy = "It is invisible: delete it, or type the line again"
+    else:
+        remedy = "Type it in plain ASCII, or put the name or text in straight quotes"
+    return f"U+{ord(character):04X} ({unicodedata.name(character, 'control character').lower()}). {remedy}."
+
+
+def odd_character_note(text: str) -> str:
+    """A sentence to append if refused text has what web pages and word processors slip in, unseen."""
+    odd = (c for c in text if c in _QUOTES + _DASHES or not (c.isascii() or c.isprintable()))
+    return next((f" It has the character {name_and_remedy(c)}" for c in odd), "")

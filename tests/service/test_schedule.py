@@ -65,3 +65,9 @@ def test_the_end_of_the_day_waits_for_a_run_in_progress(scheduled):
     bench.status("spraying")
     bench.advance(20)
     assert (bench.spray().counted, bench.state.phase, len(bench.all("setpoint"))) == (True, "idle", 1)
+
+
+def test_a_starred_day_of_the_month_leaves_the_choice_to_the_weekday(scheduled):
+    bench = scheduled("2026-06-02 06:00", prepare_day="0 7 */1 * sat")  # a Tuesday
+    bench.advance(6 * 86_400, step=3600)
+    assert days(bench) == [("06 07:00+02", "07 04:00+02")]
