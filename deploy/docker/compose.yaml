@@ -2,7 +2,9 @@
 #
 # Beside this file, put `passwords` from mosquitto_passwd, and a folder `rig/` with spraydoe.toml and its data.
 # That config needs embedded = false, username = "spraydoe", password_env = "SPRAYDOE_PASSWORD", and
-# [storage] path = "/var/lib/spraydoe/store.sqlite".
+# [storage] path = "/var/lib/spraydoe/store.sqlite". The daemon's user, 10001, must be able to read `rig/`. Then:
+#
+#     TZ=Europe/Berlin SPRAYDOE_PASSWORD=… docker compose up -d
 #
 # Both containers use the host's network, so that the broker's listeners mean the same as without Docker.
 services:
@@ -10,18 +12,15 @@ services:
     image: eclipse-mosquitto:2
     network_mode: host
     restart: unless-stopped
-    # The image's entry point hands /mosquitto to the broker's user, so the data goes there.
-    command:
-      - sh
-      - -c
-      - >-
-        sed 's|/var/lib/mosquitto/|/mosquitto/data/|' /etc/mosquitto/mosquitto.conf > /tmp/mosquitto.conf
-        && exec mosquitto -c /tmp/mosquitto.conf
+    command: [sh, /broker.sh]
     volumes:
-      - ../mosquitto/mosquitto.conf:/etc/mosquitto/mosquitto.conf:ro
-      - ../mosquitto/acl:/etc/mosquitto/acl:ro
-      - ./passwords:/etc/mosquitto/passwords:ro
-      - broker:/mosquitto/data
+      - ./broker.sh:/broker.sh:ro
+      - ../mosquitto/mosquitto.conf:/mounted/mosquitto.conf:ro
+      - ../mosquitto/acl:/mounted/acl:ro
+      - ./passwords:/mounted/passwords:ro
+      # For the TLS listener:
+      # - ./certs:/mounted/certs:ro
+      - broker:/var/lib/mosquitto
 
   spraydoe:
     build:
@@ -35,6 +34,8 @@ services:
     security_opt: ["no-new-privileges:true"]
     environment:
       SPRAYDOE_PASSWORD: ${SPRAYDOE_PASSWORD:?set the daemon's MQTT password}
+      # A container's local time is UTC, which would move day_ends_at, prepare_day and the names of the days.
+      TZ: ${TZ:?set the time zone of the rig, such as Europe/Berlin}
     volumes:
       - ./rig:/etc/spraydoe:ro
       - store:/var/lib/spraydoe

@@ -1,6 +1,7 @@
 """The shipped Mosquitto config and ACL, TLS, `check`, and the systemd unit."""
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -83,28 +84,26 @@ def test_check_names_an_acl_that_does_not_cover_the_rig(secured, tmp_path):
     assert "ACL" in run("check", config, code=1, env=ENVIRONMENT).stdout
 
 
-def certificate(folder, name, signed_by=None):
-    issuer = ["-CA", f"{signed_by}.crt", "-CAkey", f"{signed_by}.key"] if signed_by else []
-    extension = "subjectAltName=IP:127.0.0.1" if signed_by else "keyUsage=keyCertSign"
-    key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", f"{name}.key"]
-    command = [
-        required("openssl"),
-        "req",
-        "-x509",
-        *key,
-        "-out",
-        f"{name}.crt",
-        "-subj",
-        f"/CN={name}",
-        "-addext",
-        extension,
-    ]
-    subprocess.run([*command, *issuer], cwd=folder, check=True, capture_output=True)
+def certificates(folder):
+    """By the manual's own recipe."""
+    required("openssl")
+    page = (ROOT / "docs/commissioning.md").read_text(encoding="utf-8")
+    [recipe] = [block for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL) if "openssl req" in block]
+    folder.mkdir(exist_ok=True)
+    subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, capture_output=True)
+
+
+def test_the_manuals_certificates_pass_the_strict_checks_of_newer_pythons(tmp_path):
+    certificates(tmp_path)
+    for name, purpose in (("broker.crt", "sslserver"), ("client.crt", "sslclient")):
+        verify = ["openssl", "verify", "-x509_strict", "-purpose", purpose, "-CAfile", "ca.crt", name]
+        done = subprocess.run(verify, cwd=tmp_path, capture_output=True, text=True)
+        assert done.stdout == f"{name}: OK\n", done.stderr
 
 
 def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cleanup, start):
-    for name, signed_by in (("ca", None), ("stranger", None), ("broker", "ca"), ("client", "ca")):
-        certificate(tmp_path, name, signed_by)
+    certificates(tmp_path)
+    certificates(tmp_path / "stranger")
     listener = f"cafile {tmp_path}/ca.crt\ncertfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
     listener += "\nrequire_certificate true"
     broker = cleanup.enter_context(Mosquitto(tmp_path / "broker", secured=True, listener=listener))
@@ -114,7 +113,7 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cle
         | {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"}
     )
     for change, code, words in (
-        ({"ca_file": "stranger.crt"}, 1, "not trusted"),
+        ({"ca_file": "stranger/ca.crt"}, 1, "not trusted"),
         ({"host": "localhost"}, 1, "mismatch"),
         ({"cert_file": None, "key_file": None}, 1, "client certificate"),
         ({"ca_file": "initial_day.csv"}, 2, "cannot be loaded as a certificate"),
