@@ -12,16 +12,18 @@ _SAME_UNIT = {
     "degc": "c", "celsius": "c", "gradc": "c", "oc": "c", "kelvin": "k", "degf": "f",
     "lph": "l/h", "l/hr": "l/h", "lh-1": "l/h", "ms-1": "m/s", "m/sec": "m/s", "mps": "m/s", "um": "μm",
     "1/min": "rpm", "u/min": "rpm", "min-1": "rpm", "-": "", "au": "", "1": "",
+    "percent": "%", "pct": "%", "prozent": "%",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a reader wants. `others` are its label and its aliases."""
+    """A column that a reader wants. `others` are its label and its aliases, and `limits` its usual range."""
 
     name: str
     unit: str = ""
     others: tuple[str, ...] = ()
+    limits: tuple[float, float] | None = None
 
     def rank(self, header: str) -> int:
         """How well a header matches, from 0 (not at all) to 5 (the name, to the letter)."""
@@ -60,6 +62,11 @@ def split_unit(header: str) -> tuple[str, str]:
     if not match:
         return header, ""
     return match[1].strip(), "".join(filter(None, match.groups()[1:])).strip()
+
+
+def is_percent(unit: str) -> bool:
+    """Also `vol%`, `wt.-%` and `% of max`."""
+    return "%" in _unit_key(unit)
 
 
 def _unit_key(unit: str) -> str:

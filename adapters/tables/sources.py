@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date, time
+from datetime import date, time, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,18 @@ from xml.etree.ElementTree import ParseError
 
 from ...engine.errors import InputError
 from ..text import decode, read_bytes
+from .scaled import Scaled, formatted
 
 MAX_BYTES = 20 * 2**20
 MAX_COLUMNS = 1000
 MAX_ROWS = 1_048_576
 _MAX_UNPACKED = 5 * MAX_BYTES
 SPACES = " "
+SEPARATORS = (";", "\t", ",", "|", SPACES)
+_ONE_UNIT = re.compile(r"\[([hms])\1*\](?:\.0+)?(?![^;]*:)", re.IGNORECASE)
+_SECONDS = {"h": 3600, "m": 60, "s": 1}
 
-Cell = str | float | date | time
+Cell = str | float | Scaled | date | time
 Row = tuple[int, list[Cell]]
 """A row's number as its user sees it, and its cells. An empty cell is ''."""
 
@@ -47,13 +51,13 @@ def sources_of(path: Path) -> list[Source]:
 
 
 def text_sources(text: str) -> list[Source]:
-    return [Source(partial(text_rows, text, separator), separator) for separator in (";", "\t", ",", "|", SPACES)]
+    return [Source(partial(text_rows, text, separator), separator) for separator in SEPARATORS]
 
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
     """Raises csv.Error where a quote is never closed."""
     if separator == SPACES:
-        text = re.sub(r"(?m)^ +| +$", "", text)
+        text = re.sub(r"(?m)^ +| +$|(?<=\d) (?=%(?: |$))", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for number, cells in enumerate(reader, 1):
         if any(cell.count("\n") and cell.count(separator) >= len(cells) + 1 for cell in cells):
@@ -108,5 +112,15 @@ def _cell(computed: Any, typed: Any) -> Cell:
         # A formula that was never computed must not pass for an empty cell. One that gave '' may.
         return str(typed.value) if typed.data_type == "f" and computed.data_type == "n" else ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        return formatted(float(value), computed.number_format or "")
+    if isinstance(value, timedelta):
+        return _duration(value, computed.number_format)
     return value if isinstance(value, date | time) else _clean(str(value))
+
+
+def _duration(value: timedelta, number_format: str) -> Cell:
+    """As the sheet shows it: the number 90 under `[s]`, and 26:00:05 under `[h]:mm:ss`."""
+    if unit := _ONE_UNIT.search(number_format):
+        return value.total_seconds() / _SECONDS[unit[1].lower()]
+    hours, rest = divmod(abs(value), timedelta(hours=1))
+    return f"{'-' * (value.days < 0)}{hours}{str(rest).removeprefix('0')}"

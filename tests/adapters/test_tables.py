@@ -6,8 +6,12 @@ from itertools import product
 import openpyxl
 import pytest
 
+from spraydoe.adapters.guessing import guess_columns
 from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.tables.columns import Column
 from spraydoe.adapters.tables.follow import Follower
+from spraydoe.adapters.tables.sensor_log import read_samples
+from spraydoe.adapters.tables.table import read_table
 from spraydoe.adapters.tables.write import write_table
 from spraydoe.engine import InputError
 from support.labs import paper_config, physical, write_csv
@@ -86,6 +90,10 @@ LAYOUTS = {
     "a row of units": [[title.split(" [")[0] for title in HEADER], [""] * 5 + ["°C", "m/s", "mm", "-"], *BODY],
     "a mean below": [HEADER, *BODY, ["Mittelwert", 0.5, 0.5, 0.5, -0.5, 1493.1, 745.1, 13.5, 22.9]],
     "a repeated header": [HEADER, *BODY[:2], HEADER, *BODY[2:]],
+    "a second header, reversed": [HEADER, *BODY[:2], [], HEADER[::-1], *(row[::-1] for row in BODY[2:])],
+    "a second header with other names": [HEADER, BODY[0], ["Note", *FACTORS, *RESPONSES], *BODY[1:]],
+    "a second header right below": [["FDV", "D", "K", "L"], HEADER, *BODY],
+    "notes that hold a name": [["K", "D"], [22, 300], HEADER, *BODY[:2], ["Operator", "K", "", "left"], *BODY[2:]],
     "other columns, reversed": [["", *HEADER[::-1], "Remark"], *(["", *row[::-1], "a;b\nc"] for row in BODY)],
 }
 
@@ -109,6 +117,11 @@ def test_grouped_thousands_are_read_where_the_file_leaves_no_doubt(read):
         ("L,K,D,FDV,temperature\n0,0,0,0,1493,9\n", "row 2: has 6 cells"),
         ("L,K,D,FDV,Temperature [K]\n0,0,0,0,1800\n", "is in K, but the config has temperature in °C"),
         ("L,K,D,FDV,temperature\n,,,,[K]\n0,0,0,0,1800\n", "is in K"),
+        ("L,K,D,FDV,temperature\n0,0,0,0,1500\nL,K,D,FDV,temperature [K]\n0,0,0,0,1800\n", "row 3.*is in K"),
+        ("L,K,D,FDV,temperature\n0,0,0,0,1500\nL,K,D,FDV,temperature\n,,,,K\n0,0,0,0,1800\n", "row 4.*is in K"),
+        ("L,K,D [mm],FDV,temperature\n0,0,0,0,1500\nL,K,D [in],FDV,temperature\n", "is in in here, and in mm above"),
+        ("L,K,D,FDV,temperature\n0,0,0,0,1500\nL,K,D,temperature\n0,0,0,1510\n", 'row 4, column "FDV": the setting is'),
+        ("L,K,D,FDV,temperature\n0,0,0,0,15%\n", "15% is a percentage"),
         ("L,K,D,FDV,temperature\n\n0,0,0,0,0\n", 'row 3, column "temperature": 0 is not possible for a Gamma'),
         ("L,K,D,FDV,temperature\n0,0,0,0,15oo\n", "'15oo' is not a number"),
         ("L,K,D,FDV,temperature\n0,,0,0,1500\n", 'column "K": the setting is missing'),
@@ -192,3 +205,121 @@ def test_following_a_log_survives_half_written_lines_and_a_replaced_file(lab, tm
     assert [sample["temperature"] for sample in seen] == [1600.5] * 9
     path.write_bytes(log(*["1;1700,5"] * 10))
     assert [sample["temperature"] for sample in follower.poll()] == [1700.5] * 10
+
+
+FILES = CASES / "files"
+SENSED = [Column("temperature"), Column("velocity")]
+
+
+def test_each_row_of_a_log_is_read_by_the_header_above_it():
+    samples = read_samples(FILES / "log_two_headers.csv", SENSED)
+    assert [s["temperature"] for s in samples] == [1526.2, 1528.4, 1525.9, 1527.7, 1528.1, 1526.5, 1527.6, 1526.4]
+    assert [s["velocity"] for s in samples] == [777.6, 779.2, 778.1, 777.3, 779.0, 778.8, 777.9, 778.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Time,temperature\n1,1501\nTime,velocity,temperature\n2,702,1502\n", [(1501, None), (1502, 702)]),
+        ("Time,temperature,velocity\n1,1501,701\nTime,velocity\n2,702\n", [(1501, 701), (None, 702)]),
+        ("temperature,velocity\n1501,701\nvelocity\n702\n", [(1501, 701), (None, 702)]),
+        ("temperature,velocity\n1501,701\nvelocity,pressure\n702,8\n", [(1501, 701), (None, 702)]),
+        ("temperature,velocity\nvelocity,temperature\n701,1501\n", [(1501, 701)]),
+    ],
+)
+def test_a_second_header_may_have_more_or_fewer_columns(tmp_path, content, expected):
+    (tmp_path / "log.csv").write_text(content)
+    assert [(s["temperature"], s["velocity"]) for s in read_samples(tmp_path / "log.csv", SENSED)] == expected
+
+
+def test_columns_are_guessed_across_a_second_header(tmp_path):
+    (tmp_path / "a.csv").write_text("K,y\n19,1.5\n25,2.5\ny,K,z\n3.5,19,7\n4.5,25,9\n")
+    guesses = guess_columns(read_table(tmp_path / "a.csv"), {})
+    assert {g.name: g.values for g in guesses} == {"K": [19, 25, 19, 25], "y": [1.5, 2.5, 3.5, 4.5], "z": [7, 9]}
+
+
+def test_a_sheet_of_percentages_holds_the_same_runs_as_plain_numbers():
+    reader = Lab(FILES / "rig.toml").reader
+    sheet, plain = (
+        [run.observation for run in reader.runs(FILES / name, "d")] for name in ("percent.xlsx", "day2.csv")
+    )
+    assert [run.settings["FDV"] for run in sheet] == [7.5, 7.5, 12.5, 7.5]
+    assert sheet == plain
+
+
+@pytest.fixture
+def formatted(tmp_path):
+    """A workbook whose column x holds these values in one format."""
+
+    def formatted(number_format, *values):
+        book = openpyxl.Workbook()
+        book.active.append(["x"])
+        for row, value in enumerate(values, 2):
+            book.active.cell(row, 1, value).number_format = number_format
+        book.save(tmp_path / "x.xlsx")
+        return tmp_path / "x.xlsx"
+
+    return formatted
+
+
+@pytest.mark.parametrize(
+    ("number_format", "held", "shown"),
+    [
+        ("0%", [0.07, 0.075], [7, 7.5]),
+        ("#,##0.0\\ %", [0.075], [7.5]),
+        ('0.0"%"', [7.5], [7.5]),
+        ('0.0" %;"', [7.5], [7.5]),
+        ("0.0\\%", [7.5], [7.5]),
+        ("0.0_%", [7.5], [7.5]),
+        ("0.0[$%-407]", [7.5], [7.5]),
+        ("0.0%;[Red]-0.0%", [0.075, -0.075, 0], [7.5, -7.5, 0]),
+        ("0.0;-0.0%;0;@", [7.5, -0.075], [7.5, -7.5]),
+        ("0.0%;@", [0.075, -0.075], [7.5, -7.5]),
+        ('[<1]0.0%;0.0"%"', [0.075, 12.5], [7.5, 12.5]),
+        ("[s]", [90 / 86400], [90]),
+        ('[mm].0" min"', [90 / 86400], [1.5]),
+    ],
+)
+def test_a_cell_means_what_its_format_shows(formatted, caplog, number_format, held, shown):
+    assert read_table(formatted(number_format, *held), [Column("x", "%")]).numbers(["x"]) == {"x": shown}
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("number_format", "held", "column", "expected", "warning"),
+    [
+        ("0.0%", 0.075, Column("x", "vol-%"), 7.5, ""),
+        ("0.0%", 0.075, Column("x", limits=(5, 15)), 7.5, ""),
+        ("0.0%", 0.075, Column("x", limits=(0.05, 0.15)), 0.075, ""),
+        ("0.0%", 0.075, Column("x", "%", limits=(0.05, 0.15)), 0.075, ""),
+        ("0.0%", 0.075, Column("x", "%", limits=(0, 100)), 7.5, ""),
+        ("0.0%", 0.075, Column("x", limits=(0, 1)), 0.075, ""),
+        ("0.0%", 0.075, Column("x"), 0.075, 'If 7.5 is meant, give x the unit "%"'),
+        ("0.0,", 1500, Column("x", "kW", limits=(1, 2)), 1.5, ""),
+        ('#,##0.0,"k"', 1500, Column("x", "W", limits=(1000, 2000)), 1500, ""),
+        ("0.0,,", 1.5e6, Column("x"), 1.5e6, "If 1.5 is meant"),
+        ("#,##0", 1500, Column("x"), 1500, ""),
+    ],
+)
+def test_the_config_says_whether_a_cell_means_what_it_shows_or_holds(
+    formatted, caplog, number_format, held, column, expected, warning
+):
+    assert read_table(formatted(number_format, held), [column]).numbers(["x"]) == {"x": [expected]}
+    assert warning in caplog.text if warning else not caplog.text
+
+
+@pytest.mark.parametrize("cells", ["7.5%;1", "7,5 %;1", "7,5\u00a0%\t1", '"7,5%",1', "7.5 % 1"])
+def test_a_percentage_may_be_text(tmp_path, cells):
+    (tmp_path / "x.csv").write_text(f"x{cells[-2]}y\n{cells}\n", encoding="utf-8")
+    for column, expected in ((Column("x", "%"), 7.5), (Column("x", limits=(0.05, 0.15)), 0.075)):
+        assert read_table(tmp_path / "x.csv", [column]).numbers(["x"]) == {"x": [expected]}
+
+
+def test_percentages_give_a_guessed_column_its_unit(formatted):
+    [guess] = guess_columns(read_table(formatted("0.0%", 0.075, 0.125, 0.075, 0.125)), {})
+    assert (guess.role, guess.unit, guess.values) == ("factor", "%", [7.5, 12.5, 7.5, 12.5])
+
+
+def test_an_elapsed_time_keeps_its_hours(formatted):
+    path = formatted("[h]:mm:ss", 5 / 86400, 26 / 24 + 5.5 / 86400)
+    assert read_table(path, [Column("x")]).cells(0) == ["0:00:05", "26:00:05.500000"]
