@@ -2,12 +2,14 @@
 
 A round improves a batch of designs by exchange and, where the region is continuous, by gradient ascent.
 Later rounds start partly afresh and partly from the best designs so far with some runs replaced. When
-rounds stop paying, the best few are polished and rounded to settings that the rig can take.
+rounds stop paying, the best few are polished and rounded to settings that the rig can take. In a thin
+space that rounding would lose too much, so the factors that make it thin stay on their lattice throughout.
 """
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,7 +42,10 @@ def search(
     """
     guide = copy(objective)
     guide.power = max(objective.power, _SMOOTH_MINIMUM)
-    searcher = _InSpace(guide, where, rng) if isinstance(where, Space) else _AmongCandidates(guide, where, rng)
+    if isinstance(where, Space):
+        searcher = (_InThinSpace if where.is_thin else _InSpace)(guide, where, rng)
+    else:
+        searcher = _AmongCandidates(guide, where, rng)
     elite = _explore(searcher, runs) if starts is None else _best(guide, searcher.adapt(starts), _ELITE)[0]
     # Adapted designs have been climbed twice, so their order can be trusted unless the guide is only a stand-in.
     finalists = elite[:1] if starts is not None and guide.power == objective.power else elite
@@ -92,7 +97,7 @@ class _InSpace:
 
     def __init__(self, objective: Objective, space: Space, rng: np.random.Generator) -> None:
         self.objective, self.space, self.rng = objective, space, rng
-        self.pool = Pool(objective, space.pool) if space.has_grid else None
+        self.pool = None if (points := self._points()) is None else Pool(objective, points)
         self._seen = np.array([-np.inf])
 
     def draw(self, count: int, runs: int) -> Array:
@@ -130,6 +135,10 @@ class _InSpace:
             return rounded
         return exchange(objective, _best(objective, rounded, 1)[0], space.surroundings, _inside(space))
 
+    def _points(self) -> Array | None:
+        """Those that every run is tried at."""
+        return self.space.pool if self.space.has_grid else None
+
     def _exchange(self, designs: Array) -> Array:
         space = self.space
         if self.pool is not None:
@@ -141,6 +150,35 @@ class _InSpace:
         if not (space.is_small or space.continuous.any()):
             designs = exchange(self.objective, designs, space.neighbours, _inside(space))
         return designs
+
+
+class _InThinSpace(_InSpace):
+    """Here the tied factors never leave the lattice. They hop between footholds, and only the others climb."""
+
+    def __init__(self, objective: Objective, space: Space, rng: np.random.Generator) -> None:
+        super().__init__(objective, space.with_tied_fixed(), rng)
+        self.whole_space = space
+
+    def finish(self, objective: Objective, elite: Array) -> Array:
+        space = self.space
+        # Where footholds are too many to list, the best ones lie near the optimum off the lattice.
+        designs = space.snap(np.concatenate([elite, climb(self.objective, self.whole_space, elite[:3], 20)]))
+        designs = exchange(objective, designs, Pool(objective, space.pool))
+        designs = exchange(objective, _best(objective, designs, 3)[0], partial(space.hops, count=2000), _inside(space))
+        return np.concatenate([designs, super().finish(objective, _best(self.objective, designs, 2)[0])])
+
+    def _points(self) -> Array:
+        return self.space.spread(1500)
+
+    def _exchange(self, designs: Array) -> Array:
+        space = self.space
+        assert self.pool is not None
+        designs = exchange(self.objective, designs, self.pool)
+        if space.tied.all() and len(space.footholds) == len(self.pool.points):
+            return designs
+        if not (space.has_grid and (space.tied | space.continuous).all()):
+            designs = exchange(self.objective, designs, space.coordinate_moves, _inside(space), sweeps=4)
+        return exchange(self.objective, designs, partial(space.hops, count=60), _inside(space), sweeps=4)
 
 
 class _AmongCandidates:

@@ -1,6 +1,7 @@
 """The geometry of a region in coded units: what is inside, and the points that a search may try."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from itertools import combinations, product
 from math import prod
@@ -8,7 +9,7 @@ from math import prod
 import numpy as np
 
 from .errors import RegionError
-from .factors import Array, Factors, Mask
+from .factors import Array, Factors, Indices, Mask
 
 Bound = Callable[[Array], Array]
 """Maps points (…, k) to their slack (…), which is at least 0 inside."""
@@ -16,6 +17,7 @@ Bound = Callable[[Array], Array]
 _GRID_LEVELS = {1: 41, 2: 21, 3: 9, 4: 5, 5: 3, 6: 3}  # some hundred points each
 _WHOLE_LATTICE = 7000  # a lattice up to this size is searched whole
 _FEW_LEVELS = 17  # a factor with no more settings than this is searched as discrete
+_THIN_DRAWS = 20_000
 
 
 class Space:
@@ -105,6 +107,8 @@ class Space:
             anchor = self.pool[np.argmin(((self.pool - self.pool.mean(axis=0)) ** 2).sum(axis=-1))]
             path = self.rounded(anchor + (1 - np.geomspace(1e-3, 1, 24)[:, None]) * (x - anchor))
             trials = np.concatenate([self.neighbours(snapped[outside]), path], axis=1)
+            if self.is_thin:
+                trials = np.concatenate([trials, self.hops(flat[outside], 200)], axis=1)
             snapped[outside] = self._nearest_inside(flat[outside], trials)
         return snapped.reshape(points.shape)
 
@@ -134,15 +138,88 @@ class Space:
         return self.rounded(self.low + unit * (self.high - self.low))
 
     @cached_property
+    def tied(self) -> Mask:
+        """The factors that can hardly move alone, as in a narrow band. A space that has any is thin.
+
+        There, rounding a good point leads outside, and the nearest lattice point inside may be far away.
+        """
+        if self.is_small or not self.bounds:
+            return np.zeros(len(self.low), bool)
+        points, width = self.pull_inside(self._scattered(100))[:, None, None], self.high - self.low
+        moves = np.diag(np.minimum(2 * self.step, width / 16))
+        is_stopped = [bound(points + np.array([moves, -moves])) < np.minimum(bound(points), 0) for bound in self.bounds]
+        return np.any(is_stopped, axis=0).all(axis=1).mean(axis=0) > 0.25
+
+    @cached_property
+    def is_thin(self) -> bool:
+        return bool(self.tied.any() and len(self.footholds))
+
+    def with_tied_fixed(self) -> "Space":
+        """The same space, for moves that leave the tied factors on their lattice."""
+        space = copy(self)
+        space.continuous = self.continuous & ~self.tied
+        return space
+
+    @cached_property
+    def footholds(self) -> Array:
+        """Lattice points inside a thin space, one for each setting of the tied factors that was found.
+
+        Any first few of them are spread evenly, so a lone point is not lost among those of a larger piece.
+        """
+        rng = np.random.default_rng(0)
+        near = self.rounded(self.pull_inside(np.vstack([self.grid, self._scattered(_THIN_DRAWS)])))
+        near = near[self._one_per_cell(near, self.step)]
+        offsets = self._offsets[~self._offsets[:, ~self.tied].any(axis=1)] * self.step
+        found = np.vstack([self._inside(np.clip(near + offset, self.low, self.high)) for offset in offsets])
+        found = rng.permutation(found[self._one_per_cell(found, self.step)])
+        if len(found):  # bounds on separate factors can be met in any combination
+            first, second = rng.choice(found, (2, 5 * _THIN_DRAWS))
+            found = np.vstack([found, self._inside(np.where(rng.random(first.shape) < 0.5, first, second))])
+            found = found[self._one_per_cell(found, self.step)]
+        coarseness = np.zeros(len(found))
+        for cells in (64, 32, 16, 8, 4, 2):
+            coarseness[self._one_per_cell(found, (self.high - self.low + self.step) / cells)] = 1 / cells
+        return found[np.argsort(-coarseness, kind="stable")[:_THIN_DRAWS]]
+
+    def _one_per_cell(self, points: Array, size: Array) -> Indices:
+        """The first of the points in each cell of a grid over the tied factors."""
+        cells = np.round((points - self.low) / size)[:, self.tied]
+        order = np.lexsort(cells.T)
+        return np.sort(order[np.diff(cells[order], axis=0, prepend=np.nan).any(axis=1)])
+
+    def hops(self, points: Array, count: int) -> Array:
+        """Each of `points` (n, k) with the tied factors of a foothold, for up to `count` near and far ones: (n, m, k)."""
+        footholds = self.footholds
+        if len(footholds) > count:
+            tied = footholds[:, self.tied]
+            distance = (tied**2).sum(axis=-1) - 2 * points[:, self.tied] @ tied.T
+            distance[:, : count // 2] = -np.inf
+            footholds = footholds[np.argpartition(distance, count, axis=1)[:, :count]]
+        return self._with_tied(points[:, None], footholds)
+
+    def spread(self, count: int) -> Array:
+        """Up to `count` points of a thin space: footholds, with the other factors on the grid or, later, anywhere."""
+        footholds = np.resize(self.footholds, (count, len(self.low)))
+        others = np.random.default_rng(0).choice(self.grid, count)
+        later = np.arange(count) >= max(len(self.footholds), _THIN_DRAWS // 4)
+        points = self._with_tied(np.where(later[:, None], self._scattered(count), others), footholds)
+        return np.unique(np.where(self.contains(points)[:, None], points, footholds), axis=0)
+
+    def _with_tied(self, points: Array, footholds: Array) -> Array:
+        """The other factors give way where they must. Some points may stay outside."""
+        return self.rounded(self.pull_inside(np.where(self.tied, footholds, points), ~self.tied, attempts=2))
+
+    @cached_property
     def pool(self) -> Array:
         """Lattice points that span the space. Raises RegionError if there is none."""
         if not self.bounds:
             return self.grid
+        if self.is_thin:
+            return self.spread(_THIN_DRAWS)
         points = self.grid
         for draws in (100, 3000):
             if not self.is_small:
-                scattered = np.random.default_rng(0).uniform(self.low, self.high, (draws, len(self.low)))
-                pulled = self.pull_inside(np.vstack([self.grid, scattered]))
+                pulled = self.pull_inside(np.vstack([self.grid, self._scattered(draws)]))
                 points = self.rounded(pulled)
                 outside = ~self.contains(points)
                 points[outside] = self._nearest_inside(pulled[outside], self.neighbours(points[outside]))
@@ -168,6 +245,12 @@ class Space:
             if len(sample) >= 2048:
                 break
         return sample if len(sample) >= 100 else self.pool
+
+    def _scattered(self, count: int) -> Array:
+        return np.random.default_rng(0).uniform(self.low, self.high, (count, len(self.low)))
+
+    def _inside(self, points: Array) -> Array:
+        return points[self.contains(points)]
 
     def _is_blocked(self, points: Array, direction: Array) -> Mask:
         return ((points <= self.low) & (direction < 0)) | ((points >= self.high) & (direction > 0))
