@@ -18,6 +18,7 @@ _GRID_LEVELS = {1: 41, 2: 21, 3: 9, 4: 5, 5: 3, 6: 3}  # some hundred points eac
 _WHOLE_LATTICE = 7000  # a lattice up to this size is searched whole
 _FEW_LEVELS = 17  # a factor with no more settings than this is searched as discrete
 _THIN_DRAWS = 20_000
+_THIN_CELLS = 7_000_000  # in all the neighbours of those draws, which are many with many factors
 
 
 class Space:
@@ -168,8 +169,8 @@ class Space:
         """
         rng = np.random.default_rng(0)
         near = self.rounded(self.pull_inside(np.vstack([self.grid, self._scattered(_THIN_DRAWS)])))
-        near = near[self._one_per_cell(near, self.step)]
         offsets = self._offsets[~self._offsets[:, ~self.tied].any(axis=1)] * self.step
+        near = near[self._one_per_cell(near, self.step)][: _THIN_CELLS // offsets.size]
         found = np.vstack([self._inside(np.clip(near + offset, self.low, self.high)) for offset in offsets])
         found = rng.permutation(found[self._one_per_cell(found, self.step)])
         if len(found):  # bounds on separate factors can be met in any combination
@@ -188,7 +189,7 @@ class Space:
         return np.sort(order[np.diff(cells[order], axis=0, prepend=np.nan).any(axis=1)])
 
     def hops(self, points: Array, count: int) -> Array:
-        """Each of `points` (n, k) with the tied factors of a foothold, for up to `count` near and far ones: (n, m, k)."""
+        """Each of `points` (n, k) with the tied factors of up to `count` footholds, near and far: (n, m, k)."""
         footholds = self.footholds
         if len(footholds) > count:
             tied = footholds[:, self.tied]
