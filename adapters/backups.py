@@ -22,7 +22,6 @@ def back_up(path: Path, day_opened_at: float, kept: int) -> Path:
     target = folder / f"{path.stem}-{stamp}Z.sqlite"
     with Store.for_reading(path) as store:
         store.copy_to(target)
-    hand_over(target, path)
     others = sorted(set(folder.glob("*-????????T?????????Z.sqlite")) - {target}, reverse=True)
     for old in others[kept - 1 :]:
         old.unlink()

@@ -20,6 +20,7 @@ from ..engine.correction import Prediction
 from ..engine.errors import InputError
 from ..engine.measurement import Samples
 from ..engine.responses import Observation
+from .ownership import hand_over
 from .records import (
     CommandRecord,
     DayRecord,
@@ -74,6 +75,7 @@ def take_lock(path: Path) -> FileLock:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: the store cannot be written ({error.strerror}). Check [storage] path.") from None
+    hand_over(Path(lock.lock_file), real)
     return lock
 
 
@@ -96,6 +98,8 @@ class Store:
             with _opening(path):
                 db = sqlite3.connect(path, timeout=_BUSY_S, check_same_thread=False)
                 version = _version(path, db)
+                if not version:
+                    hand_over(path.resolve(), path)
                 db.execute("PRAGMA journal_mode = WAL")
                 db.execute("PRAGMA synchronous = FULL")  # an acknowledgement must survive a power cut
                 if 0 < version < len(MIGRATIONS):
@@ -280,6 +284,7 @@ class Store:
             self.db.execute("VACUUM INTO ?", (str(scratch),))
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
+            hand_over(scratch, self.path)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)

@@ -1,11 +1,15 @@
 """What root does to a store leaves it to the daemon's user."""
 
 import os
+import sqlite3
 import stat
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from spraydoe.adapters import backups
+from spraydoe.adapters.store import Store
 
 DAEMON = (10001, 10002)
 
@@ -53,3 +57,15 @@ def test_a_link_to_the_store_still_leads_to_it_after_a_restore(store, tmp_path):
     (link := tmp_path / "link.sqlite").symlink_to(store)
     aside = backups.restore(link, tmp_path / "backup.sqlite")
     assert (link.resolve(), aside.parent) == (store, store.parent)
+
+
+@as_root
+def test_a_store_that_root_creates_or_migrates_in_the_daemons_folder_belongs_to_the_daemon(tmp_path):
+    os.chown(tmp_path, *DAEMON)
+    with closing(sqlite3.connect(tmp_path / "old.sqlite")) as db:
+        db.executescript((Path(__file__).parent / "stores/version-1.sql").read_text())
+    os.chown(tmp_path / "old.sqlite", *DAEMON)
+    with Store.for_writing(tmp_path / "new.sqlite"), Store.for_writing(tmp_path / "old.sqlite"):
+        owners = {path.name: owner(path) for path in tmp_path.iterdir()}
+    assert {"new.sqlite", "new.sqlite-wal", "new.sqlite.lock", "old.sqlite.version-1"} <= set(owners)
+    assert set(owners.values()) == {DAEMON}
