@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -41,10 +42,24 @@ def test_the_embedded_broker_is_required_just_where_it_has_a_wheel(system, machi
     assert any(r.marker.evaluate(there) for r in map(Requirement, lines) if r.name == "iotcore") == has_wheel
 
 
+@pytest.fixture
+def source(tmp_path):
+    unwanted = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "build", "tests")
+    return shutil.copytree(ROOT, tmp_path / "source", ignore=unwanted)
+
+
+def test_the_wheel_holds_every_file_of_the_four_folders(tmp_path, source):
+    folders = [source / name for name in ("engine", "simulators", "adapters", "service")]
+    files = {f"spraydoe/{path.relative_to(source).as_posix()}" for f in folders for path in f.rglob("*.*")}
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == files
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a choice of libc")
 @pytest.mark.parametrize(("libc", "has_wheel"), [("glibc", True), ("", False)])
-def test_a_build_without_glibc_leaves_out_the_embedded_broker(tmp_path, libc, has_wheel):
-    source = shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "tests"))
+def test_a_build_without_glibc_leaves_out_the_embedded_broker(tmp_path, source, libc, has_wheel):
     build = (
         f"import platform; platform.libc_ver = lambda: ({libc!r}, ''); from setuptools import build_meta; "
         "build_meta.prepare_metadata_for_build_wheel('..')"
