@@ -21,11 +21,11 @@ from pydantic import (
     model_validator,
 )
 
-from ..engine.criteria import Criterion
+from ..engine.design.criteria import Criterion
+from ..engine.design.planning import MAX_RUNS
 from ..engine.errors import InputError
-from ..engine.factors import MAX_FACTORS
-from ..engine.planning import MAX_RUNS
-from ..engine.responses import MAX_RESPONSES, Family, Link
+from ..engine.model.responses import MAX_RESPONSES, Family, Link
+from ..engine.region.factors import MAX_FACTORS
 from . import cron
 from .text import decode, name_and_remedy, odd_character_note, read_bytes
 

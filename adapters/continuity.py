@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..engine.errors import InputError
-from ..engine.factors import Factors, Settings
+from ..engine.region.factors import Factors, Settings
 from .config import Config
 from .fields import FieldNames
 from .store import Store

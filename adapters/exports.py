@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..engine.campaign import TODAY
-from ..engine.factors import Settings
+from ..engine.region.factors import Settings
 from .lab import Lab
 from .published import rfc3339
 from .store import Store

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..engine.campaign import Campaign
-from ..engine.correction import Correction
-from ..engine.diagnosis import Diagnosis
+from ..engine.diagnosis.correction import Correction
+from ..engine.diagnosis.diagnosis import Diagnosis
+from ..engine.diagnosis.history import Trend
 from ..engine.errors import InputError
-from ..engine.factors import Factors
-from ..engine.memory import Trend
+from ..engine.region.factors import Factors
 from .published import Confirmation, Findings, PastRun
 from .records import RunRecord
 from .store import Store

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import Literal
 
 from ..engine.errors import InputError
-from ..engine.factors import MAX_FACTORS, Factor
-from ..engine.responses import MAX_RESPONSES
+from ..engine.model.responses import MAX_RESPONSES
+from ..engine.region.factors import MAX_FACTORS, Factor
 from .config import RESERVED
 from .tables.columns import Column, key, split_unit
 from .tables.numbers import is_missing, readings

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
-from ..engine.measurement import measure
+from ..engine.model.measurement import measure
 from .lab import Lab
 from .matching import KnownRuns
 from .messages import read_samples

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
-from ..engine.responses import Observation
+from ..engine.model.responses import Observation
 from .tables.runs import RunReader
 
 

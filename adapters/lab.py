@@ -14,16 +14,16 @@ from zoneinfo import ZoneInfo
 import tzlocal
 
 from ..engine.campaign import TODAY, Campaign
+from ..engine.design.planning import Policy
 from ..engine.errors import InputError
-from ..engine.factors import Factor
-from ..engine.gate import Gate
-from ..engine.glm import Data
-from ..engine.measurement import SampleRules
-from ..engine.planning import Policy
-from ..engine.region import Region
-from ..engine.responses import Observation, Response
-from ..engine.selection import Selection, select
-from ..engine.terms import parse_terms
+from ..engine.model.gate import Gate
+from ..engine.model.glm import Data
+from ..engine.model.measurement import SampleRules
+from ..engine.model.responses import Observation, Response
+from ..engine.model.selection import Selection, select
+from ..engine.model.terms import parse_terms
+from ..engine.region.factors import Factor
+from ..engine.region.region import Region
 from . import continuity
 from .config import load_config
 from .fields import FieldNames

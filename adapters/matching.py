@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
-from ..engine.responses import Observation
+from ..engine.model.responses import Observation
 from .lab import Lab
 from .store import Store
 from .tables.dates import DayColumn

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
-from ..engine.criteria import Criterion
+from ..engine.design.criteria import Criterion
+from ..engine.design.planning import MAX_RUNS
 from ..engine.errors import InputError
-from ..engine.planning import MAX_RUNS
 from .config import Mode, explain
 from .fields import FieldNames
 from .payloads import clock_reading, flag, number, parse_json, typed_number

@@ -9,8 +9,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..engine.glm import Fit
-from ..engine.memory import DayShift
+from ..engine.diagnosis.history import DayShift
+from ..engine.model.glm import Fit
 from ..simulators.study import Estimate
 from .tables.write import replacing
 

@@ -5,12 +5,12 @@ from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from ..engine.correction import Correction, Prediction
-from ..engine.criteria import Criterion
-from ..engine.glm import DayEffect
-from ..engine.memory import DayShift, Trend
-from ..engine.outliers import Misfit, Outlier
-from ..engine.verdicts import Verdict
+from ..engine.design.criteria import Criterion
+from ..engine.diagnosis.correction import Correction, Prediction
+from ..engine.diagnosis.history import DayShift, Trend
+from ..engine.diagnosis.outliers import Misfit, Outlier
+from ..engine.diagnosis.verdicts import Verdict
+from ..engine.model.glm import DayEffect
 from .config import Mode
 from .records import NoteRecord, Source
 

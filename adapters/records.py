@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..engine.correction import Prediction
-from ..engine.responses import Observation
+from ..engine.diagnosis.correction import Prediction
+from ..engine.model.responses import Observation
 
 Source = Literal["design", "override", "correction", "recorded", "imported"]
 RunStatus = Literal["proposed", "commanded", "expired", "accepted", "spraying", "finished", "rejected", "aborted"]

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
-from ..engine.factors import Factor, Factors
-from ..engine.responses import Response
+from ..engine.model.responses import Response
+from ..engine.region.factors import Factor, Factors
 
 RECOMMENDED_CRITERION = "d1"  # docs/study.md has the evidence
 

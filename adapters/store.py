@@ -16,10 +16,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 from pydantic_core import from_json, to_json
 
-from ..engine.correction import Prediction
+from ..engine.diagnosis.correction import Prediction
 from ..engine.errors import InputError
-from ..engine.measurement import Samples
-from ..engine.responses import Observation
+from ..engine.model.measurement import Samples
+from ..engine.model.responses import Observation
 from .ownership import hand_over
 from .records import (
     CommandRecord,

@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 
 from spraydoe.engine import Policy
-from spraydoe.engine.criteria import Objective
-from spraydoe.engine.information import Stack
+from spraydoe.engine.design.criteria import Objective
+from spraydoe.engine.design.information import Stack
 from support.labs import campaign
 from support.oracle import EXPECTED, FACTORS, ROOT, Scorer
 

@@ -4,10 +4,10 @@ The names in `__all__` are the public interface; docs/python.md describes them. 
 """
 
 from .campaign import Campaign
+from .design.planning import Policy
 from .errors import FitError, InputError, RegionError
-from .factors import Factor
-from .planning import Policy
-from .region import Region
-from .responses import Observation, Response
+from .model.responses import Observation, Response
+from .region.factors import Factor
+from .region.region import Region
 
 __all__ = ["Campaign", "Factor", "FitError", "InputError", "Observation", "Policy", "Region", "RegionError", "Response"]

@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .correction import Correction, Prediction, correct, predict_run
-from .coverage import Coverage
-from .diagnosis import Diagnosis, diagnose
+from .design.evaluation import Evaluation, evaluate
+from .design.planning import Policy, Problem, require_runs
+from .diagnosis.correction import Correction, Prediction, correct, predict_run
+from .diagnosis.diagnosis import Diagnosis, diagnose
+from .diagnosis.history import expected_effect
 from .errors import InputError
-from .evaluation import Evaluation, evaluate
-from .factors import Settings
-from .glm import Data, Fit
-from .memory import expected_effect
-from .planning import Policy, Problem, require_runs
-from .region import Region
-from .responses import MAX_RESPONSES, Observation, Response
-from .selection import select
+from .model.glm import Data, Fit
+from .model.responses import MAX_RESPONSES, Observation, Response
+from .model.selection import select
+from .region.coverage import Coverage
+from .region.factors import Settings
+from .region.region import Region
 
 TODAY = "today"
 

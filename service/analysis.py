@@ -10,10 +10,10 @@ from ..adapters.published import Findings, Result
 from ..adapters.records import PlanRecord, RunRecord
 from ..adapters.store import Store, StoreError
 from ..engine.campaign import Campaign
+from ..engine.design.planning import Policy
 from ..engine.errors import InputError
-from ..engine.factors import Settings
-from ..engine.measurement import Measurement, measure
-from ..engine.planning import Policy
+from ..engine.model.measurement import Measurement, measure
+from ..engine.region.factors import Settings
 from .events import Assess, Assessed, BackUp, Event, Job, MakePlan, Planned, Trouble
 from .state import Day, Forecast
 

@@ -8,8 +8,8 @@ from ..adapters import messages as m
 from ..adapters.payloads import instant
 from ..adapters.published import Reply
 from ..adapters.records import CommandRecord, NoteRecord, RunRecord
+from ..engine.design.planning import require_runs
 from ..engine.errors import InputError
-from ..engine.planning import require_runs
 from . import days, strays
 from .events import Log
 from .state import Day, Flight, Forecast

@@ -8,7 +8,7 @@ from typing import Any
 from ..adapters.cron import next_firing
 from ..adapters.published import Findings
 from ..adapters.records import DayRecord
-from ..engine.criteria import Criterion
+from ..engine.design.criteria import Criterion
 from .events import BackUp
 from .state import Day
 from .step import DAY_IS_DONE, Step

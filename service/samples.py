@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..adapters.messages import Reading
 from ..adapters.records import SampleRecords
-from ..engine.timing import CLOCK_JUMP_S, DATED
+from ..engine.model.timing import CLOCK_JUMP_S, DATED
 from .events import Now
 from .state import Flight, Watch
 from .step import Step

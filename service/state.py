@@ -9,8 +9,8 @@ from ..adapters.config import Mode
 from ..adapters.published import Alarm, Cancel, Findings
 from ..adapters.records import RunRecord
 from ..engine.campaign import is_done
-from ..engine.correction import Prediction
-from ..engine.criteria import Criterion
+from ..engine.design.criteria import Criterion
+from ..engine.diagnosis.correction import Prediction
 
 Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silence", "backlog"]
 

@@ -9,7 +9,7 @@ from ..adapters.lab import Lab
 from ..adapters.published import Alarm, Cancel, Setpoint, rfc3339
 from ..adapters.records import EventRecord, RunRecord, Source
 from ..adapters.store import Store
-from ..engine.factors import Settings
+from ..engine.region.factors import Settings
 from .events import Effect, Log, Now
 from .state import Flight, Forecast, State, Timer
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.errors import InputError
-from ..engine.factors import Array, Settings
-from ..engine.glm import Fit
+from ..engine.model.glm import Fit
+from ..engine.region.factors import Array, Settings
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..engine.factors import Factors, Settings
-from ..engine.responses import Observation
+from ..engine.model.responses import Observation
+from ..engine.region.factors import Factors, Settings
 
 
 class Replay:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.errors import InputError
-from ..engine.factors import Factors
+from ..engine.region.factors import Factors
 from .controller import Controller, Payload
 from .faults import Envelope, Faults, Link
 from .plant import Plant

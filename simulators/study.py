@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..engine.campaign import Campaign
-from ..engine.criteria import Criterion
-from ..engine.diagnosis import Diagnosis
+from ..engine.design.criteria import Criterion
+from ..engine.diagnosis.diagnosis import Diagnosis
+from ..engine.diagnosis.history import expected_effect
 from ..engine.errors import InputError
-from ..engine.factors import Array, Settings
-from ..engine.memory import expected_effect
-from ..engine.region import Region
-from ..engine.responses import Observation
+from ..engine.model.responses import Observation
+from ..engine.region.factors import Array, Settings
+from ..engine.region.region import Region
 from .plant import Plant
 
 TOLERANCE_SCATTERS = 3

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.factors import Factors
-from ...engine.gate import Gate, Range
-from ...engine.responses import Observation, Response
+from ...engine.model.gate import Gate, Range
+from ...engine.model.responses import Observation, Response
+from ...engine.region.factors import Factors
 from ..payloads import flag
 from .columns import Column, key
 from .dates import DayColumn, as_text

@@ -23,7 +23,7 @@ from ...adapters.published import Result, ServiceState
 from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
-from ...engine.factors import Factors
+from ...engine.region.factors import Factors
 from .. import daemon
 from .display import describe_values, print_findings
 from .output import print_json, print_table, say

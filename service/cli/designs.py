@@ -11,7 +11,7 @@ from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...engine.campaign import Campaign
 from ...engine.errors import InputError
-from ...engine.factors import Factors, Settings
+from ...engine.region.factors import Factors, Settings
 from .arguments import numbers
 from .output import print_json, print_table, say, working
 

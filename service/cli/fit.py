@@ -8,9 +8,9 @@ from ...adapters.gathering import gather
 from ...adapters.lab import Lab
 from ...adapters.scaffold import toml_key, toml_value
 from ...engine.campaign import Campaign
-from ...engine.glm import Data, Fit
-from ...engine.outliers import screen
-from ...engine.selection import Selection, select
+from ...engine.diagnosis.outliers import screen
+from ...engine.model.glm import Data, Fit
+from ...engine.model.selection import Selection, select
 from .output import print_json, print_table, say, working
 
 _DAYS_SHOWN = 15

@@ -13,8 +13,8 @@ from ...adapters.exports import write_run_sheet
 from ...adapters.lab import Lab
 from ...adapters.tables.table import read_table
 from ...engine.errors import InputError
-from ...engine.region import Region
-from ...engine.responses import Response
+from ...engine.model.responses import Response
+from ...engine.region.region import Region
 from ...simulators.plant import made_up_effect
 from .output import print_json, print_table, say, working
 

@@ -11,9 +11,9 @@ from ...adapters import paper
 from ...adapters.lab import Lab
 from ...adapters.plots import save_study_plot
 from ...engine.campaign import Campaign
-from ...engine.criteria import Criterion
+from ...engine.design.criteria import Criterion
 from ...engine.errors import InputError
-from ...engine.region import Region
+from ...engine.region.region import Region
 from ...simulators.study import Estimate, Strategy, Study, Truth, summarize
 from .output import print_json, print_table, progress, say
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spraydoe.engine import InputError
-from spraydoe.engine.constraints import Constraint
+from spraydoe.engine.region.constraints import Constraint
 
 
 def holds(text, **settings):

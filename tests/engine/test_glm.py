@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from spraydoe.engine import Factor, FitError, InputError, Region, likelihood
+from spraydoe.engine import Factor, FitError, InputError, Region
+from spraydoe.engine.model import likelihood
 from support.labs import CENTER, campaign
 from support.oracle import EXPECTED, INITIAL, MODELS, RESPONSES, glm, rows
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spraydoe.engine.measurement import SampleRules, Samples, measure
+from spraydoe.engine.model.measurement import SampleRules, Samples, measure
 
 
 def measured(values, time=None, arrived=None, outage_from=None, seq=None, flags=None, **rules):

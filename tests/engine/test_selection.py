@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import gamma
 
 from spraydoe.engine import Factor, Region, Response
-from spraydoe.engine.factors import Factors
-from spraydoe.engine.glm import Data
-from spraydoe.engine.selection import select
+from spraydoe.engine.model.glm import Data
+from spraydoe.engine.model.selection import select
+from spraydoe.engine.region.factors import Factors
 from support.labs import campaign, observations
 from support.oracle import INITIAL, MODELS, RESPONSES, glm
 

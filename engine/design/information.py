@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .factors import Array
-from .glm import Fit
-from .terms import model_matrix, with_one
+from ..model.glm import Fit
+from ..model.terms import model_matrix, with_one
+from ..region.factors import Array
 
 
 @dataclass(frozen=True, eq=False)

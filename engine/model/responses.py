@@ -8,8 +8,8 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import gammaln
 
-from .errors import InputError
-from .factors import Array, Settings
+from ..errors import InputError
+from ..region.factors import Array, Settings
 
 Family = Literal["gamma", "gaussian"]
 Link = Literal["identity", "log", "inverse"]

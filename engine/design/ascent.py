@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from ..region.factors import Array
+from ..region.space import Space
 from .criteria import Objective
-from .factors import Array
-from .space import Space
 
 _DENSE_VARIABLES = 200  # SLSQP takes cubic time, so larger designs stay with the gradient climb
 

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .errors import InputError
-from .factors import Array
+from ..errors import InputError
+from ..region.factors import Array
 
 Term = tuple[int, int]
 INTERCEPT: Term = (0, 0)

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import chdtrc
 
-from .coverage import Coverage
+from ..design.information import with_day
+from ..errors import InputError, RegionError
+from ..model.glm import Fit
+from ..model.terms import model_matrix
+from ..region.coverage import Coverage
+from ..region.factors import Array, Settings
+from ..region.region import Region
+from ..region.space import Space
 from .diagnosis import fault_advice
-from .errors import InputError, RegionError
-from .factors import Array, Settings
-from .glm import Fit
-from .information import with_day
-from .region import Region
-from .space import Space
-from .terms import model_matrix
 from .verdicts import Verdict, decimals, shift_at, shift_gradient, with_unit
 
 _WALL = 1000.0

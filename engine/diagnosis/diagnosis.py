@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from .factors import Array
-from .glm import DayEffect, Fit
-from .memory import DayShift, Trend, find_trend, history
+from ..model.glm import DayEffect, Fit
+from ..region.factors import Array
+from .history import DayShift, Trend, find_trend, history
 from .outliers import Misfit, Outlier, screen
 from .verdicts import Verdict, judge
 

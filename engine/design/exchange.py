@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..region.factors import Array, Mask
 from .criteria import Objective, trace
-from .factors import Array, Mask
 
 _GAIN = 1e-8  # in the logarithm of the criterion: less is rounding noise
 _BATCH_CELLS = 150_000  # in any one array, so that it stays in the processor's cache

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
+from ..model.terms import with_one
 from .factors import Array
-from .terms import with_one
 
 
 class Coverage:

@@ -13,11 +13,11 @@ from functools import partial
 
 import numpy as np
 
+from ..region.factors import Array, Mask
+from ..region.space import Space
 from .ascent import climb, polish
 from .criteria import Objective
 from .exchange import Pool, exchange
-from .factors import Array, Mask
-from .space import Space
 
 _ELITE = 8
 _SMOOTH_MINIMUM = -100.0

@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..errors import InputError, RegionError
 from .constraints import Constraint
-from .errors import InputError, RegionError
 from .factors import Array, Factor, Factors, Settings
 from .space import Bound, Space
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from .errors import FitError
-from .factors import Array
-from .glm import Fit
+from ..errors import FitError
+from ..model.glm import Fit
+from ..region.factors import Array
 from .verdicts import decimals, shift_at, with_unit
 
 # On a clean day, over all responses and looks. Together they make 5 %.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..region.factors import Array, Mask
 from . import timing
-from .factors import Array, Mask
 
 _WILD = 4.0  # robust standard deviations
 

@@ -7,14 +7,14 @@ from typing import get_args
 
 import numpy as np
 
+from ..errors import InputError, RegionError
+from ..model.glm import Fit
+from ..region.factors import Array, Settings
+from ..region.region import Region
+from ..region.space import Bound, Space
 from .criteria import Criterion, Measure, Objective, measure_shares
-from .errors import InputError, RegionError
-from .factors import Array, Settings
-from .glm import Fit
 from .information import Scenario, Stack
-from .region import Region
 from .search import Found, search
-from .space import Bound, Space
 
 MAX_RUNS = 100
 _LOWEST_ETA = 0.1  # of the lowest fitted η. The weight 1/η² has no bound near 0 and would draw every run there

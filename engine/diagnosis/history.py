@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr
 
-from .factors import Array
-from .glm import Fit
+from ..model.glm import Fit
+from ..region.factors import Array
 from .verdicts import decimals, shift_at, with_unit
 
 TREND_DAYS = 30

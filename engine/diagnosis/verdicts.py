@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
-from .factors import Array
-from .glm import Fit
-from .information import with_day
-from .terms import model_matrix
+from ..design.information import with_day
+from ..model.glm import Fit
+from ..model.terms import model_matrix
+from ..region.factors import Array
 
 Status = Literal["normal", "shifted", "unsure", "no_shift_found"]
 

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from .errors import FitError
-from .factors import Factors
+from ..errors import FitError
+from ..region.factors import Factors
 from .glm import Data, Fit, require_variation
 from .likelihood import Days, maximize
 from .responses import LINKS, Distribution, Link, Response

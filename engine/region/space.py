@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from .errors import RegionError
+from ..errors import RegionError
 from .factors import Array, Factors, Indices, Mask
 
 Bound = Callable[[Array], Array]

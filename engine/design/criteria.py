@@ -14,10 +14,10 @@ from typing import Literal
 
 import numpy as np
 
-from .factors import Array
+from ..model.terms import model_matrix
+from ..region.factors import Array
+from ..region.region import Region
 from .information import Stack, with_day
-from .region import Region
-from .terms import model_matrix
 
 Measure = Literal["d", "d1", "i"]
 Criterion = Literal["d", "d1", "compromise", "maximin", "i"]

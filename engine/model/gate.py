@@ -4,8 +4,8 @@ import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
-from .errors import InputError
-from .factors import Factor
+from ..errors import InputError
+from ..region.factors import Factor
 from .responses import Response
 
 Range = tuple[float, float]

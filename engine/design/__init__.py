@@ -1,0 +1,1 @@
+"""Which runs to make next: what a design would teach, and the search for the best one."""
