@@ -29,7 +29,7 @@ study: .venv/.run  ## Compare all strategies on simulated days
 	$(BIN)/spraydoe study adapters/paper/paper.toml --days 100 --plot docs/study.png
 
 schemas: .venv/.run  ## Write deploy/schemas from the models
-	$(BIN)/python -m spraydoe.adapters.json_schemas deploy/schemas
+	$(BIN)/python -m spraydoe.adapters.config.json_schemas deploy/schemas
 
 clean:
 	rm -rf .venv .venv-pyoptex build dist *.egg-info

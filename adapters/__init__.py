@@ -3,6 +3,6 @@
 The names in `__all__` are the public interface; docs/python.md describes them. The modules are private.
 """
 
-from .gathering import load_campaign
+from .lab.campaigns import load_campaign
 
 __all__ = ["load_campaign"]

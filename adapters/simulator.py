@@ -15,9 +15,9 @@ from ..simulators.plant import Plant
 from ..simulators.replay import Replay
 from ..simulators.rig import Rig
 from ..simulators.sensor import RATE_HZ
-from .lab import Lab
-from .mqtt import Connection, Endpoint, Message
-from .payloads import parse_json
+from .lab.lab import Lab
+from .mqtt.connection import Connection, Endpoint, Message
+from .parsing.payloads import parse_json
 
 log = logging.getLogger(__name__)
 

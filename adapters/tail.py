@@ -6,8 +6,8 @@ import threading
 from contextlib import suppress
 from itertools import count
 
-from .mqtt import Connection, Endpoint, Message
-from .published import Gap, ServiceState
+from .contract.published import Gap, ServiceState
+from .mqtt.connection import Connection, Endpoint, Message
 from .tables.follow import Follower
 
 log = logging.getLogger(__name__)

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ..adapters.payloads import parse_json
-from ..adapters.published import HEARTBEAT_LIFE_S
+from ..adapters.contract.published import HEARTBEAT_LIFE_S
+from ..adapters.parsing.payloads import parse_json
 from . import commands, days, timeouts
 from .events import Connected, Started
 from .step import Step

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from importlib.metadata import version
 
-from ..adapters.backups import back_up
-from ..adapters.findings import findings_of, past_runs
-from ..adapters.lab import Lab
-from ..adapters.published import Findings, Result
-from ..adapters.records import PlanRecord, RunRecord
-from ..adapters.store import Store, StoreError
+from ..adapters.contract.published import Findings, Result
+from ..adapters.contract.records import PlanRecord, RunRecord
+from ..adapters.lab.findings import findings_of, past_runs
+from ..adapters.lab.lab import Lab
+from ..adapters.store.backups import back_up
+from ..adapters.store.database import Store, StoreError
 from ..engine.campaign import Campaign
 from ..engine.design.planning import Policy
 from ..engine.errors import InputError

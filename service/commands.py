@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ..adapters import messages as m
-from ..adapters.payloads import instant
-from ..adapters.published import Reply
-from ..adapters.records import CommandRecord, NoteRecord, RunRecord
+from ..adapters.contract import messages as m
+from ..adapters.contract.published import Reply
+from ..adapters.contract.records import CommandRecord, NoteRecord, RunRecord
+from ..adapters.parsing.payloads import instant
 from ..engine.design.planning import require_runs
 from ..engine.errors import InputError
 from . import days, strays

@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from ..adapters.backups import folder_of
-from ..adapters.broker import embedded_broker
-from ..adapters.lab import Lab
-from ..adapters.messages import BRAKES, Request
-from ..adapters.mqtt import Connection, Endpoint, Message
-from ..adapters.payloads import MAX_BYTES
-from ..adapters.published import Alarm, Online, Result, RollCall, Setpoint
-from ..adapters.store import Store
+from ..adapters.contract.messages import BRAKES, Request
+from ..adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
+from ..adapters.lab.lab import Lab
+from ..adapters.mqtt.broker import embedded_broker
+from ..adapters.mqtt.connection import Connection, Endpoint, Message
+from ..adapters.parsing.payloads import MAX_BYTES
+from ..adapters.store.backups import folder_of
+from ..adapters.store.database import Store
 from .analysis import Analyst
 from .events import Away, BackUp, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick
 from .inbox import Inbox

@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 from itertools import count
 from typing import Any
 
-from ..adapters.cron import next_firing
-from ..adapters.published import Findings
-from ..adapters.records import DayRecord
+from ..adapters.contract.published import Findings
+from ..adapters.contract.records import DayRecord
+from ..adapters.parsing.cron import next_firing
 from ..engine.design.criteria import Criterion
 from .events import BackUp
 from .state import Day

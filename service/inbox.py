@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from ..adapters.messages import Request
+from ..adapters.contract.messages import Request
 from .events import Event, FromRig, Tick
 
 MAX_COMMANDS = 200

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ..adapters import marks
-from ..adapters.lab import Lab
-from ..adapters.messages import Request, read_request
-from ..adapters.mqtt import Message
-from ..adapters.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
-from ..adapters.records import Record
-from ..adapters.store import Store, StoreError, StoreGoneError
+from ..adapters.contract.messages import Request, read_request
+from ..adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
+from ..adapters.contract.records import Record
+from ..adapters.lab.lab import Lab
+from ..adapters.mqtt.connection import Message
+from ..adapters.store import marks
+from ..adapters.store.database import Store, StoreError, StoreGoneError
 from .events import (
     Assessed,
     Burst,

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
-from ..adapters.lab import Lab
-from ..adapters.mqtt import Message
-from ..adapters.published import Published, Reply, RollCall, ServiceState
+from ..adapters.contract.published import Published, Reply, RollCall, ServiceState
+from ..adapters.lab.lab import Lab
+from ..adapters.mqtt.connection import Message
 from ..adapters.simulator import exchange
-from ..adapters.store import Store
+from ..adapters.store.database import Store
 from ..simulators.rig import Rig
 from .analysis import Analyst
 from .daemon import new_token

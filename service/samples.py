@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ..adapters.messages import Reading
-from ..adapters.records import SampleRecords
+from ..adapters.contract.messages import Reading
+from ..adapters.contract.records import SampleRecords
 from ..engine.model.timing import CLOCK_JUMP_S, DATED
 from .events import Now
 from .state import Flight, Watch

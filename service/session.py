@@ -12,12 +12,12 @@ Each event is handled by its own rule, and then `_advance` does whatever has bec
 from contextlib import suppress
 from dataclasses import replace
 
-from ..adapters.lab import Lab
-from ..adapters.messages import Reading, Request, read_samples, read_status
-from ..adapters.payloads import parse_json
-from ..adapters.published import Gap, Result, RollCall
-from ..adapters.records import ResultRecord
-from ..adapters.store import Store
+from ..adapters.contract.messages import Reading, Request, read_samples, read_status
+from ..adapters.contract.published import Gap, Result, RollCall
+from ..adapters.contract.records import ResultRecord
+from ..adapters.lab.lab import Lab
+from ..adapters.parsing.payloads import parse_json
+from ..adapters.store.database import Store
 from ..engine.errors import InputError
 from . import absence, days, strays, timeouts
 from .commands import on_request

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ..adapters.messages import Status
-from ..adapters.payloads import is_blank, number
-from ..adapters.published import Result
-from ..adapters.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from ..adapters.contract.messages import Status
+from ..adapters.contract.published import Result
+from ..adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from ..adapters.parsing.payloads import is_blank, number
 from . import strays
 from .state import Flight
 from .step import Step

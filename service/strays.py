@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ..adapters.messages import Status
-from ..adapters.published import Cancel
+from ..adapters.contract.messages import Status
+from ..adapters.contract.published import Cancel
 from .state import Stray
 from .step import Step
 

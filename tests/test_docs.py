@@ -9,8 +9,8 @@ import tomllib
 import pytest
 
 from spraydoe import adapters, engine
-from spraydoe.adapters.config import Config
-from spraydoe.adapters.messages import COMMANDS
+from spraydoe.adapters.config.sections import Config
+from spraydoe.adapters.contract.messages import COMMANDS
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
 

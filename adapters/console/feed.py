@@ -4,10 +4,10 @@ import threading
 from collections import deque
 from typing import Any
 
-from ..client import SERVICE_TOPICS, Client
-from ..lab import Lab
-from ..messages import read_samples
-from ..mqtt import Endpoint
+from ..contract.messages import read_samples
+from ..lab.lab import Lab
+from ..mqtt.client import SERVICE_TOPICS, Client
+from ..mqtt.connection import Endpoint
 
 _SAMPLES_SHOWN = 300
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ...simulators.controller import Controller, Payload
-from ..lab import Lab
-from ..mqtt import BrokerError, Connection, Endpoint, Message
+from ..lab.lab import Lab
+from ..mqtt.connection import BrokerError, Connection, Endpoint, Message
 from ..simulator import CONTROLLER_FILTERS
 
 

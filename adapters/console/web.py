@@ -15,10 +15,10 @@ from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from ...engine.errors import InputError
-from ..config import is_loopback
-from ..messages import COMMANDS
-from ..mqtt import BrokerError
-from ..payloads import MAX_BYTES, parse_json
+from ..config.sections import is_loopback
+from ..contract.messages import COMMANDS
+from ..mqtt.connection import BrokerError
+from ..parsing.payloads import MAX_BYTES, parse_json
 from .feed import Feed
 from .manual import ManualRig
 

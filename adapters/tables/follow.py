@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.errors import InputError
-from .columns import Column
+from ..parsing.columns import Column
 from .headers import HEADER_WITHIN, names_any
 from .history import History, mark
 from .lines import Lines

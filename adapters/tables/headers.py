@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
-from .columns import Column, key
-from .dates import as_text
-from .numbers import is_missing
+from ..parsing.columns import Column, key
+from ..parsing.numbers import is_missing
+from ..parsing.times import as_text
 from .scaled import is_number
 from .sources import Cell, Row, Source
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ..text import encoding_of
+from ..parsing.text import encoding_of
 
 _CHUNK = 2**20
 _FINGERPRINT = 4096  # the bytes last read must still be in their place, or it is another file

@@ -13,10 +13,10 @@ import numpy as np
 from ...engine.model.gate import Gate, Range
 from ...engine.model.responses import Observation, Response
 from ...engine.region.factors import Factors
-from ..payloads import flag
-from .columns import Column, key
-from .dates import DayColumn, as_text
-from .numbers import is_missing
+from ..parsing.columns import Column, key
+from ..parsing.numbers import is_missing
+from ..parsing.payloads import flag
+from ..parsing.times import DayColumn, as_text
 from .table import Table, read_table
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from functools import lru_cache
 from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
-from .columns import Column, is_percent
-from .numbers import readings
+from ..parsing.columns import Column, is_percent
+from ..parsing.numbers import readings
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _BRACKETED = re.compile(r"\[[^\]]*\]")

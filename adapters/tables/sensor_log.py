@@ -6,10 +6,10 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from ..messages import TIME, VALID
-from ..payloads import flag, number
-from .columns import Column
-from .dates import as_text
+from ..contract.messages import TIME, VALID
+from ..parsing.columns import Column
+from ..parsing.payloads import flag, number
+from ..parsing.times import as_text
 from .sources import Cell
 from .table import Table, read_table
 

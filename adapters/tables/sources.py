@@ -14,7 +14,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from ...engine.errors import InputError
-from ..text import decode, read_bytes
+from ..parsing.text import decode, read_bytes
 from .scaled import Scaled, formatted
 
 MAX_BYTES = 20 * 2**20

@@ -9,10 +9,10 @@ from itertools import islice
 from pathlib import Path
 
 from ...engine.errors import InputError
-from .columns import Column, is_percent, key, split_unit
-from .dates import as_text
+from ..parsing.columns import Column, is_percent, key, split_unit
+from ..parsing.numbers import NumberColumn, is_missing, marks_shown, readings
+from ..parsing.times import as_text
 from .headers import first_header, is_header, is_unit_row, titles, top_rows
-from .numbers import NumberColumn, is_missing, marks_shown, readings
 from .scaled import Scaled, as_held, as_shown, is_number, is_percentage, means_shown
 from .sources import SPACES, Cell, Row, Source, sources_of
 

@@ -17,7 +17,7 @@ def main() -> None:
     try:
         app(prog_name="spraydoe")
     except (ValueError, RuntimeError, sqlite3.Error) as error:
-        from ...adapters.mqtt import BrokerError
+        from ...adapters.mqtt.connection import BrokerError
         from ...engine.errors import InputError
 
         if not isinstance(error, InputError | BrokerError | sqlite3.Error):

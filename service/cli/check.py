@@ -8,11 +8,11 @@ from functools import partial
 from os import R_OK, W_OK, access
 from pathlib import Path
 
-from ...adapters.broker import embedded_broker, is_listening
-from ...adapters.client import Client
-from ...adapters.gathering import gather
-from ...adapters.lab import Lab
-from ...adapters.mqtt import BrokerError, Connection, Endpoint, Role
+from ...adapters.lab.campaigns import gather
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.broker import embedded_broker, is_listening
+from ...adapters.mqtt.client import Client
+from ...adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
 from ...engine.errors import InputError
 from .output import print_json, say
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ...adapters.findings import findings_of
-from ...adapters.gathering import gather
-from ...adapters.lab import Lab
+from ...adapters.lab.campaigns import gather
+from ...adapters.lab.findings import findings_of
+from ...adapters.lab.lab import Lab
 from ...engine.errors import InputError
 from .display import print_findings
 from .output import print_json, say

@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...adapters.client import Client
-from ...adapters.config import load_config
-from ...adapters.lab import Lab
-from ...adapters.messages import BRAKES, COMMANDS
-from ...adapters.mqtt import Endpoint
-from ...adapters.published import Online, ServiceState
+from ...adapters.config.sections import load_config
+from ...adapters.contract.messages import BRAKES, COMMANDS
+from ...adapters.contract.published import Online, ServiceState
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.client import Client
+from ...adapters.mqtt.connection import Endpoint
 from ...engine.errors import InputError
 from .arguments import numbers, pair
 from .display import describe_values, headline, print_state

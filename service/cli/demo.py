@@ -13,13 +13,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...adapters import paper, scaffold
-from ...adapters.broker import LOOPBACK, free_port
-from ...adapters.client import Client
-from ...adapters.gathering import gather
-from ...adapters.lab import Lab
-from ...adapters.mqtt import BrokerError, Endpoint
-from ...adapters.published import Result, ServiceState
+from ...adapters import paper
+from ...adapters.config import scaffold
+from ...adapters.contract.published import Result, ServiceState
+from ...adapters.lab.campaigns import gather
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.broker import LOOPBACK, free_port
+from ...adapters.mqtt.client import Client
+from ...adapters.mqtt.connection import BrokerError, Endpoint
 from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
@@ -220,7 +221,7 @@ def _print_truth(effects: dict[str, Any]) -> None:
 
 
 def _show_console(lab: Lab, stop: threading.Event) -> None:
-    from ...adapters.console import serve_console  # the web server is slow to import
+    from ...adapters.console.server import serve_console  # the web server is slow to import
 
     port = free_port()
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...adapters.exports import write_run_sheet
-from ...adapters.gathering import gather
-from ...adapters.lab import Lab
+from ...adapters.lab.campaigns import gather
+from ...adapters.lab.exports import write_run_sheet
+from ...adapters.lab.lab import Lab
 from ...engine.campaign import Campaign
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors, Settings

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ...adapters.lab import Lab
-from ...adapters.published import Findings, ServiceState
+from ...adapters.contract.published import Findings, ServiceState
+from ...adapters.lab.lab import Lab
 from .output import print_table, say
 
 

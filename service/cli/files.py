@@ -3,12 +3,12 @@
 import time
 from pathlib import Path
 
-from ...adapters import backups
-from ...adapters.exports import export_runs, export_samples
-from ...adapters.imports import import_log, import_runs
-from ...adapters.lab import Lab
-from ...adapters.store import Store, StoreBusyError
-from ...adapters.tables.dates import DayColumn
+from ...adapters.lab.exports import export_runs, export_samples
+from ...adapters.lab.imports import import_log, import_runs
+from ...adapters.lab.lab import Lab
+from ...adapters.parsing.times import DayColumn
+from ...adapters.store import backups
+from ...adapters.store.database import Store, StoreBusyError
 from ...engine.campaign import TODAY
 from ...engine.errors import InputError
 from .arguments import numbers
@@ -65,7 +65,7 @@ def restore(config: Path, backup: Path) -> None:
 
 
 def report(config: Path, out: Path, day: str | None, data: list[Path]) -> None:
-    from ...adapters.report import write_report  # matplotlib is slow to import
+    from ...adapters.report.page import write_report  # matplotlib is slow to import
 
     lab = Lab(config)
     lab.refuse_to_overwrite(out, data)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...adapters.gathering import gather
-from ...adapters.lab import Lab
-from ...adapters.scaffold import toml_key, toml_value
+from ...adapters.config.scaffold import toml_key, toml_value
+from ...adapters.lab.campaigns import gather
+from ...adapters.lab.lab import Lab
 from ...engine.campaign import Campaign
 from ...engine.diagnosis.outliers import screen
 from ...engine.model.glm import Data, Fit

@@ -8,9 +8,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ...adapters import guessing, scaffold
-from ...adapters.exports import write_run_sheet
-from ...adapters.lab import Lab
+from ...adapters.config import scaffold
+from ...adapters.lab import guessing
+from ...adapters.lab.exports import write_run_sheet
+from ...adapters.lab.lab import Lab
 from ...adapters.tables.table import read_table
 from ...engine.errors import InputError
 from ...engine.model.responses import Response

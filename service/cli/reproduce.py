@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...adapters import paper
-from ...adapters.lab import Lab
+from ...adapters.lab.lab import Lab
 from ...engine.campaign import TODAY, Campaign
 from ...engine.design.criteria import Criterion, Measure, Objective
 from ...engine.design.information import Scenario, Stack, information

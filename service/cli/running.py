@@ -3,8 +3,8 @@
 import logging
 from pathlib import Path
 
-from ...adapters.lab import Lab
-from ...adapters.mqtt import Endpoint
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.connection import Endpoint
 from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.follow import Follower
 from ...adapters.tail import publish_log
@@ -36,7 +36,7 @@ def tail(config: Path, file: Path) -> None:
 
 
 def console(config: Path, host: str, port: int, token: str | None, manual: bool) -> None:
-    from ...adapters.console import serve_console  # the web server is slow to import
+    from ...adapters.console.server import serve_console  # the web server is slow to import
 
     log_to_stderr(running=True)
     stop = stop_on_signal()

@@ -8,8 +8,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from ...adapters import paper
-from ...adapters.lab import Lab
-from ...adapters.plots import save_study_plot
+from ...adapters.lab.lab import Lab
+from ...adapters.report.plots import save_study_plot
 from ...engine.campaign import Campaign
 from ...engine.design.criteria import Criterion
 from ...engine.errors import InputError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from spraydoe.adapters.parsing.columns import Column
 from spraydoe.adapters.tables import history
-from spraydoe.adapters.tables.columns import Column
 from spraydoe.adapters.tables.follow import Follower
 from spraydoe.engine import InputError
 from support.oracle import CASES

@@ -4,11 +4,11 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.exports import export_runs
-from spraydoe.adapters.gathering import gather
-from spraydoe.adapters.imports import import_log, import_runs
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.store import Store
+from spraydoe.adapters.lab.campaigns import gather
+from spraydoe.adapters.lab.exports import export_runs
+from spraydoe.adapters.lab.imports import import_log, import_runs
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
 from spraydoe.service.cli.arguments import numbers
 from support.bench import samples_around

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 
 from spraydoe.adapters import load_campaign
-from spraydoe.adapters.exports import export_runs
-from spraydoe.adapters.imports import import_runs
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.store import Store
+from spraydoe.adapters.lab.exports import export_runs
+from spraydoe.adapters.lab.imports import import_runs
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
 from support.oracle import CASES
 

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spraydoe.adapters.fields import FieldNames
-from spraydoe.adapters.messages import COMMANDS, SAMPLE_COLUMNS, read_request, read_samples, read_status
-from spraydoe.adapters.payloads import parse_json
-from spraydoe.adapters.tables.columns import Column
+from spraydoe.adapters.contract.messages import COMMANDS, SAMPLE_COLUMNS, read_request, read_samples, read_status
+from spraydoe.adapters.parsing.columns import Column
+from spraydoe.adapters.parsing.fields import FieldNames
+from spraydoe.adapters.parsing.payloads import parse_json
 from spraydoe.engine import InputError
 
 FIELDS = FieldNames([Column("temperature", "°C", ("T_mean",)), Column("velocity"), *SAMPLE_COLUMNS])

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters import backups
-from spraydoe.adapters.store import Store
+from spraydoe.adapters.store import backups
+from spraydoe.adapters.store.database import Store
 
 DAEMON = (10001, 10002)
 

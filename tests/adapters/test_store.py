@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters import backups, store
-from spraydoe.adapters.gathering import gather
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.schema import MIGRATIONS
-from spraydoe.adapters.store import Store
+from spraydoe.adapters.lab.campaigns import gather
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.store import backups
+from spraydoe.adapters.store import database as store
+from spraydoe.adapters.store.database import Store
+from spraydoe.adapters.store.migrations import MIGRATIONS
 from spraydoe.engine import InputError
 from support.bench import TestBench, samples_around
 from support.labs import paper_config, write_csv

@@ -6,9 +6,9 @@ from itertools import product
 import openpyxl
 import pytest
 
-from spraydoe.adapters.guessing import guess_columns
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.tables.columns import Column
+from spraydoe.adapters.lab.guessing import guess_columns
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.parsing.columns import Column
 from spraydoe.adapters.tables.follow import Follower
 from spraydoe.adapters.tables.sensor_log import read_samples
 from spraydoe.adapters.tables.table import read_table

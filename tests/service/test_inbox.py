@@ -1,4 +1,4 @@
-from spraydoe.adapters.mqtt import Message
+from spraydoe.adapters.mqtt.connection import Message
 from spraydoe.service.events import FromRig, Now, Tick
 from spraydoe.service.inbox import Inbox
 

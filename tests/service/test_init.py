@@ -7,7 +7,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from spraydoe.adapters.guessing import guess_columns
+from spraydoe.adapters.lab.guessing import guess_columns
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.engine import InputError
 from spraydoe.service.cli import fit, init, study

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.lab.lab import Lab
 from spraydoe.service import commands
 from spraydoe.service.events import Connected
 from support.bench import samples_around

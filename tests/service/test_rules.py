@@ -13,9 +13,9 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.messages import Request
-from spraydoe.adapters.mqtt import Message
+from spraydoe.adapters.contract.messages import Request
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.mqtt.connection import Message
 from spraydoe.service.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench

@@ -4,8 +4,8 @@ import sqlite3
 
 import pytest
 
-from spraydoe.adapters.lab import Lab
-from spraydoe.adapters.mqtt import Message
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.mqtt.connection import Message
 from spraydoe.service import session
 from spraydoe.service.loop import as_request
 from support.labs import CENTER, paper_config, write_csv

@@ -1,6 +1,6 @@
 """The offline bench, with short ways to play the rig and to look at what was published."""
 
-from spraydoe.adapters.lab import Lab
+from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.simulator import build_rig
 from spraydoe.service.offline import Bench
 

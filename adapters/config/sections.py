@@ -1,0 +1,318 @@
+"""The config file: its keys, their defaults, and errors that name the key."""
+
+import ipaddress
+import re
+import tomllib
+from datetime import time
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from ...engine.design.criteria import Criterion
+from ...engine.design.planning import MAX_RUNS
+from ...engine.errors import InputError
+from ...engine.model.responses import MAX_RESPONSES, Family, Link
+from ...engine.region.factors import MAX_FACTORS
+from ..parsing import cron
+from ..parsing.text import decode, name_and_remedy, odd_character_note, read_bytes
+
+MAX_BYTES = 2**20
+RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
+
+Mode = Literal["approve", "auto"]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+def _clock_time(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        return time.fromisoformat(value.zfill(5)).replace(tzinfo=None)
+    except ValueError:
+        raise ValueError('must be a time of day, such as "04:00"') from None
+
+
+File = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class RigSection(Section):
+    id: str = Field(pattern=r"^[A-Za-z0-9_-]{1,64}$", description="Letters, digits, - and _")
+    mode: Mode = "approve"
+    timezone: str | None = None
+    resume_after_restart: bool = False
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError('must be a time zone, such as "Europe/Berlin"') from None
+        return name
+
+
+class Credentials(Section):
+    username: str | None = None
+    password_env: str | None = None
+    password_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+    ca_file: File | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.password_env and self.password_file:
+            raise ValueError("takes password_env or password_file, not both")
+        if (self.password_env or self.password_file) and not self.username:
+            raise ValueError("needs a username beside the password")
+        if self.key_file and not self.cert_file:
+            raise ValueError("needs a cert_file beside key_file")
+        return self
+
+
+class MqttSection(Credentials):
+    host: str = Field(default="127.0.0.1", pattern=r"^[\w.:%-]+$", description="A host name or an IP address")
+    port: int = Field(default=1883, ge=1, le=65535)
+    embedded: bool = True
+    tls: bool = Field(default=False, description="Implied by ca_file or cert_file. Alone, it uses the system's CAs")
+    operator: Credentials | None = None
+    rig: Credentials | None = None
+
+    @model_validator(mode="after")
+    def _embedded_is_local(self) -> Self:
+        if self.embedded and (self.host not in ("127.0.0.1", "localhost") or self.tls or self.ca_file):
+            raise ValueError(
+                "has embedded = true, but the embedded broker serves only 127.0.0.1 (loopback), without TLS. "
+                "To use another broker, set embedded = false"
+            )
+        return self
+
+
+class StorageSection(Section):
+    path: File | None = None
+    backups_kept: int = Field(default=14, ge=0)
+
+
+class DataSection(Section):
+    initial: File | None = None
+
+
+class FactorSection(Section):
+    min: float
+    max: float
+    center: float | None = None
+    scale: Positive | None = None
+    resolution: Positive | None = None
+    label: str = ""
+    unit: str = ""
+    aliases: list[str] = []
+
+
+class ResponseSection(Section):
+    family: Family = "gamma"
+    link: Link | None = None
+    terms: list[str] | None = None
+    day_effect: float = 0.0
+    weight: NotNegative = 1.0
+    valid: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    tolerance: Positive | None = None
+    label: str = ""
+    unit: str = ""
+    aliases: list[str] = []
+
+    @field_validator("valid")
+    @classmethod
+    def _is_a_range(cls, valid: list[float]) -> list[float]:
+        if valid[0] >= valid[1]:
+            raise ValueError("must be [lowest, highest]")
+        return valid
+
+
+class DesignSection(Section):
+    runs: int = Field(default=4, ge=1, le=MAX_RUNS)
+    criterion: Criterion = "d"
+    alpha: Share = 0.5
+    day_effect_spread: list[float] = Field(default=[1.0], min_length=1, max_length=25)
+    max_radius: Positive | None = None
+    constraints: list[str] = Field(default=[], max_length=50)
+    candidates: File | None = None
+    stop_early: bool = False
+    seed: int = Field(default=0, ge=0)
+
+
+class RunSection(Section):
+    settle_s: NotNegative = 0.0
+    min_samples: int = Field(default=5, ge=1)
+    frozen_s: NotNegative = 10.0
+    silence_s: Seconds = 30.0
+    resend_s: Seconds = 2.0
+    accept_timeout_s: Seconds = 60.0
+    run_timeout_s: Seconds = 900.0
+
+
+class ScheduleSection(Section):
+    day_ends_at: Annotated[time, BeforeValidator(_clock_time)] = time(4)
+    prepare_day: str | None = None
+
+    @field_validator("prepare_day")
+    @classmethod
+    def _is_cron(cls, expression: str) -> str:
+        cron.parse(expression)
+        return expression
+
+
+class ProductionSection(Section):
+    settings: dict[str, float] = {}
+
+
+class FaultsSection(Section):
+    """Chances: per message for the first four, per sample for `spike`, and per run for the rest."""
+
+    drop: Share = 0.0
+    repeat: Share = 0.0
+    late: Share = 0.0
+    reorder: Share = 0.0
+    spike: Share = 0.0
+    frozen: Share = 0.0
+    silent: Share = 0.0
+    warm_up: Share = 0.0
+    reject: Share = 0.0
+    abort: Share = 0.0
+    restart: Share = 0.0
+    inexact: Share = 0.0
+
+
+class SimulatorSection(Section):
+    day_effects: dict[str, float] = {}
+    seed: int = Field(default=0, ge=0)
+    faults: FaultsSection = FaultsSection()
+
+
+class Config(Section):
+    """The config of one rig. Paths in it are relative to the file."""
+
+    rig: RigSection
+    factors: dict[str, FactorSection] = Field(min_length=1, max_length=MAX_FACTORS)
+    responses: dict[str, ResponseSection] = Field(min_length=1, max_length=MAX_RESPONSES)
+    mqtt: MqttSection = MqttSection()
+    storage: StorageSection = StorageSection()
+    data: DataSection = DataSection()
+    design: DesignSection = DesignSection()
+    run: RunSection = RunSection()
+    schedule: ScheduleSection = ScheduleSection()
+    production: ProductionSection = ProductionSection()
+    simulator: SimulatorSection = SimulatorSection()
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        for name in [*self.factors, *self.responses]:
+            if name in RESERVED or not name.strip() or (name in self.factors and name in self.responses):
+                raise ValueError(f"cannot use {name!r} as the name of a factor or response. Choose another")
+        for place, used, known in (
+            ("production.settings", self.production.settings, self.factors),
+            ("simulator.day_effects", self.simulator.day_effects, self.responses),
+        ):
+            if unknown := [name for name in used if name not in known]:
+                raise ValueError(f"has {unknown[0]!r} in {place}, which is none of {', '.join(known)}")
+        return self
+
+    @model_validator(mode="after")
+    def _formulas_are_plain(self) -> Self:
+        """The engine would refuse these too, but without a word on a character that looks right."""
+        formulas = [("design.constraints", text.strip()) for text in self.design.constraints]
+        for name, response in self.responses.items():
+            formulas += [(f"responses.{name}.terms", "".join(term.split())) for term in response.terms or ()]
+        in_names = str.maketrans("", "", "".join(self.factors))
+        for place, text in formulas:
+            if note := odd_character_note(text.translate(in_names)):
+                raise ValueError(f"cannot use {text[:60]!r} in {place}.{note.removesuffix('.')}")
+        return self
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def load_config(path: Path) -> Config:
+    text = decode(read_bytes(path, MAX_BYTES))
+    try:
+        return Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {_syntax_fault(text, str(error))}") from None
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Config, "the config"))) from None
+
+
+def _syntax_fault(text: str, error: str) -> str:
+    """Names a foreign character in the word where tomllib stopped, or a curly quote that failed to close a text."""
+    lines = text.split("\n")
+    place = re.search(r"line (\d+), column (\d+)\)$", error)
+    row, column = (int(place[1]), int(place[2])) if place else (len(lines), len(lines[-1]) + 1)
+    line = lines[row - 1]
+    found = re.compile(r"[^ \t,#\"']*?([^\t -~])").match(line, column - 1)
+    if column > len(line):
+        found = re.search("([“”‘’])", line)
+    if found:
+        return f"line {row}, column {found.end()} has the character {name_and_remedy(found[1])}"
+    return f"{error}. Put text in straight quotes, and write decimals with a point and paths with forward slashes."
+
+
+def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[str]:
+    """One sentence for each fault in a config or a command, unknown keys first."""
+    lines: list[str] = []
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:5]:
+        *parents, key = fault["loc"] or (whole,)
+        place = ".".join(str(part)[:60] for part in (*parents, key))
+        fields = _fields_at(model, parents)
+        if fault["type"] == "extra_forbidden":
+            nearest = get_close_matches(str(key), fields, n=1, cutoff=0.5)
+            remedy = f"Did you mean {' or '.join(nearest)}?" if nearest else f"Known keys: {', '.join(fields)}."
+            if key == "password":
+                remedy = "A password does not belong in this file: use password_env or password_file."
+            lines.append(f"{place} is not a known key. {remedy}")
+        elif fault["type"] == "missing":
+            lines.append(f"{place} is required. Add it.")
+        elif fault["type"] == "value_error":
+            lines.append(f"{place} {fault['msg'].removeprefix('Value error, ')}.")
+        else:
+            reason = fields[key].description if fault["type"] == "string_pattern_mismatch" else fault["msg"]
+            lines.append(f"{place} cannot be {str(fault['input'])[:60]!r}. {reason}.")
+        refused = key if fault["type"] == "extra_forbidden" else fault["input"]
+        if isinstance(refused, str) and fault["type"] != "string_too_long":
+            lines[-1] += odd_character_note(refused)
+    return lines
+
+
+def _fields_at(model: type[BaseModel], location: list[int | str]) -> dict[Any, Any]:
+    for part in location:
+        if field := model.model_fields.get(str(part)):
+            kinds = (field.annotation, *get_args(field.annotation))
+            model = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), model)
+    return dict(model.model_fields)

@@ -1,0 +1,274 @@
+"""The messages that the daemon takes in: from the rig, read leniently, and from operators, read strictly."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
+
+from ...engine.design.criteria import Criterion
+from ...engine.design.planning import MAX_RUNS
+from ...engine.errors import InputError
+from ..config.sections import Mode, explain
+from ..parsing.columns import Column
+from ..parsing.fields import FieldNames
+from ..parsing.payloads import clock_reading, flag, number, parse_json, typed_number
+
+MAX_TEXT = 2000
+TIME = Column("time", others=("timestamp", "Zeit", "Uhrzeit"))
+VALID = Column("valid", others=("gültig",))
+SAMPLE_COLUMNS = (Column("run_id"), Column("seq"), TIME, VALID)
+
+
+def _name(value: Any) -> Any:
+    """A gateway or a script may send an id as a number."""
+    return str(value) if type(value) is int else value
+
+
+def _sequence_number(value: Any) -> int | None:
+    whole = value if type(value) is int else number(value)
+    return int(whole) if whole is not None and abs(whole) < 2**63 and whole == int(whole) else None
+
+
+def _required_number(value: Any) -> float:
+    if (result := typed_number(value)) is None:
+        raise ValueError(f"must be a number, not {str(value)[:40]!r}")
+    return result
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Id = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
+Number = Annotated[float, BeforeValidator(_required_number)]
+Runs = Annotated[int, Field(ge=1, le=MAX_RUNS), BeforeValidator(_required_number)]
+Text = Annotated[str, Field(max_length=MAX_TEXT), BeforeValidator(_name)]
+Time = Annotated[
+    Any,
+    WithJsonSchema({"type": ["string", "number", "null"]}),
+    Field(description="RFC 3339, or epoch seconds or milliseconds. Without a zone, the rig's is meant"),
+]
+RigState = Literal["accepted", "spraying", "finished", "rejected", "aborted"]
+
+
+class Sample(BaseModel):
+    """One reading of the sensor. Each response is a further field, under its name or an alias."""
+
+    model_config = ConfigDict(extra="allow")
+
+    run_id: str | None = None
+    seq: int | None = None
+    time: Time = None
+    valid: bool = True
+
+
+class Status(BaseModel):
+    """What the controller reports. `readings` may come with `finished`, in place of samples."""
+
+    run_id: Id
+    state: Annotated[RigState, BeforeValidator(_word)]
+    settings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
+    readings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
+    reason: Annotated[str | None, BeforeValidator(lambda v: None if v is None else str(v)[:MAX_TEXT])] = None
+
+    @property
+    def is_final(self) -> bool:
+        return self.state not in ("accepted", "spraying")
+
+
+_STATUS_FIELDS = FieldNames([Column(name) for name in Status.model_fields])
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    id: Id | None = None
+    expires_at: Time = None
+
+
+class StartDay(Command):
+    day: (
+        Annotated[
+            str,
+            Field(pattern=r"^\S([^\x00-\x1f]{0,62}\S)?$", description="Use 1 to 64 characters"),
+            BeforeValidator(_name),
+        ]
+        | None
+    ) = None
+    runs: Runs | None = None
+    criterion: Criterion | None = None
+
+
+class EndDay(Command):
+    pass
+
+
+class Approve(Command):
+    run_id: Id
+
+
+class Override(Command):
+    settings: dict[str, Number] = Field(min_length=1)
+    run_id: Id | None = None
+
+
+class Skip(Command):
+    run_id: Id | None = None
+
+
+class Brake(Command):
+    """It only ever makes things safer, so it is obeyed whatever else is wrong with the message or the daemon."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True)
+
+
+class Pause(Brake):
+    pass
+
+
+class Resume(Command):
+    pass
+
+
+class Abort(Brake):
+    pass
+
+
+class ExcludeRun(Command):
+    run_id: Id
+    reason: Text | None = None
+
+
+class IncludeRun(Command):
+    run_id: Id
+    reason: Text | None = None
+
+
+class RepeatRun(Command):
+    run_id: Id
+
+
+class Set(Command):
+    mode: Mode | None = None
+    runs: Runs | None = None
+    criterion: Criterion | None = None
+    alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _sets_something(self) -> Self:
+        if all(value is None for value in (self.mode, self.runs, self.criterion, self.alpha)):
+            raise ValueError("needs at least one of mode, runs, criterion and alpha")
+        return self
+
+
+class RecordRun(Command):
+    settings: dict[str, Number]
+    responses: dict[str, Annotated[float | None, BeforeValidator(typed_number)]]
+
+
+class Confirm(Command):
+    pass
+
+
+class Note(Command):
+    text: Annotated[Text, Field(min_length=1)]
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "start_day": StartDay,
+    "end_day": EndDay,
+    "approve": Approve,
+    "override": Override,
+    "skip": Skip,
+    "pause": Pause,
+    "resume": Resume,
+    "abort": Abort,
+    "exclude_run": ExcludeRun,
+    "include_run": IncludeRun,
+    "repeat_run": RepeatRun,
+    "set": Set,
+    "record_run": RecordRun,
+    "confirm": Confirm,
+    "note": Note,
+}
+BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
+
+
+@dataclass(frozen=True)
+class Request:
+    """An operator's message. It holds a `command`, or else the `error` to reply with."""
+
+    name: str
+    id: str | None
+    text: str
+    command: Command | None = None
+    error: str | None = None
+
+    @property
+    def is_brake(self) -> bool:
+        return isinstance(self.command, Brake)
+
+
+def read_request(name: str, payload: bytes) -> Request:
+    name, text, identifier = name[:60], payload[: 4 * MAX_TEXT].decode("utf-8", "replace"), None
+    with suppress(InputError):
+        if isinstance(given := _name(_object(parse_json(payload)).get("id")), str):
+            identifier = given[:200] or None
+    if (brake := name.strip(" /").lower()) in BRAKES:
+        return Request(brake, identifier, text, COMMANDS[brake]())
+    try:
+        fields = _object(parse_json(payload))
+        if name not in COMMANDS:
+            raise InputError(f"{name!r} is not a command. The commands are {', '.join(COMMANDS)}")
+        return Request(name, identifier, text, COMMANDS[name].model_validate(fields))
+    except InputError as error:
+        return Request(name, identifier, text, error=f"Refused: {error}.")
+    except ValidationError as error:
+        return Request(name, identifier, text, error=" ".join(explain(error, COMMANDS[name], name)))
+
+
+def read_status(payload: bytes) -> Status:
+    try:
+        return Status.model_validate(_STATUS_FIELDS.pick(_object(parse_json(payload))))
+    except ValidationError as error:
+        raise InputError(" ".join(explain(error, Status, "it")).rstrip(".")) from None
+
+
+def _object(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError("the payload is not a JSON object such as {}")
+    return value
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A sample once it is understood. `time` is seconds on the sensor's clock."""
+
+    run_id: str | None
+    seq: int | None
+    time: float | None
+    valid: bool
+    values: dict[str, float]
+
+
+def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Reading], str | None]:
+    """The readable samples of a parsed payload, and what is wrong with the rest.
+
+    `names` knows the responses and then `SAMPLE_COLUMNS`. A flag that cannot be read makes a sample invalid.
+    """
+    readings: list[Reading] = []
+    problem = None
+    for item in items if isinstance(items, list) else [items]:
+        fields = names.pick(item) if isinstance(item, dict) else None
+        if fields is None or not isinstance(run_id := _name(fields.pop("run_id", None)), str | None):
+            problem = "a sample is not a JSON object, or its run_id is not text"
+            continue
+        seq, time = _sequence_number(fields.pop("seq", None)), fields.pop("time", None)
+        valid = bool(flag(fields.pop("valid", True), blank=True))
+        values = {name: value for name, raw in fields.items() if (value := number(raw)) is not None}
+        readings.append(
+            Reading(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
+        )
+    return readings, problem

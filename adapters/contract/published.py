@@ -1,0 +1,208 @@
+"""The messages that the daemon publishes under `service/`."""
+
+from datetime import UTC, datetime
+from typing import ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from ...engine.design.criteria import Criterion
+from ...engine.diagnosis.correction import Correction, Prediction
+from ...engine.diagnosis.history import DayShift, Trend
+from ...engine.diagnosis.outliers import Misfit, Outlier
+from ...engine.diagnosis.verdicts import Verdict
+from ...engine.model.glm import DayEffect
+from ..config.sections import Mode
+from .records import NoteRecord, Source
+
+HEARTBEAT_S = 10.0
+HEARTBEAT_LIFE_S = 25.0  # one may be missed
+
+Phase = Literal["idle", "planning", "awaiting_approval", "commanded", "accepted", "spraying", "done"]
+
+
+def rfc3339(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Published(Part):
+    topic: ClassVar[str]
+    qos: ClassVar[int] = 1
+    retain: ClassVar[bool] = False
+
+    def payload(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+class Setpoint(Published):
+    """A run for the controller to make. Repeated until it is answered or expires; never retained or queued."""
+
+    topic = "service/setpoint"
+    qos = 0
+
+    run_id: str
+    day: str
+    settings: dict[str, float]
+    units: dict[str, str]
+    expires_at: str
+    source: Source
+
+
+class Cancel(Published):
+    """Withdraws a run not yet accepted. With `stop`, it also ends one in progress."""
+
+    topic = "service/cancel"
+
+    run_id: str
+    reason: str
+    stop: bool
+
+
+class Confirmation(Part):
+    """A confirming run against what was predicted for it."""
+
+    target: float | None
+    predicted: float
+    interval: tuple[float, float]
+    observed: float
+    agrees: bool
+
+
+class Result(Published):
+    """The answer to `finished`. If `counted` is false, `reason` says why."""
+
+    topic = "service/result"
+
+    run_id: str
+    day: str | None = None
+    settings: dict[str, float] = {}
+    responses: dict[str, float | None]
+    samples: int = 0
+    left_out: dict[str, int] = {}
+    counted: bool
+    reason: str | None = None
+    gap: bool = False
+    warnings: tuple[str, ...] = ()
+    day_effects: dict[str, DayEffect] = {}
+    verdicts: dict[str, Verdict] = {}
+    outliers: tuple[Outlier, ...] = ()
+    confirmation: dict[str, Confirmation] | None = None
+
+
+class Reply(Published):
+    """The answer to an operator's command. `run_id` names a run that the command created."""
+
+    topic = "service/reply"
+
+    id: str | None
+    command: str
+    ok: bool
+    error: str | None = None
+    run_id: str | None = None
+
+    def payload(self) -> bytes:
+        absent = {name for name in ("error", "run_id") if getattr(self, name) is None}
+        return self.model_dump_json(exclude=absent).encode()
+
+
+class Alarm(Published):
+    """Something that a person should look at."""
+
+    topic = "service/alarm"
+
+    code: str
+    message: str
+    time: str
+
+
+class Online(Published):
+    """True once the daemon is subscribed and ready, and again every 10 s. False alone is its last will.
+
+    `instance` tells one start of a daemon from another.
+    """
+
+    topic = "service/online"
+    retain = True
+
+    online: bool
+    time: str | None = None
+    instance: str | None = None
+
+    def payload(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+class RollCall(Published):
+    """Sent by a daemon before it starts. One that is running answers with its heartbeat."""
+
+    topic = "service/roll_call"
+
+    instance: str
+
+
+class Gap(Published):
+    """From a sensor's gateway, and its last will: samples may have been lost just now."""
+
+    topic = "rig/gap"
+
+
+class CurrentRun(Part):
+    run_id: str
+    settings: dict[str, float]
+    source: Source
+    extrapolates: bool
+    predicted: dict[str, Prediction]
+    withdrawn: bool
+
+
+class PastRun(Part):
+    """For a confirming run, `confirms` says what was sprayed, and whether that is still the advice."""
+
+    run_id: str
+    settings: dict[str, float]
+    responses: dict[str, float | None]
+    source: Source
+    excluded: bool
+    reason: str | None
+    confirmation: dict[str, Confirmation] | None
+    confirms: str | None = None
+
+
+class Findings(Part):
+    """What the runs so far say. `correction` is there once the day is done."""
+
+    runs: tuple[PastRun, ...] = ()
+    day_effects: dict[str, DayEffect] = {}
+    verdicts: dict[str, Verdict] = {}
+    outliers: tuple[Outlier, ...] = ()
+    misfits: tuple[Misfit, ...] = ()
+    advice: tuple[str, ...] = ()
+    correction: Correction | None = None
+    history: dict[str, list[DayShift]] = {}
+    trends: tuple[Trend, ...] = ()
+    notes: tuple[NoteRecord, ...] = ()
+
+
+class ServiceState(Published, Findings):
+    """All that a display needs. `plan` lists the settings of every run still to make, `run` first."""
+
+    topic = "service/state"
+    retain = True
+
+    phase: Phase
+    paused: bool
+    pause_reason: str | None
+    mode: Mode
+    criterion: Criterion
+    day: str | None
+    runs_done: int
+    runs_planned: int
+    run: CurrentRun | None
+    plan: list[dict[str, float]]
+    plan_extrapolates: list[bool]
+    alarms: tuple[Alarm, ...]
+    dropped: dict[str, int]
+    unknown_runs: tuple[str, ...] = ()

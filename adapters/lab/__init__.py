@@ -1,0 +1,1 @@
+"""A config, its files and its store, brought together as a Campaign; import, export and findings."""

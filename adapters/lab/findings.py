@@ -1,0 +1,96 @@
+"""A day's diagnosis joined with its stored runs and notes: what the topics, the console and the report show."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...engine.campaign import Campaign
+from ...engine.diagnosis.correction import Correction
+from ...engine.diagnosis.diagnosis import Diagnosis
+from ...engine.diagnosis.history import Trend
+from ...engine.errors import InputError
+from ...engine.region.factors import Factors
+from ..contract.published import Confirmation, Findings, PastRun
+from ..contract.records import RunRecord
+from ..store.database import Store
+
+_NOTES_SHOWN = 10
+_NOTE_LENGTH = 300
+
+
+def findings_of(
+    campaign: Campaign, diagnosis: Diagnosis, runs: Sequence[RunRecord], store: Store | None, with_correction: bool
+) -> Findings:
+    correction, advice = None, diagnosis.advice
+    if with_correction:
+        try:
+            correction = campaign.correct()
+        except InputError as error:
+            advice = (*advice, f"There are no corrected settings. {error}")
+    targets = {name: verdict.target for name, verdict in diagnosis.verdicts.items()}
+    return Findings(
+        runs=past_runs(runs, campaign.factors, targets, correction),
+        day_effects=diagnosis.day_effects,
+        verdicts=diagnosis.verdicts,
+        outliers=diagnosis.outliers,
+        misfits=diagnosis.misfits,
+        advice=advice,
+        correction=correction,
+        history=diagnosis.history,
+        trends=tuple(_beside_notes(trend, store) for trend in diagnosis.trends),
+        notes=tuple(replace(n, text=n.text[:_NOTE_LENGTH]) for n in (store.notes(_NOTES_SHOWN) if store else ())),
+    )
+
+
+def past_runs(
+    runs: Sequence[RunRecord], factors: Factors, targets: dict[str, float], advice: Correction | None
+) -> tuple[PastRun, ...]:
+    return tuple(
+        PastRun(
+            run_id=run.run_id,
+            settings=run.settings,
+            responses=run.responses,
+            source=run.source,
+            excluded=run.excluded,
+            reason=run.reason,
+            confirmation=_confirmation(run, targets) if run.source == "correction" else None,
+            confirms=_what_it_confirms(run, factors, advice) if run.source == "correction" else None,
+        )
+        for run in runs
+        if run.status == "finished"
+    )
+
+
+def _what_it_confirms(run: RunRecord, factors: Factors, advice: Correction | None) -> str:
+    """The run joins the fit, and so it often moves the very advice that it was to confirm."""
+    text = f"The confirming run {run.run_id} was sprayed at {factors.describe(run.settings)}."
+    if run.excluded:
+        text += " It is excluded."
+    if advice is not None and advice.settings != run.commanded:
+        moved = ", ".join(
+            f"{name} from {run.commanded[name]:.10g} to {value:.10g}"
+            for name, value in advice.settings.items()
+            if value != run.commanded[name]
+        )
+        text += f" The advice has moved since ({moved}), and this run did not try it."
+    return text
+
+
+def _confirmation(run: RunRecord, targets: dict[str, float]) -> dict[str, Confirmation]:
+    return {
+        name: Confirmation(
+            target=targets.get(name),
+            predicted=prediction.mean,
+            interval=prediction.interval,
+            observed=run.values[name],
+            agrees=prediction.interval[0] <= run.values[name] <= prediction.interval[1],
+        )
+        for name, prediction in run.predicted.items()
+        if name in run.values
+    }
+
+
+def _beside_notes(trend: Trend, store: Store | None) -> Trend:
+    notes = [note.text for day in (trend.before, trend.since) if store and day for note in store.notes_of(day)]
+    notes = list(dict.fromkeys(notes))[-3:]
+    quoted = "; ".join(f"“{text[:_NOTE_LENGTH]}”" for text in notes)
+    return replace(trend, text=f"{trend.text} Noted around then: {quoted}") if notes else trend

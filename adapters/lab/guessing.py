@@ -1,0 +1,136 @@
+"""Which columns of an initial day are factors and which are responses, and the factors' levels."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from ...engine.errors import InputError
+from ...engine.model.responses import MAX_RESPONSES
+from ...engine.region.factors import MAX_FACTORS, Factor
+from ..config.sections import RESERVED
+from ..parsing.columns import Column, key, split_unit
+from ..parsing.numbers import is_missing, readings
+from ..tables.runs import BLOCK
+from ..tables.table import Table
+
+Role = Literal["factor", "response", "ignored"]
+
+_BOOKKEEPING = re.compile(
+    r"(run|versuch|lauf|trial|exp(eriment)?|test|sample|probe|std|lfd)?(s?n[or]|s?nummer|number|id|order)?"
+    r"|pttype|centerpt|point(type)?|day|date|datum|tag|uhrzeit|index|seq|valid|excluded|samples"
+)
+_CLOCK = ("time", "zeit")
+_ALSO_QUANTITIES = ("id", "no", "index", "std", "exp", "probe", "point")  # inner diameter, nitric oxide, …
+_FIRST_SERIAL = 40_000  # a date as a spreadsheet counts it. Seconds since 1970 are larger still
+
+
+@dataclass(frozen=True)
+class Guess:
+    header: str
+    name: str
+    label: str
+    unit: str
+    role: Role
+    reason: str
+    values: list[float]
+
+
+def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
+    """A factor was set, so it has few levels that repeat. A response was measured, so its values differ."""
+    positions = [i for i, title in enumerate(table.header) if title]
+    forced: dict[int, Role] = {}
+    for name, role in overrides.items():
+        best = max(positions, key=lambda i: Column(name).rank(table.header[i]))
+        if not Column(name).rank(table.header[best]):
+            raise table.error(
+                f"has no column {name!r}. Its columns are {', '.join(table.header[i] for i in positions)}."
+            )
+        forced[best] = role
+
+    reasons = {i: "as you said" if i in forced else _why_ignored(table, i) for i in positions}
+    used = [i for i in positions if forced.get(i, "ignored" if reasons[i] else "") != "ignored"]
+    table.found = {str(i): i for i in used}
+    table.take(table.rows)  # with the columns known, footers can be told from data
+    numbers = table.numbers(table.found)
+    guesses: list[Guess] = []
+    for i in positions:
+        values = [value for value in numbers.get(str(i), ()) if value is not None]
+        levels = len(set(values))
+        role = "ignored" if i not in used else "factor" if _looks_set(values) else "response"
+        label = split_unit(table.header[i])[0]
+        name = _name(label, {guess.name for guess in guesses})
+        reason = reasons[i] or f"{levels} different values in {len(values)} rows"
+        guesses.append(Guess(table.header[i], name, label, table.units[i], forced.get(i, role), reason, values))
+    return guesses
+
+
+def _why_ignored(table: Table, position: int) -> str:
+    cells = [cell for cell in table.cells(position) if not is_missing(cell)]
+    values = [next(iter(read.values())) for cell in cells if (read := readings(cell))]
+    if len(values) <= len(cells) / 2:
+        return "not numbers" if cells else "empty"
+    if _is_bookkeeping(table.header[position], table.units[position], values):
+        return "bookkeeping"
+    return "does not vary" if len(set(values)) == 1 else ""
+
+
+def _looks_set(values: Sequence[float]) -> bool:
+    return len(set(values)) <= min(7, len(values) / 2)
+
+
+def _is_bookkeeping(header: str, unit: str, values: Sequence[float]) -> bool:
+    """By its name. Where that may also be a quantity's, such as a spray time, the values decide."""
+    name, levels = key(split_unit(header)[0] if unit else header), sorted(set(values))
+    counts = all(value.is_integer() for value in levels)
+    in_steps_of_one = counts and all(b - a == 1 for a, b in pairwise(levels))
+    if sorted(values) == list(range(1, len(values) + 1)) or BLOCK.rank(header):
+        return True
+    if name in _CLOCK:
+        runs_on = list(values) == sorted(values)
+        if not _looks_set(values):
+            return runs_on or not unit
+        is_hour = runs_on and in_steps_of_one and levels[0] >= 6
+        return not unit and (is_hour or levels[0] >= _FIRST_SERIAL)
+    if unit:
+        return False
+    if name == "gap":  # in an export, a flag
+        return set(levels) <= {0, 1}
+    if name in _ALSO_QUANTITIES:
+        return counts and (in_steps_of_one or not _looks_set(values))
+    return bool(_BOOKKEEPING.fullmatch(name))
+
+
+def _name(label: str, taken: set[str]) -> str:
+    """A name that works in a constraint, on a command line and as a JSON field."""
+    name = re.sub(r"\W+", "_", label).strip("_") or "column"
+    name = name if name == label and len(name) <= 3 else name.lower()
+    while name in taken or name in RESERVED:
+        name += "_"
+    return name
+
+
+def require_usable(table: Table, guesses: Sequence[Guess]) -> None:
+    for role, most in (("factor", MAX_FACTORS), ("response", MAX_RESPONSES)):
+        if not 1 <= (count := sum(guess.role == role for guess in guesses)) <= most:
+            raise table.error(
+                f"has {count} columns that look like a {role}, and 1 to {most} are needed. Use --{role} and --ignore."
+            )
+    for guess in guesses:
+        if guess.role != "ignored" and len(set(guess.values)) < 2:
+            raise InputError(f'{table.path}, column "{guess.header}": does not vary, so it cannot be a {guess.role}.')
+
+
+def factor_of(guess: Guess) -> Factor:
+    """In a factorial or central composite design, the factorial levels become -1 and 1."""
+    low, high = min(guess.values), max(guess.values)
+    center = _tidy((low + high) / 2)
+    distances = sorted({_tidy(abs(value - center), high - low) for value in guess.values} - {0})
+    scale = distances[0] if len(distances) <= 2 else _tidy((high - low) / 4)
+    return Factor(guess.name, low, high, center, scale, unit=guess.unit, label=guess.label)
+
+
+def _tidy(value: float, size: float | None = None) -> float:
+    return round(value, 9 - math.floor(math.log10(size or abs(value) or 1)))
