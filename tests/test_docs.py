@@ -71,7 +71,7 @@ def test_the_config_page_is_a_valid_config():
 
 
 def test_every_command_and_alarm_is_documented():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").glob("*.py"))
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").rglob("*.py"))
     codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
     assert len(codes) > 10
     assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()

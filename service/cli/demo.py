@@ -25,7 +25,7 @@ from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
 from ...engine.region.factors import Factors
-from .. import daemon
+from ..runtime import daemon
 from .display import describe_values, print_findings
 from .output import print_json, print_table, say
 from .signals import stop_on_signal

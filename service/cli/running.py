@@ -8,7 +8,7 @@ from ...adapters.mqtt.connection import Endpoint
 from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.follow import Follower
 from ...adapters.tail import publish_log
-from .. import daemon
+from ..runtime import daemon
 from .output import log_to_stderr
 from .signals import stop_on_signal
 

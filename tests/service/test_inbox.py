@@ -1,6 +1,6 @@
 from spraydoe.adapters.mqtt.connection import Message
-from spraydoe.service.events import FromRig, Now, Tick
-from spraydoe.service.inbox import Inbox
+from spraydoe.service.runtime.inbox import Inbox
+from spraydoe.service.session.events import FromRig, Now, Tick
 
 
 def test_ticks_go_on_under_a_stream_of_samples():

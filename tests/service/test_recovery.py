@@ -3,8 +3,8 @@
 import pytest
 
 from spraydoe.adapters.lab.lab import Lab
-from spraydoe.service import commands
-from spraydoe.service.events import Connected
+from spraydoe.service.session import commands
+from spraydoe.service.session.events import Connected
 from support.bench import samples_around
 from support.labs import paper_config
 

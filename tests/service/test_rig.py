@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.service import samples
+from spraydoe.service.session import samples
 from support.bench import samples_around
 
 HOT = {"temperature": 1519.4}

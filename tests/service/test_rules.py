@@ -16,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from spraydoe.adapters.contract.messages import Request
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.mqtt.connection import Message
-from spraydoe.service.events import Connected, FromRig, Started
+from spraydoe.service.session.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench
 from support.labs import paper_config, write_csv

@@ -6,8 +6,8 @@ import pytest
 
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.mqtt.connection import Message
-from spraydoe.service import session
-from spraydoe.service.loop import as_request
+from spraydoe.service.runtime.loop import as_request
+from spraydoe.service.session import dispatch as session
 from support.labs import CENTER, paper_config, write_csv
 from support.oracle import FACTORS, INITIAL
 

@@ -2,7 +2,7 @@
 
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.simulator import build_rig
-from spraydoe.service.offline import Bench
+from spraydoe.service.runtime.offline import Bench
 
 from . import oracle
 

@@ -1,7 +1,7 @@
 """The session's state as `service/state` shows it."""
 
-from ..adapters.config.sections import Config
-from ..adapters.contract.published import CurrentRun, Phase, ServiceState
+from ...adapters.config.sections import Config
+from ...adapters.contract.published import CurrentRun, Phase, ServiceState
 from .state import State
 
 

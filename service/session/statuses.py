@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from ..adapters.contract.messages import Status
-from ..adapters.contract.published import Result
-from ..adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
-from ..adapters.parsing.payloads import is_blank, number
+from ...adapters.contract.messages import Status
+from ...adapters.contract.published import Result
+from ...adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from ...adapters.parsing.payloads import is_blank, number
 from . import strays
+from .moves import Step
 from .state import Flight
-from .step import Step
 
 # A later state implies the earlier ones, so a report that ranks no higher than what we know is an echo.
 _RANK = {"commanded": 0, "expired": 0, "accepted": 1, "spraying": 2, "finished": 3, "rejected": 3, "aborted": 3}

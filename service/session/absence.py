@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ..adapters.contract.published import HEARTBEAT_LIFE_S
-from ..adapters.parsing.payloads import parse_json
+from ...adapters.contract.published import HEARTBEAT_LIFE_S
+from ...adapters.parsing.payloads import parse_json
 from . import commands, days, timeouts
 from .events import Connected, Started
-from .step import Step
+from .moves import Step
 
 
 def on_started(step: Step, event: Started) -> None:

@@ -3,19 +3,19 @@
 from dataclasses import replace
 from importlib.metadata import version
 
-from ..adapters.contract.published import Findings, Result
-from ..adapters.contract.records import PlanRecord, RunRecord
-from ..adapters.lab.findings import findings_of, past_runs
-from ..adapters.lab.lab import Lab
-from ..adapters.store.backups import back_up
-from ..adapters.store.database import Store, StoreError
-from ..engine.campaign import Campaign
-from ..engine.design.planning import Policy
-from ..engine.errors import InputError
-from ..engine.model.measurement import Measurement, measure
-from ..engine.region.factors import Settings
-from .events import Assess, Assessed, BackUp, Event, Job, MakePlan, Planned, Trouble
-from .state import Day, Forecast
+from ...adapters.contract.published import Findings, Result
+from ...adapters.contract.records import PlanRecord, RunRecord
+from ...adapters.lab.findings import findings_of, past_runs
+from ...adapters.lab.lab import Lab
+from ...adapters.store.backups import back_up
+from ...adapters.store.database import Store, StoreError
+from ...engine.campaign import Campaign
+from ...engine.design.planning import Policy
+from ...engine.errors import InputError
+from ...engine.model.measurement import Measurement, measure
+from ...engine.region.factors import Settings
+from ..session.events import Assess, Assessed, BackUp, Event, Job, MakePlan, Planned, Trouble
+from ..session.state import Day, Forecast
 
 _NO_DAY = "\n"  # no day can have this name
 # Whatever wild values do to the numerics, the run must get its result. Only then can a person exclude it.

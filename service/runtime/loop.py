@@ -7,14 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ..adapters.contract.messages import Request, read_request
-from ..adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
-from ..adapters.contract.records import Record
-from ..adapters.lab.lab import Lab
-from ..adapters.mqtt.connection import Message
-from ..adapters.store import marks
-from ..adapters.store.database import Store, StoreError, StoreGoneError
-from .events import (
+from ...adapters.contract.messages import Request, read_request
+from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
+from ...adapters.contract.records import Record
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.connection import Message
+from ...adapters.store import marks
+from ...adapters.store.database import Store, StoreError, StoreGoneError
+from ..session.dispatch import handle
+from ..session.events import (
     Assessed,
     Burst,
     Effect,
@@ -30,9 +31,8 @@ from .events import (
     StoreRecovered,
     Trouble,
 )
-from .session import handle
-from .state import State, from_snapshot, to_snapshot
-from .view import view
+from ..session.state import State, from_snapshot, to_snapshot
+from ..session.view import view
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from .moves import Step
 from .state import Flight, Timer
-from .step import Step
 
 _EXPIRED_KEPT = 3  # cancels go on for the latest few; older setpoints are long past their expires_at
 

@@ -5,13 +5,13 @@ from datetime import date, datetime, timedelta
 from itertools import count
 from typing import Any
 
-from ..adapters.contract.published import Findings
-from ..adapters.contract.records import DayRecord
-from ..adapters.parsing.cron import next_firing
-from ..engine.design.criteria import Criterion
+from ...adapters.contract.published import Findings
+from ...adapters.contract.records import DayRecord
+from ...adapters.parsing.cron import next_firing
+from ...engine.design.criteria import Criterion
 from .events import BackUp
+from .moves import DAY_IS_DONE, Step
 from .state import Day
-from .step import DAY_IS_DONE, Step
 
 
 def open_day(step: Step, name: str | None = None, runs: int | None = None, criterion: Criterion | None = None) -> None:

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ..adapters.contract.messages import Status
-from ..adapters.contract.published import Cancel
+from ...adapters.contract.messages import Status
+from ...adapters.contract.published import Cancel
+from .moves import Step
 from .state import Stray
-from .step import Step
 
 _KEPT = 8  # a rig makes one run at a time, so older ones have ended
 

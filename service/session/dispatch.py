@@ -12,13 +12,13 @@ Each event is handled by its own rule, and then `_advance` does whatever has bec
 from contextlib import suppress
 from dataclasses import replace
 
-from ..adapters.contract.messages import Reading, Request, read_samples, read_status
-from ..adapters.contract.published import Gap, Result, RollCall
-from ..adapters.contract.records import ResultRecord
-from ..adapters.lab.lab import Lab
-from ..adapters.parsing.payloads import parse_json
-from ..adapters.store.database import Store
-from ..engine.errors import InputError
+from ...adapters.contract.messages import Reading, Request, read_samples, read_status
+from ...adapters.contract.published import Gap, Result, RollCall
+from ...adapters.contract.records import ResultRecord
+from ...adapters.lab.lab import Lab
+from ...adapters.parsing.payloads import parse_json
+from ...adapters.store.database import Store
+from ...engine.errors import InputError
 from . import absence, days, strays, timeouts
 from .commands import on_request
 from .events import (
@@ -42,10 +42,10 @@ from .events import (
     Tick,
     Trouble,
 )
+from .moves import Step
 from .samples import on_gap, on_samples
 from .state import Flight, State
 from .statuses import on_status
-from .step import Step
 
 
 def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tuple[State, list[Effect]]:

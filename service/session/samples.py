@@ -3,12 +3,12 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ..adapters.contract.messages import Reading
-from ..adapters.contract.records import SampleRecords
-from ..engine.model.timing import CLOCK_JUMP_S, DATED
+from ...adapters.contract.messages import Reading
+from ...adapters.contract.records import SampleRecords
+from ...engine.model.timing import CLOCK_JUMP_S, DATED
 from .events import Now
+from .moves import Step
 from .state import Flight, Watch
-from .step import Step
 
 MAX_SAMPLES_PER_RUN = 500_000
 

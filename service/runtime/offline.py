@@ -5,16 +5,16 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
-from ..adapters.contract.published import Published, Reply, RollCall, ServiceState
-from ..adapters.lab.lab import Lab
-from ..adapters.mqtt.connection import Message
-from ..adapters.simulator import exchange
-from ..adapters.store.database import Store
-from ..simulators.rig import Rig
-from .analysis import Analyst
+from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.connection import Message
+from ...adapters.simulator import exchange
+from ...adapters.store.database import Store
+from ...simulators.rig import Rig
+from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Tick
 from .daemon import new_token
-from .events import Away, Connected, Event, FromRig, Job, Now, Present, Tick
 from .loop import Loop, as_request
+from .workers import Analyst
 
 _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
 

@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from ..adapters.contract.messages import Request
-from .events import Event, FromRig, Tick
+from ...adapters.contract.messages import Request
+from ..session.events import Event, FromRig, Tick
 
 MAX_COMMANDS = 200
 MAX_RIG_MESSAGES = 5000

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ..adapters.contract import messages as m
-from ..adapters.contract.published import Reply
-from ..adapters.contract.records import CommandRecord, NoteRecord, RunRecord
-from ..adapters.parsing.payloads import instant
-from ..engine.design.planning import require_runs
-from ..engine.errors import InputError
+from ...adapters.contract import messages as m
+from ...adapters.contract.published import Reply
+from ...adapters.contract.records import CommandRecord, NoteRecord, RunRecord
+from ...adapters.parsing.payloads import instant
+from ...engine.design.planning import require_runs
+from ...engine.errors import InputError
 from . import days, strays
 from .events import Log
+from .moves import Step
 from .state import Day, Flight, Forecast
-from .step import Step
 
 RIVAL = "Another daemon is running under this rig's id. Stop one of the two, wait half a minute, and resume."
 

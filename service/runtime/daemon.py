@@ -9,19 +9,19 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from ..adapters.contract.messages import BRAKES, Request
-from ..adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
-from ..adapters.lab.lab import Lab
-from ..adapters.mqtt.broker import embedded_broker
-from ..adapters.mqtt.connection import Connection, Endpoint, Message
-from ..adapters.parsing.payloads import MAX_BYTES
-from ..adapters.store.backups import folder_of
-from ..adapters.store.database import Store
-from .analysis import Analyst
-from .events import Away, BackUp, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick
+from ...adapters.contract.messages import BRAKES, Request
+from ...adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.broker import embedded_broker
+from ...adapters.mqtt.connection import Connection, Endpoint, Message
+from ...adapters.parsing.payloads import MAX_BYTES
+from ...adapters.store.backups import folder_of
+from ...adapters.store.database import Store
+from ..session.events import Away, BackUp, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .presence import Presence, call_the_roll, is_of_another
+from .workers import Analyst
 
 log = logging.getLogger(__name__)
 
