@@ -20,10 +20,10 @@ bench: .venv/.dev .venv-pyoptex/.ready  ## Measure speed; needs Mosquitto, and 1
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py
 
 soak: .venv/.dev  ## Run the property tests long, on fresh random cases
-	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/service/test_rules.py tests/engine/test_constraints.py tests/adapters/test_messages.py
+	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine/region/test_constraints.py tests/adapters/contract/test_messages.py
 
 chaos: .venv/.dev  ## Kill the daemon 200 times and Mosquitto 20 times
-	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/test_chaos.py
+	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py
 
 study: .venv/.run  ## Compare all strategies on simulated days
 	$(BIN)/spraydoe study adapters/paper/paper.toml --days 100 --plot docs/study.png
