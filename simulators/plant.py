@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..engine.errors import InputError
 from ..engine.model.glm import Fit
-from ..engine.region.factors import Array, Settings
+from ..engine.region.factors import Settings
 
 
 @dataclass(frozen=True)

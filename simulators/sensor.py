@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.region.factors import Array
+from ..engine.arrays import Array
 from .faults import Faults
 
 RATE_HZ = 10

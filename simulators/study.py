@@ -12,13 +12,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..engine.arrays import Array
 from ..engine.campaign import Campaign
 from ..engine.design.criteria import Criterion
 from ..engine.diagnosis.diagnosis import Diagnosis
 from ..engine.diagnosis.history import expected_effect
 from ..engine.errors import InputError
 from ..engine.model.responses import Observation
-from ..engine.region.factors import Array, Settings
+from ..engine.region.factors import Settings
 from ..engine.region.region import Region
 from .plant import Plant
 

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ...engine.region.factors import Mask
+from ...engine.arrays import Mask
 
 MAX_REMEMBERED = 1_000_000  # rows
 _MARK = struct.Struct("qq")

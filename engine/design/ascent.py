@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..region.factors import Array
+from ..arrays import Array
 from ..region.space import Space
 from .criteria import Objective
 

@@ -14,8 +14,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..arrays import Array
 from ..model.terms import model_matrix
-from ..region.factors import Array
 from ..region.region import Region
 from .information import Stack, with_day
 

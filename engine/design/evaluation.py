@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri, ncfdtr
 
+from ..arrays import Array
 from ..model.glm import Fit
-from ..region.factors import Array
 from .planning import MAX_RUNS, Problem
 
 

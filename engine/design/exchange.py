@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..region.factors import Array, Mask
+from ..arrays import Array, Mask
 from .criteria import Objective, trace
 
 _GAIN = 1e-8  # in the logarithm of the criterion: less is rounding noise

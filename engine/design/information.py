@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, with_one
 from ..model.glm import Fit
-from ..model.terms import model_matrix, with_one
-from ..region.factors import Array
+from ..model.terms import model_matrix
 
 
 @dataclass(frozen=True, eq=False)

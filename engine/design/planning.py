@@ -7,9 +7,10 @@ from typing import get_args
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, RegionError
 from ..model.glm import Fit
-from ..region.factors import Array, Settings
+from ..region.factors import Settings
 from ..region.region import Region
 from ..region.space import Bound, Space
 from .criteria import Criterion, Measure, Objective, measure_shares

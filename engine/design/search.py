@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from ..region.factors import Array, Mask
+from ..arrays import Array, Mask
 from ..region.space import Space
 from .ascent import climb, polish
 from .criteria import Objective

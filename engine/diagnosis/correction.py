@@ -8,16 +8,18 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import chdtrc
 
+from ..arrays import Array
 from ..design.information import with_day
 from ..errors import InputError, RegionError
 from ..model.glm import Fit
 from ..model.terms import model_matrix
 from ..region.coverage import Coverage
-from ..region.factors import Array, Settings
+from ..region.factors import Settings
 from ..region.region import Region
 from ..region.space import Space
 from .diagnosis import fault_advice
-from .verdicts import Verdict, decimals, shift_at, shift_gradient, with_unit
+from .verdicts import Verdict, shift_at, shift_gradient
+from .wording import decimals, with_unit
 
 _WALL = 1000.0
 _WALL_AT = 0.95  # of the tolerance

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..arrays import Array
 from ..model.glm import DayEffect, Fit
-from ..region.factors import Array
 from .history import DayShift, Trend, find_trend, history
 from .outliers import Misfit, Outlier, screen
 from .verdicts import Verdict, judge

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtr
 
+from ..arrays import Array
 from ..model.glm import Fit
-from ..region.factors import Array
-from .verdicts import decimals, shift_at, with_unit
+from .verdicts import shift_at
+from .wording import decimals, with_unit
 
 TREND_DAYS = 30
 _RECENT_DAYS = 5

@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import FitError
 from ..model.glm import Fit
-from ..region.factors import Array
-from .verdicts import decimals, shift_at, with_unit
+from .verdicts import shift_at
+from .wording import decimals, with_unit
 
 # On a clean day, over all responses and looks. Together they make 5 %.
 _OUTLIER_RATE = 0.04

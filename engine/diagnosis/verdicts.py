@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
+from ..arrays import Array
 from ..design.information import with_day
 from ..model.glm import Fit
 from ..model.terms import model_matrix
-from ..region.factors import Array
+from .wording import decimals, with_unit
 
 Status = Literal["normal", "shifted", "unsure", "no_shift_found"]
 
@@ -104,15 +105,6 @@ def _runs_to_settle(fit: Fit, day: str, recipe: Array, shift: Shift, responses: 
         if _status(_around(shift.estimate, margin), fit.response.tolerance) != "unsure":
             return more
     return None
-
-
-def decimals(uncertainty: float) -> int:
-    """The decimal places that a figure with this uncertainty deserves."""
-    return min(12, max(0, -math.floor(math.log10(max(uncertainty, 1e-12) / 2))))
-
-
-def with_unit(value: float, places: int, unit: str) -> str:
-    return f"{round(value, places) + 0.0:.{places}f} {unit}".rstrip()
 
 
 def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Status) -> str:

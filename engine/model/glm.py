@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtrc, stdtrit
 
+from ..arrays import Array, Indices, Mask
 from ..errors import FitError
-from ..region.factors import Array, Factors, Indices, Mask
+from ..region.factors import Factors
 from .likelihood import Days, maximize
 from .responses import Distribution, Observation, Response
 from .terms import Term, model_matrix, parse_terms, term_name

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..region.factors import Array, Indices, Mask
+from ..arrays import Array, Indices, Mask
 from .responses import Distribution
 
 _MAX_ITERATIONS = 500

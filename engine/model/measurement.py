@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..region.factors import Array, Mask
+from ..arrays import Array, Mask
 from . import timing
 
 _WILD = 4.0  # robust standard deviations

@@ -8,8 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import gammaln
 
+from ..arrays import Array
 from ..errors import InputError
-from ..region.factors import Array, Settings
+from ..region.factors import Settings
 
 Family = Literal["gamma", "gaussian"]
 Link = Literal["identity", "log", "inverse"]

@@ -8,10 +8,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 
-import numpy as np
-
+from ..arrays import Array, with_one
 from ..errors import InputError
-from ..region.factors import Array
 
 Term = tuple[int, int]
 INTERCEPT: Term = (0, 0)
@@ -59,10 +57,6 @@ def parse_terms(names: Iterable[str], factors: Sequence[str]) -> tuple[Term, ...
 
 def _tight(name: str) -> str:
     return re.sub(r"\s*([*^])\s*", r"\1", name.strip())
-
-
-def with_one(points: Array) -> Array:
-    return np.concatenate([np.ones((*points.shape[:-1], 1)), points], axis=-1)
 
 
 def model_matrix(points: Array, terms: Sequence[Term]) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..region.factors import Array, Mask
+from ..arrays import Array, Mask
 
 CLOCK_JUMP_S = 60.0  # a longer step between two samples is the sensor's clock being set
 DATED = 1e9  # a clock that reads more gives the date: seconds since 1970

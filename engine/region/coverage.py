@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from ..model.terms import with_one
-from .factors import Array
+from ..arrays import Array, with_one
 
 
 class Coverage:

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
 
-Array = NDArray[np.floating]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 Settings = Mapping[str, float]
 
 MAX_FACTORS = 12

@@ -5,9 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, RegionError
 from .constraints import Constraint
-from .factors import Array, Factor, Factors, Settings
+from .factors import Factor, Factors, Settings
 from .space import Bound, Space
 
 MAX_CANDIDATES = 10_000

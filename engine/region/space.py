@@ -8,8 +8,9 @@ from math import prod
 
 import numpy as np
 
+from ..arrays import Array, Indices, Mask
 from ..errors import RegionError
-from .factors import Array, Factors, Indices, Mask
+from .factors import Factors
 
 Bound = Callable[[Array], Array]
 """Maps points (…, k) to their slack (…), which is at least 0 inside."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...adapters import paper
 from ...adapters.lab.lab import Lab
+from ...engine.arrays import Array
 from ...engine.campaign import TODAY, Campaign
 from ...engine.design.criteria import Criterion, Measure, Objective
 from ...engine.design.information import Scenario, Stack, information
 from ...engine.model.glm import Fit
-from ...engine.region.factors import Array
 from .output import print_json, print_table, say, working
 
 # With these two changes to the printed initial day, the paper's efficiency tables come out as printed.
