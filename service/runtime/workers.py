@@ -81,9 +81,11 @@ class Analyst:
         responses = {name: run.values.get(name, value) for name, value in taken.responses.items()}
         run = replace(run, responses=responses, samples=taken.samples, gap=run.gap or taken.gap)
         if not run.values:
-            return replace(run, reason=run.reason or self._why_empty(taken)), taken
+            run = replace(run, reason=run.reason or self._why_empty(taken))
         if problem := self.lab.gate.objection(run.settings | run.values):
-            return replace(run, excluded=True, reason=f"The rig reported what cannot be: {problem}"), taken
+            run = replace(
+                run, excluded=True, reason=f"The rig reported what cannot be: {problem} {run.reason or ''}".strip()
+            )
         return run, taken
 
     def _why_empty(self, taken: Measurement) -> str:

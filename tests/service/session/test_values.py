@@ -43,6 +43,13 @@ def test_a_run_at_impossible_settings_is_stored_does_not_count_and_the_day_goes_
     assert (bench.spray().counted, bench.state.runs_done) == (True, 2)
 
 
+def test_a_run_at_impossible_settings_is_excluded_even_if_it_has_no_value(bench):
+    spraying(bench)
+    result = finish(bench, settings={"K": 3.4e38})
+    assert bench.store.run(result.run_id).excluded
+    assert "usable samples" in result.reason and "K = 3.4e+38" in result.reason
+
+
 @pytest.mark.parametrize("sentinel", [3.4e38, 1e308, 1e-30])
 def test_a_sentinel_in_place_of_a_response_is_left_out_and_announced_without_any_valid_range(make_bench, sentinel):
     bench = make_bench(only=["temperature", "velocity"])
