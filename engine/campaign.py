@@ -139,8 +139,7 @@ class Campaign:
                 raise InputError(
                     f"The model of {impossible[0]} has no positive mean at {self.factors.describe(run)}. Move that run."
                 )
-        points = self.factors.coded(design)
-        return evaluate(self.problem(responses), self.fits, self.day, points, self._assumed() | dict(detect or {}))
+        return evaluate(self.problem(responses), self.factors.coded(design), self._assumed() | dict(detect or {}))
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
@@ -193,8 +192,17 @@ class Campaign:
         weights = {name: self.responses[name].weight for name in responses or self.responses}
         if responses and not any(weights.values()):
             weights = dict.fromkeys(responses, 1.0)
-        used = self._runs_today() if used is None else used
-        return Problem(self.region, self.fits, weights, self.day, self._assumed(), self.policy, used, fixed, avoid)
+        return Problem(
+            region=self.region,
+            fits=self.fits,
+            weights=weights,
+            day=self.day,
+            assumed=self._assumed(),
+            policy=self.policy,
+            used=self._runs_today() if used is None else used,
+            fixed=fixed,
+            avoid=avoid,
+        )
 
     def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
         return {

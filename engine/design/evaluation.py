@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import fdtri, ncfdtr
 
 from ..arrays import Array
-from ..model.glm import Fit
 from .planning import MAX_RUNS, Problem
 
 
@@ -43,15 +42,13 @@ class Evaluation:
     budgets: tuple[Budget, ...]
 
 
-def evaluate(
-    problem: Problem, fits: Mapping[str, Fit], day: str, design: Array, detect: Mapping[str, float]
-) -> Evaluation:
+def evaluate(problem: Problem, design: Array, detect: Mapping[str, float]) -> Evaluation:
     """Score a coded design, beside the best designs with one run fewer, as many, and one more."""
 
     def precision(name: str, design: Array) -> Precision:
-        fit = fits[name]
+        fit = problem.fits[name]
         error = float(np.sqrt(fit.dispersion / problem.measure("d1", name, design)))
-        freedom = fit.degrees_of_freedom + len(design) - (day not in fit.days)
+        freedom = fit.degrees_of_freedom + len(design) - (problem.day not in fit.days)
         accepted = ncfdtr(1, freedom, min((detect[name] / error) ** 2, 1e3), fdtri(1, freedom, 0.95))
         return Precision(detect[name], error, float(1 - np.nan_to_num(accepted)))
 

@@ -46,6 +46,7 @@ def require_runs(runs: int) -> None:
         raise InputError(f"A day takes 1 to {MAX_RUNS} runs, not {runs}.")
 
 
+@dataclass(kw_only=True)
 class Problem:
     """The choice of further runs on one day.
 
@@ -54,22 +55,20 @@ class Problem:
     only those with a weight count in the criterion.
     """
 
-    def __init__(
-        self,
-        region: Region,
-        fits: Mapping[str, Fit],
-        weights: Mapping[str, float],
-        day: str,
-        assumed: Mapping[str, float],
-        policy: Policy,
-        used: Sequence[Settings] = (),
-        fixed: Sequence[Settings] = (),
-        avoid: Sequence[Settings] = (),
-    ) -> None:
-        self.region, self.policy = region, policy
+    region: Region
+    fits: Mapping[str, Fit]
+    weights: Mapping[str, float]
+    day: str
+    assumed: Mapping[str, float]
+    policy: Policy
+    used: Sequence[Settings]
+    fixed: Sequence[Settings]
+    avoid: Sequence[Settings]
+
+    def __post_init__(self) -> None:
+        region, weights = self.region, self.weights
         self.warnings: list[str] = []
-        self._pending = region.factors.coded(fixed)
-        self._day, self._fits, self._assumed = day, fits, assumed
+        self._pending = region.factors.coded(self.fixed)
         self.scenarios = {name: self._scenarios(name) for name in weights}
         total = sum(weights.values())
         if total <= 0:
@@ -77,14 +76,14 @@ class Problem:
         self._weights = {name: weight / total for name, weight in weights.items() if weight > 0}
         self._optima: dict[tuple[Measure, str, int], list[Found]] = {}
 
-        bounds = [bound for name in fits if (bound := self._positive_mean(name))]
-        bounds += [partial(_clearance, point) for point in region.factors.coded(avoid)]
+        bounds = [bound for name in self.fits if (bound := self._positive_mean(name))]
+        bounds += [partial(_clearance, point) for point in region.factors.coded(self.avoid)]
         self.candidates: list[dict[str, float]] | None = None
         self.where: Space | Array
         if region.candidates is None:
             self.where = self._space(bounds)
         else:
-            rows = region.unused_candidates([*used, *fixed])
+            rows = region.unused_candidates([*self.used, *self.fixed])
             points = region.factors.coded(rows)
             possible = Space(region.factors, tuple(bounds)).contains(points)
             self.candidates = [row for row, keep in zip(rows, possible, strict=True) if keep]
@@ -133,19 +132,19 @@ class Problem:
 
     def measure(self, measure: Measure, name: str, design: Array) -> float:
         """One response's measure at the assumed γ, not divided by its best value."""
-        scenario = Scenario.of(self._fits[name], self._day, self._assumed[name], self._pending)
+        scenario = Scenario.of(self.fits[name], self.day, self.assumed[name], self._pending)
         return float(np.exp(self._local(measure, scenario).value(design[None])[0]))
 
     def _scenarios(self, name: str) -> list[tuple[Scenario, float]]:
         """Each distinct scenario with its share, the one nearest to the mean γ first."""
-        fit = self._fits[name]
-        gammas = self._assumed[name] * np.array(self.policy.day_effect_spread)
+        fit = self.fits[name]
+        gammas = self.assumed[name] * np.array(self.policy.day_effect_spread)
         if fit.distribution.v == 2 * fit.distribution.a:  # the weights are constant, so γ does not matter
-            gammas = np.array([self._assumed[name]])
+            gammas = np.array([self.assumed[name]])
         distinct, counts = np.unique(gammas, return_counts=True)
         order = np.argsort(np.abs(distinct - gammas.mean()), kind="stable")
         shares = zip(distinct[order].tolist(), (counts[order] / len(gammas)).tolist(), strict=True)
-        return [(Scenario.of(fit, self._day, gamma, self._pending), share) for gamma, share in shares]
+        return [(Scenario.of(fit, self.day, gamma, self._pending), share) for gamma, share in shares]
 
     def _objective(self, runs: int, middle_only: bool = False) -> Objective:
         take = 1 if middle_only else None
@@ -201,10 +200,10 @@ class Problem:
 
     def _positive_mean(self, name: str) -> Bound | None:
         """The bound that keeps a model's mean positive, unless it is so throughout the limits."""
-        fit = self._fits[name]
+        fit = self.fits[name]
         if not fit.distribution.needs_positive_eta:
             return None
-        gamma = min(self._assumed[name] * multiple for multiple in (1, *self.policy.day_effect_spread))
+        gamma = min(self.assumed[name] * multiple for multiple in (1, *self.policy.day_effect_spread))
         bound = partial(fit.linear_predictor, gamma=gamma - _LOWEST_ETA * fit.eta.min())
         box = self.region.space
         if _lower_bound(fit, box) + gamma > _LOWEST_ETA * fit.eta.min():
