@@ -10,20 +10,20 @@ from pathlib import Path
 
 from ..engine.campaign import TODAY
 from ..engine.errors import InputError
+from ..simulators.controller import CONTROLLER_FILTERS
 from ..simulators.faults import Envelope, Faults
 from ..simulators.plant import Plant
 from ..simulators.replay import Replay
 from ..simulators.rig import Rig
 from ..simulators.sensor import RATE_HZ
+from .contract.messages import Message
 from .lab.lab import Lab
-from .mqtt.connection import Connection, Endpoint, Message
+from .mqtt.connection import Connection, Endpoint
 from .parsing.payloads import parse_json
 
 log = logging.getLogger(__name__)
 
 _STEP_S = 0.02
-# The state once more by its name, because some brokers give no retained message to a filter with a wildcard.
-CONTROLLER_FILTERS = ("service/#", "service/state")
 
 
 def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:

@@ -6,8 +6,9 @@ import threading
 from contextlib import suppress
 from itertools import count
 
+from .contract.messages import Message
 from .contract.published import Gap, ServiceState
-from .mqtt.connection import Connection, Endpoint, Message
+from .mqtt.connection import Connection, Endpoint
 from .tables.follow import Follower
 
 log = logging.getLogger(__name__)

@@ -6,6 +6,8 @@ from typing import Any
 
 Payload = dict[str, Any]
 
+# The state once more by its name, because some brokers give no retained message to a filter with a wildcard.
+CONTROLLER_FILTERS = ("service/#", "service/state")
 REPEAT_S = 2.0
 _REMEMBERED = 1000
 

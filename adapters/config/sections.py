@@ -1,12 +1,8 @@
-"""The config file: its keys, their defaults, and errors that name the key."""
+"""The config's keys and their defaults."""
 
-import ipaddress
-import re
-import tomllib
 from datetime import time
-from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -15,7 +11,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -23,16 +18,14 @@ from pydantic import (
 
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
-from ...engine.errors import InputError
 from ...engine.model.responses import MAX_RESPONSES, Family, Link
 from ...engine.region.factors import MAX_FACTORS
+from ..contract.records import Mode
 from ..parsing import cron
-from ..parsing.text import decode, name_and_remedy, odd_character_note, read_bytes
+from ..parsing.text import odd_character_note
 
-MAX_BYTES = 2**20
 RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
 
-Mode = Literal["approve", "auto"]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
@@ -251,68 +244,3 @@ class Config(Section):
             if note := odd_character_note(text.translate(in_names)):
                 raise ValueError(f"cannot use {text[:60]!r} in {place}.{note.removesuffix('.')}")
         return self
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def load_config(path: Path) -> Config:
-    text = decode(read_bytes(path, MAX_BYTES))
-    try:
-        return Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {_syntax_fault(text, str(error))}") from None
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Config, "the config"))) from None
-
-
-def _syntax_fault(text: str, error: str) -> str:
-    """Names a foreign character in the word where tomllib stopped, or a curly quote that failed to close a text."""
-    lines = text.split("\n")
-    place = re.search(r"line (\d+), column (\d+)\)$", error)
-    row, column = (int(place[1]), int(place[2])) if place else (len(lines), len(lines[-1]) + 1)
-    line = lines[row - 1]
-    found = re.compile(r"[^ \t,#\"']*?([^\t -~])").match(line, column - 1)
-    if column > len(line):
-        found = re.search("([“”‘’])", line)
-    if found:
-        return f"line {row}, column {found.end()} has the character {name_and_remedy(found[1])}"
-    return f"{error}. Put text in straight quotes, and write decimals with a point and paths with forward slashes."
-
-
-def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[str]:
-    """One sentence for each fault in a config or a command, unknown keys first."""
-    lines: list[str] = []
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:5]:
-        *parents, key = fault["loc"] or (whole,)
-        place = ".".join(str(part)[:60] for part in (*parents, key))
-        fields = _fields_at(model, parents)
-        if fault["type"] == "extra_forbidden":
-            nearest = get_close_matches(str(key), fields, n=1, cutoff=0.5)
-            remedy = f"Did you mean {' or '.join(nearest)}?" if nearest else f"Known keys: {', '.join(fields)}."
-            if key == "password":
-                remedy = "A password does not belong in this file: use password_env or password_file."
-            lines.append(f"{place} is not a known key. {remedy}")
-        elif fault["type"] == "missing":
-            lines.append(f"{place} is required. Add it.")
-        elif fault["type"] == "value_error":
-            lines.append(f"{place} {fault['msg'].removeprefix('Value error, ')}.")
-        else:
-            reason = fields[key].description if fault["type"] == "string_pattern_mismatch" else fault["msg"]
-            lines.append(f"{place} cannot be {str(fault['input'])[:60]!r}. {reason}.")
-        refused = key if fault["type"] == "extra_forbidden" else fault["input"]
-        if isinstance(refused, str) and fault["type"] != "string_too_long":
-            lines[-1] += odd_character_note(refused)
-    return lines
-
-
-def _fields_at(model: type[BaseModel], location: list[int | str]) -> dict[Any, Any]:
-    for part in location:
-        if field := model.model_fields.get(str(part)):
-            kinds = (field.annotation, *get_args(field.annotation))
-            model = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), model)
-    return dict(model.model_fields)

@@ -6,10 +6,10 @@ import time
 from typing import Any
 
 from ...engine.errors import InputError
-from ...simulators.controller import Controller, Payload
+from ...simulators.controller import CONTROLLER_FILTERS, Controller, Payload
+from ..contract.messages import Message
 from ..lab.lab import Lab
-from ..mqtt.connection import BrokerError, Connection, Endpoint, Message
-from ..simulator import CONTROLLER_FILTERS
+from ..mqtt.connection import BrokerError, Connection, Endpoint
 
 
 class ManualRig:

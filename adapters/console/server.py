@@ -1,4 +1,4 @@
-"""The live page. It is one more MQTT client, so everything that it does can be done over the topics."""
+"""Serves the page until it is told to stop."""
 
 import logging
 import socket
@@ -9,11 +9,10 @@ from contextlib import ExitStack
 import uvicorn
 
 from ...engine.errors import InputError
-from ..config.sections import is_loopback
 from ..lab.lab import Lab
 from .feed import Feed
 from .manual import ManualRig
-from .web import create_app
+from .web import create_app, is_loopback
 
 log = logging.getLogger(__name__)
 

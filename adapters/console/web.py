@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import ipaddress
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,6 @@ from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from ...engine.errors import InputError
-from ..config.sections import is_loopback
 from ..contract.messages import COMMANDS
 from ..mqtt.connection import BrokerError
 from ..parsing.payloads import MAX_BYTES, parse_json
@@ -76,6 +76,13 @@ def create_app(feed: Feed, rig: ManualRig | None, token: str | None) -> Starlett
         middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
         exception_handlers={InputError: refusal, BrokerError: refusal},
     )
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _turn_away(request: Request, token: str | None) -> Response | None:

@@ -10,15 +10,28 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
 from ...engine.errors import InputError
-from ..config.sections import Mode, explain
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
-from ..parsing.payloads import clock_reading, flag, number, parse_json, typed_number
+from ..parsing.numbers import flag, number, typed_number
+from ..parsing.payloads import parse_json
+from ..parsing.times import clock_reading
+from ..parsing.validation import explain
+from .records import Mode
 
 MAX_TEXT = 2000
 TIME = Column("time", others=("timestamp", "Zeit", "Uhrzeit"))
 VALID = Column("valid", others=("gültig",))
 SAMPLE_COLUMNS = (Column("run_id"), Column("seq"), TIME, VALID)
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """`topic` is without the rig's prefix. `receipt` is what its connection needs to acknowledge it."""
+
+    topic: str
+    payload: bytes
+    retained: bool = False
+    receipt: tuple[int, int, int] = (0, 0, 0)
 
 
 def _name(value: Any) -> Any:

@@ -11,8 +11,7 @@ from ...engine.diagnosis.history import DayShift, Trend
 from ...engine.diagnosis.outliers import Misfit, Outlier
 from ...engine.diagnosis.verdicts import Verdict
 from ...engine.model.glm import DayEffect
-from ..config.sections import Mode
-from .records import NoteRecord, Source
+from .records import Mode, NoteRecord, Source
 
 HEARTBEAT_S = 10.0
 HEARTBEAT_LIFE_S = 25.0  # one may be missed

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ...engine.diagnosis.correction import Prediction
 from ...engine.model.responses import Observation
 
+Mode = Literal["approve", "auto"]
 Source = Literal["design", "override", "correction", "recorded", "imported"]
 RunStatus = Literal["proposed", "commanded", "expired", "accepted", "spraying", "finished", "rejected", "aborted"]
 

@@ -24,11 +24,11 @@ from ...engine.model.selection import Selection, select
 from ...engine.model.terms import parse_terms
 from ...engine.region.factors import Factor
 from ...engine.region.region import Region
-from ..config.sections import load_config
+from ..config.loading import load_config
 from ..contract.messages import SAMPLE_COLUMNS
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
-from ..parsing.payloads import typed_number
+from ..parsing.numbers import typed_number
 from ..store.database import Store
 from ..tables.runs import RunReader
 from . import continuity

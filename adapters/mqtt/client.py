@@ -9,7 +9,7 @@ from datetime import UTC
 from typing import Any, Self
 
 from ...engine.errors import InputError
-from ..contract.messages import BRAKES
+from ..contract.messages import BRAKES, Message
 from ..contract.published import (
     HEARTBEAT_LIFE_S,
     HEARTBEAT_S,
@@ -22,8 +22,9 @@ from ..contract.published import (
     Setpoint,
     rfc3339,
 )
-from ..parsing.payloads import instant, parse_json
-from .connection import BrokerError, Connection, Endpoint, Message
+from ..parsing.payloads import parse_json
+from ..parsing.times import instant
+from .connection import BrokerError, Connection, Endpoint
 
 COMMAND_LIFE_S = 10.0
 _RETAINED_WAIT_S = 1.0

@@ -18,8 +18,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from ...engine.errors import InputError
 from ..config.sections import Config, Credentials
+from ..contract.messages import Message
 from ..contract.published import Published
-from ..parsing.text import decode, read_bytes
+from ..files import read_bytes
+from ..parsing.text import decode
 
 log = logging.getLogger(__name__)
 
@@ -80,16 +82,6 @@ def _tls(config: Config, own: Credentials) -> ssl.SSLContext | None:
             "Give PEM files, and a key without a passphrase."
         ) from None
     return context
-
-
-@dataclass(frozen=True, slots=True)
-class Message:
-    """`topic` is without the rig's prefix. `receipt` is what `Connection.acknowledge` needs."""
-
-    topic: str
-    payload: bytes
-    retained: bool = False
-    receipt: tuple[int, int, int] = (0, 0, 0)
 
 
 class _Client(Client):

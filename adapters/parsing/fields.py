@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from ...engine.errors import InputError
 from .columns import Column
-from .payloads import is_blank
+from .numbers import is_blank
 
 T = TypeVar("T")
 

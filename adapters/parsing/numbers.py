@@ -1,9 +1,12 @@
-"""Numbers in cells, with either decimal mark. A number that can be read in two ways is never guessed."""
+"""Numbers with either decimal mark, and flags. A person's number that can be read in two ways is never guessed."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
 from statistics import median
+from typing import Any
+
+from ...engine.errors import InputError
 
 _MISSING = {"", "*", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
@@ -15,6 +18,9 @@ _FORMS = {
 }
 _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_YES = ("true", "t", "yes", "y", "on", "ok", "good", "valid", "ja", "j", "wahr", "x")
+_NO = ("false", "f", "no", "n", "off", "nok", "bad", "invalid", "nein", "falsch")
+_FLAGS: dict[str, bool] = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 
 def is_missing(cell: object) -> bool:
@@ -59,3 +65,39 @@ class NumberColumn:
         if chosen == small:
             return chosen if self._typical < 100 * abs(small) else None
         return chosen if self._may_group and not 0 < self._typical <= 30 * abs(small) else None
+
+
+def number(value: Any) -> float | None:
+    """A finite number from a machine, or None. Where a mark could also group thousands, it is the decimal one."""
+    if type(value) is str:
+        return min(readings(value.strip()).values(), key=abs, default=None)
+    try:
+        return float(value) if type(value) in (float, int) and math.isfinite(value) else None
+    except OverflowError:
+        return None
+
+
+def typed_number(value: Any) -> float | None:
+    """A number from a person, or None if they gave none. An error's message goes on from the field's name."""
+    if is_blank(value):
+        return None
+    if (result := number(value)) is None:
+        raise InputError(f"must be a number, not {str(value)[:40]!r}")
+    if type(value) is str and "," in value and (other := max(readings(value.strip()).values(), key=abs)) != result:
+        raise InputError(f"is {value.strip()}, which can mean {result:g} or {other:g}. Write one of those")
+    return result
+
+
+def is_blank(value: Any) -> bool:
+    return value is None or value != value or (isinstance(value, str) and is_missing(value.strip()))
+
+
+def flag(value: Any, blank: bool) -> bool | None:
+    """None if it cannot be read."""
+    if isinstance(value, bool):
+        return value
+    if is_blank(value):
+        return blank
+    if (numeric := number(value)) is not None:
+        return numeric != 0
+    return _FLAGS.get(value.strip().lower()) if isinstance(value, str) else None

@@ -2,11 +2,8 @@
 
 import codecs
 import unicodedata
-from pathlib import Path
 
 import charset_normalizer
-
-from ...engine.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -19,18 +16,6 @@ _WESTERN = ("cp1252", "mac_roman", "cp850")
 _LAB_SIGNS = set("°µ²³±äöüÄÖÜßéèêàçñáíóúåøæ–—−“\u00a0")
 _QUOTES = "“”„‟‘’‚‛«»‹›″′"
 _DASHES = "‐‑‒–—―−"
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
-    except OSError as error:
-        remedy = f"Check the path.{odd_character_note(str(path))}"
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
-    if len(content) > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB. Split it, or check the path.")
-    return content
 
 
 def encoding_of(content: bytes) -> str:

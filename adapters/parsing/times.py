@@ -1,8 +1,11 @@
-"""The cells of a `day` column as day names. Each usual spelling of a date becomes 2026-12-21."""
+"""Times as seconds, and dates as the names of days: each usual spelling becomes 2026-12-21."""
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
+from typing import Any
+
+from .numbers import number
 
 _MONTHS = ("jan", "feb", "mar|mär|mrz", "apr", "may|mai", "jun", "jul", "aug", "sep", "oct|okt", "nov", "dec|dez")
 _TIME = re.compile(r"(?:,?\s+|T)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?$", re.IGNORECASE)
@@ -12,6 +15,34 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _DAY_MONTH = re.compile(r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-. ]*(?P<m>[^\W\d]{3,9})[-., ]*(?P<y>\d{4}|\d\d)")
 _MONTH_DAY = re.compile(r"(?P<m>[^\W\d]{3,9})[-. ]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-, ]+(?P<y>\d{4}|\d\d)")
 _EXCEL_SERIALS = range(40_000, 60_000)  # 2009 to 2064
+_CLOCK = re.compile(r"(?<![\d:])(\d{1,3}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?\s*(?:([AP])\.?M)?")
+_EPOCH_SECONDS_BELOW = 1e11  # the year 5138 in seconds, and 1973 in milliseconds
+
+
+def instant(value: Any, zone: tzinfo) -> float | None:
+    """Seconds since 1970 from RFC 3339, or from epoch seconds or milliseconds."""
+    if (epoch := number(value)) is not None:
+        while abs(epoch) >= _EPOCH_SECONDS_BELOW:
+            epoch /= 1000
+        return epoch
+    try:
+        moment = datetime.fromisoformat(value.strip().upper())
+        return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    except (ValueError, OverflowError, AttributeError):
+        return None
+
+
+def clock_reading(value: Any, zone: tzinfo) -> float | None:
+    """A sample's time. Only differences are used, so the time of day is enough, however its date is written."""
+    if (seconds := instant(value, zone)) is not None or not isinstance(value, str):
+        return seconds
+    if (match := _CLOCK.search(value[:100].upper())) is None:
+        return None
+    first, second, third, fraction, half = match.groups()
+    if third is None and fraction is not None:  # minutes and seconds
+        first, second, third = "0", first, second
+    hours = int(first) % 12 + 12 * (half == "P") if half else int(first)
+    return hours * 3600 + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
 
 
 class DayColumn:

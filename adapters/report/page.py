@@ -10,10 +10,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...engine.errors import InputError
 from ..contract.records import RunRecord
+from ..files import replacing
 from ..lab.campaigns import gather
 from ..lab.findings import findings_of
 from ..lab.lab import Lab
-from ..tables.write import replacing
 from .plots import response_svg
 
 _DECIDERS = {

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...engine.diagnosis.history import DayShift
 from ...engine.model.glm import Fit
 from ...simulators.study import Estimate
-from ..tables.write import replacing
+from ..files import replacing
 
 _GREY, _BLUE, _RED = "#9aa3ad", "#1259a8", "#b3261e"
 # Users' names are text: a pair of dollar signs must not start a formula.

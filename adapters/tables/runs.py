@@ -14,8 +14,7 @@ from ...engine.model.gate import Gate, Range
 from ...engine.model.responses import Observation, Response
 from ...engine.region.factors import Factors
 from ..parsing.columns import Column, key
-from ..parsing.numbers import is_missing
-from ..parsing.payloads import flag
+from ..parsing.numbers import flag, is_missing
 from ..parsing.times import DayColumn, as_text
 from .table import Table, read_table
 

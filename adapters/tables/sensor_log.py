@@ -8,7 +8,7 @@ from typing import Any
 
 from ..contract.messages import TIME, VALID
 from ..parsing.columns import Column
-from ..parsing.payloads import flag, number
+from ..parsing.numbers import flag, number
 from ..parsing.times import as_text
 from .sources import Cell
 from .table import Table, read_table

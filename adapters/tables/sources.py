@@ -14,7 +14,8 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from ...engine.errors import InputError
-from ..parsing.text import decode, read_bytes
+from ..files import read_bytes
+from ..parsing.text import decode
 from .scaled import Scaled, formatted
 
 MAX_BYTES = 20 * 2**20

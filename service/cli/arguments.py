@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ...adapters.parsing.payloads import typed_number
+from ...adapters.parsing.numbers import typed_number
 from ...engine.errors import InputError
 
 

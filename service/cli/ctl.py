@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...adapters.config.sections import load_config
+from ...adapters.config.loading import load_config
 from ...adapters.contract.messages import BRAKES, COMMANDS
 from ...adapters.contract.published import Online, ServiceState
 from ...adapters.lab.lab import Lab

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from ...adapters.contract.messages import BRAKES, Request
+from ...adapters.contract.messages import BRAKES, Message, Request
 from ...adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
 from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.broker import embedded_broker
-from ...adapters.mqtt.connection import Connection, Endpoint, Message
+from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
 from ...adapters.store.backups import folder_of
 from ...adapters.store.database import Store

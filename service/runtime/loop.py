@@ -7,11 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ...adapters.contract.messages import Request, read_request
+from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ...adapters.contract.records import Record
 from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.connection import Message
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
 from ..session.dispatch import handle

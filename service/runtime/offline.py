@@ -5,9 +5,9 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
+from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
 from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.connection import Message
 from ...adapters.simulator import exchange
 from ...adapters.store.database import Store
 from ...simulators.rig import Rig

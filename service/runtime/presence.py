@@ -9,8 +9,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from ...adapters.contract.messages import Message
 from ...adapters.contract.published import HEARTBEAT_S, Online, Published, RollCall, rfc3339
-from ...adapters.mqtt.connection import KEEPALIVE_S, Connection, Endpoint, Message, Sent
+from ...adapters.mqtt.connection import KEEPALIVE_S, Connection, Endpoint, Sent
 from ...engine.errors import InputError
 
 log = logging.getLogger(__name__)

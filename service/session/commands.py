@@ -7,7 +7,7 @@ from typing import Any
 from ...adapters.contract import messages as m
 from ...adapters.contract.published import Reply
 from ...adapters.contract.records import CommandRecord, NoteRecord, RunRecord
-from ...adapters.parsing.payloads import instant
+from ...adapters.parsing.times import instant
 from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
 from . import days, strays

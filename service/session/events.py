@@ -3,10 +3,9 @@
 import time
 from dataclasses import dataclass
 
-from ...adapters.contract.messages import Request
+from ...adapters.contract.messages import Message, Request
 from ...adapters.contract.published import Findings, Published, Result
 from ...adapters.contract.records import PlanRecord, Record, RunRecord
-from ...adapters.mqtt.connection import Message
 from .state import Day, Forecast
 
 

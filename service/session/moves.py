@@ -4,9 +4,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...adapters.config.sections import Mode
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
-from ...adapters.contract.records import EventRecord, RunRecord, Source
+from ...adapters.contract.records import EventRecord, Mode, RunRecord, Source
 from ...adapters.lab.lab import Lab
 from ...adapters.store.database import Store
 from ...engine.region.factors import Settings

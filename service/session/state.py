@@ -5,9 +5,8 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
-from ...adapters.config.sections import Mode
 from ...adapters.contract.published import Alarm, Cancel, Findings
-from ...adapters.contract.records import RunRecord
+from ...adapters.contract.records import Mode, RunRecord
 from ...engine.campaign import is_done
 from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.correction import Prediction

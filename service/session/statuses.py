@@ -5,7 +5,7 @@ from dataclasses import replace
 from ...adapters.contract.messages import Status
 from ...adapters.contract.published import Result
 from ...adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
-from ...adapters.parsing.payloads import is_blank, number
+from ...adapters.parsing.numbers import is_blank, number
 from . import strays
 from .moves import Step
 from .state import Flight

@@ -1,4 +1,4 @@
-from spraydoe.adapters.mqtt.connection import Message
+from spraydoe.adapters.contract.messages import Message
 from spraydoe.service.runtime.inbox import Inbox
 from spraydoe.service.session.events import FromRig, Now, Tick
 

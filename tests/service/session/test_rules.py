@@ -13,9 +13,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from spraydoe.adapters.contract.messages import Request
+from spraydoe.adapters.contract.messages import Message, Request
 from spraydoe.adapters.lab.lab import Lab
-from spraydoe.adapters.mqtt.connection import Message
 from spraydoe.service.session.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench
