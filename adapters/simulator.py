@@ -17,7 +17,9 @@ from ..simulators.replay import Replay
 from ..simulators.rig import Rig
 from ..simulators.sensor import RATE_HZ
 from .contract.messages import Message
+from .lab.continuity import stored
 from .lab.lab import Lab
+from .lab.models import consult
 from .mqtt.connection import Connection, Endpoint
 from .parsing.payloads import parse_json
 
@@ -31,8 +33,8 @@ def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:
     if replay:
         truth = Replay(lab.factors, (run.observation for path in replay for run in lab.reader.runs(path, TODAY)))
     else:
-        with lab.stored() as store:
-            lab.adopt(store)
+        with stored(lab) as store:
+            lab = consult(lab, store)
         assumed = {response.name: response.day_effect for response in lab.responses}
         truth = Plant(lab.campaign().fits, assumed | config.simulator.day_effects)
         with lab.blamed():

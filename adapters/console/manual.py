@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ...simulators.controller import CONTROLLER_FILTERS, Controller, Payload
-from ..contract.messages import Message
+from ..contract.messages import Message, read_typed
 from ..lab.lab import Lab
 from ..mqtt.connection import BrokerError, Connection, Endpoint
 
@@ -42,7 +42,7 @@ class ManualRig:
             self._publish(self._controller.repeats(time.monotonic()))
 
     def _readings(self, typed: dict[str, Any]) -> dict[str, float]:
-        readings, refusals = self.lab.typed_responses(typed)
+        readings, refusals = read_typed(typed, self.lab.response_fields, self.lab.gate)
         if refusals or not readings:
             raise InputError(" ".join(refusals) or "Type at least one reading.")
         return readings

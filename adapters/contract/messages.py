@@ -1,5 +1,6 @@
 """The messages that the daemon takes in: from the rig, read leniently, and from operators, read strictly."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -10,6 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
 from ...engine.errors import InputError
+from ...engine.model.gate import Gate
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
 from ..parsing.numbers import flag, number, typed_number
@@ -285,3 +287,20 @@ def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Read
             Reading(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
         )
     return readings, problem
+
+
+def read_typed(fields: Mapping[str, Any], names: FieldNames, gate: Gate) -> tuple[dict[str, float], list[str]]:
+    """The values that a person read off the sensor and that pass the gate, and why each of the others does not."""
+    values: dict[str, float] = {}
+    refusals: list[str] = []
+    for name, typed in names.pick(fields).items():
+        try:
+            value = typed_number(typed)
+        except InputError as error:
+            refusals.append(f"{name} {error}.")
+            continue
+        if value is not None and (problem := gate.objection({name: value})):
+            refusals.append(problem)
+        elif value is not None:
+            values[name] = value
+    return values, refusals

@@ -1,33 +1,26 @@
 """The later days' runs from the store and from files together, and which day to work on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from ...engine.campaign import TODAY, Campaign
 from ...engine.errors import InputError
+from .continuity import stored
 from .initial import in_day_order
 from .lab import Lab
 from .matching import KnownRuns
-
-
-def load_campaign(
-    config: str | PathLike[str], data: Iterable[str | PathLike[str]] = (), day: str | None = None
-) -> Campaign:
-    """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
-    return gather(Lab(Path(config)), [Path(path) for path in data], day, "open")
+from .models import consult
 
 
 def gather(lab: Lab, files: Sequence[Path], day: str | None, fallback: Literal["latest", "open"]) -> Campaign:
     """A campaign over the store and `files`, on the day asked for, else the files' own, else the fallback."""
-    with lab.stored() as store:
-        lab.adopt(store)
+    with stored(lab) as store:
+        lab = consult(lab, store)
         known = KnownRuns(lab, store if files else None)
         unnamed = {name for path in files for name in known.read(path, TODAY)}
-        stored = store.observations(list(lab.config.responses)) if store else []
-        runs = {run.run: run for run in stored}
+        runs = {run.run: run for run in (store.observations(list(lab.config.responses)) if store else ())}
         runs |= {run_id: run.observation for run_id, run in known.changed.items() if not run.excluded}
         later = list(runs.values())
         days = list(dict.fromkeys(run.day for run in in_day_order([*lab.initial, *later]) if run.day is not None))

@@ -1,59 +1,68 @@
 """Holding today's config against the one that a store was written under. No edit passes in silence."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ...engine.errors import InputError
-from ...engine.region.factors import Factors, Settings
-from ..config.sections import Config
-from ..parsing.fields import FieldNames
 from ..store.database import Store
+from .lab import Lab
 
 _REMEDY = "Restore the config, or start a new store with another [storage] path and import converted runs."
 
 
-def renamed_responses(store: Store, config: Config, names: FieldNames) -> dict[str, str]:
-    """The stored names that the config knows as another response's label or alias, and that response."""
-    stored = (store.get("units") or {}).get("responses", {})
-    return {old: new for old in stored if old not in config.responses and (new := names.name_of(old))}
+@contextmanager
+def stored(lab: Lab) -> Iterator[Store | None]:
+    """The lab's store for reading, if it exists."""
+    if not lab.store_path.exists():
+        yield None
+        return
+    with Store.for_reading(lab.store_path) as store:
+        attach(lab, store)
+        yield store
 
 
-def require_same_units(store: Store, config: Config, write: bool = False) -> None:
+def attach(lab: Lab, store: Store, write: bool = False) -> None:
+    """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
+    config, names = lab.config, (store.get("units") or {}).get("responses", {})
+    store.renamed = {old: n for old in names if old not in config.responses and (n := lab.response_fields.name_of(old))}
     units = {
         "factors": {name: section.unit for name, section in config.factors.items()},
         "responses": {name: section.unit for name, section in config.responses.items()},
     }
-    stored = store.get("units") if store.has_runs() else None
-    if stored is not None:
-        for name in set(stored["factors"]) ^ set(config.factors):
-            side = "the config lacks" if name in stored["factors"] else "its runs lack"
+    before = store.get("units") if store.has_runs() else None
+    if before is not None:
+        for name in set(before["factors"]) ^ set(config.factors):
+            side = "the config lacks" if name in before["factors"] else "its runs lack"
             raise InputError(f"{store.path}: {side} the factor {name}. {_REMEDY}")
         for kind, names in units.items():
-            for name, old in stored[kind].items():
+            for name, old in before[kind].items():
                 unit = names.get(store.renamed.get(name) or name, old)
                 if old != unit and (old or kind == "factors"):
                     raise InputError(
                         f"{store.path}: holds {name} in {old or 'no unit'}, and the config now gives the unit "
                         f"{unit or 'as none'}. {_REMEDY}"
                     )
-        units["responses"] = stored["responses"] | units["responses"]
+        units["responses"] = before["responses"] | units["responses"]
     if write:
         store.put("units", units)
+        if store.get("in_effect") is None and not store.has_runs():
+            remember(lab, store)
 
 
-def in_effect(config: Config, recipe: Settings) -> dict[str, Any]:
-    """What the store remembers of a config, to tell what an edit has changed."""
-    return {"recipe": dict(recipe), "responses": list(config.responses)}
+def remember(lab: Lab, store: Store) -> None:
+    """Keep enough of the config to tell what a later edit has changed."""
+    store.put("in_effect", {"recipe": lab.recipe, "responses": list(lab.config.responses)})
 
 
-def changes(store: Store, config: Config, factors: Factors, recipe: Settings) -> list[str]:
+def changes(lab: Lab, store: Store) -> list[str]:
     """A sentence for each way in which the config has changed the meaning of the stored runs."""
     if not store.has_runs():
         return []
-    before = store.get("in_effect") or {}
+    before, config, recipe = store.get("in_effect") or {}, lab.config, lab.recipe
     sentences = [
         f"The recipe of {factor.name} has moved from {old:g} to {recipe[factor.name]:g}, and every target with it. "
         f"To keep it, put {factor.name} = {old:g} under [production] settings."
-        for factor in factors
+        for factor in lab.factors
         if (old := before.get("recipe", {}).get(factor.name, recipe[factor.name])) != recipe[factor.name]
     ]
     measured = store.measured_responses()

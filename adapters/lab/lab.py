@@ -2,13 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from copy import copy
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import tzlocal
@@ -17,10 +17,8 @@ from ...engine.campaign import TODAY, Campaign
 from ...engine.design.planning import Policy
 from ...engine.errors import InputError
 from ...engine.model.gate import Gate
-from ...engine.model.glm import Data
 from ...engine.model.measurement import SampleRules
 from ...engine.model.responses import Observation, Response
-from ...engine.model.selection import Selection, select
 from ...engine.model.terms import parse_terms
 from ...engine.region.factors import Factor
 from ...engine.region.region import Region
@@ -28,20 +26,20 @@ from ..config.loading import load_config
 from ..contract.messages import SAMPLE_COLUMNS
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
-from ..parsing.numbers import typed_number
-from ..store.database import Store
 from ..tables.runs import RunReader
-from . import continuity
 from .initial import in_day_order, read_initial
 
 log = logging.getLogger(__name__)
 
 
 class Lab:
-    """One rig as its config describes it. Data files are read when they are first needed."""
+    """One rig as its config describes it. It never changes, and data files are read when they are first needed.
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.config = path, load_config(path)
+    Errors of the engine name the config, or else the file given as `blame`.
+    """
+
+    def __init__(self, path: Path, blame: Path | None = None) -> None:
+        self.path, self.config, self._blame = path, load_config(path), blame or path
         config = self.config
         self.store_path = config.storage.path or path.parent / f"{config.rig.id}.sqlite"
         self.columns = {
@@ -49,11 +47,10 @@ class Lab:
             for name, section in (config.factors | config.responses).items()
         }
         self.policy = Policy(**config.design.model_dump(exclude={"max_radius", "constraints", "candidates"}))
-        self.responses = [
+        self.responses = tuple(
             Response(name, **section.model_dump(exclude={"aliases", "valid"}))
             for name, section in config.responses.items()
-        ]
-        self.selections: dict[str, Selection] = {}
+        )
         with self.blamed():
             factors = [
                 Factor(name, **section.model_dump(exclude={"aliases"}, exclude_none=True))
@@ -67,7 +64,6 @@ class Lab:
         with self.blamed("production.settings: "):
             self.factors.require_within_limits({f.name: f.min for f in self.factors} | config.production.settings)
         self._valid = {name: section.valid for name, section in config.responses.items() if section.valid}
-        self._first_reader = RunReader(self.factors, self.responses, self.columns)
         self.factor_fields = FieldNames([self.columns[name] for name in config.factors])
         self.response_columns = [self.columns[name] for name in config.responses]
         self.response_fields = FieldNames(self.response_columns)
@@ -76,11 +72,10 @@ class Lab:
 
     @contextmanager
     def blamed(self, place: str = "") -> Iterator[None]:
-        """Put the config's name before an error that the engine raises."""
         try:
             yield
         except InputError as error:
-            raise type(error)(f"{self.path}: {place}{error}") from None
+            raise type(error)(f"{self._blame}: {place}{error}") from None
 
     @cached_property
     def zone(self) -> tzinfo:
@@ -93,7 +88,7 @@ class Lab:
             with self.blamed():
                 _ = self._without_candidates.space.pool  # raises if the region is empty
             return self._without_candidates
-        rows = self._first_reader.settings(design.candidates)
+        rows = RunReader(self.factors, self.responses, self.columns).settings(design.candidates)
         with self.blamed():
             region = Region(self.factors, design.max_radius, design.constraints, rows)
         if region.candidates_left_out:
@@ -103,8 +98,9 @@ class Lab:
             )  # fmt: skip
         return region
 
-    @cached_property
+    @property
     def gate(self) -> Gate:
+        """Never cached, as it rests on the links."""
         initial: dict[str, list[float]] = defaultdict(list)
         with suppress(InputError):  # `import` and the console work without the initial day
             for run in self.initial:
@@ -112,12 +108,12 @@ class Lab:
                     initial[name].append(value)
         return Gate(self.factors, self.responses, self._valid, initial)
 
-    @cached_property
+    @property
     def reader(self) -> RunReader:
         """For the runs of later days."""
-        return replace(self._first_reader, gate=self.gate)
+        return RunReader(self.factors, self.responses, self.columns, self.gate)
 
-    @cached_property
+    @property
     def sample_rules(self) -> SampleRules:
         run = self.config.run
         return SampleRules(run.settle_s, run.min_samples, run.frozen_s, self.gate.ranges)
@@ -127,7 +123,7 @@ class Lab:
         path = self.config.data.initial
         if path is None:
             raise InputError(f'{self.path}: data.initial is required here. Add [data] with initial = "FILE".')
-        runs = read_initial(self._first_reader, path)
+        runs = read_initial(RunReader(self.factors, self.responses, self.columns), path)
         gate = Gate(self.factors, self.responses, self._valid, {})
         if doubts := [f"run {run.run}. {problem}" for run in runs if (problem := gate.objection(run.responses))]:
             log.warning(
@@ -135,86 +131,26 @@ class Lab:
             )
         return runs
 
-    def adopt(self, store: Store | None, write: bool = False) -> list[str]:
-        """Check that the store belongs to this config, and settle every model that the config leaves open.
-
-        A model that the store remembers is kept, so that none ever changes silently. Returns
-        what an edit of the config has changed for the stored runs.
-        """
-        remembered = (store.get("models") if store else None) or {}
-        changes: list[str] = []
-        if store is not None:
-            self.attach(store, write)
-            remembered = {new: remembered[old] for old, new in store.renamed.items() if old in remembered} | remembered
-            changes = continuity.changes(store, self.config, self.factors, self.recipe)
-        for index, response in enumerate(self.responses):
-            if response.link is not None and response.terms is not None:
-                continue
-            given = [response.family, response.link, response.terms, sorted(self.factors.names)]
-            if response.name not in remembered or remembered[response.name]["given"] != given:
-                data = self.initial
-                with self.blamed():
-                    selection = select(response, self.factors, Data.of(response.name, self.factors, data))
-                self.selections[response.name] = selection
-                remembered[response.name] = {
-                    "given": given,
-                    "link": selection.winner.link,
-                    "terms": selection.winner.terms,
-                }
-            model = remembered[response.name]
-            self.responses[index] = replace(response, link=model["link"], terms=model["terms"])
-        if store is not None and write:
-            store.put("models", remembered)
-            store.put("in_effect", continuity.in_effect(self.config, self.recipe))
-            store.commit()
-        for change in () if write else changes:  # the daemon makes alarms of them
-            log.warning("%s", change)
-        return changes
+    def with_models(self, responses: Iterable[Response]) -> Self:
+        """A copy with these links and terms. It shares what has been read from files."""
+        lab = copy(self)
+        lab.responses = tuple(responses)
+        return lab
 
     def campaign(self, later: Iterable[Observation] = (), day: str = TODAY, policy: Policy | None = None) -> Campaign:
-        region, runs = self.region, [*self.initial, *in_day_order(list(filter(self._is_possible, later)))]
+        region, runs = self.region, [*self.initial, *in_day_order(list(_possible(self.gate, later)))]
         with self.blamed():
             return Campaign(region, self.responses, runs, policy or self.policy, self.config.production.settings, day)
-
-    def _is_possible(self, run: Observation) -> bool:
-        if problem := self.gate.objection({**run.settings, **run.responses}, is_new=False):
-            log.warning("Run %s of the day %s is left out. %s", run.run, run.day, problem)
-        return problem is None
-
-    @contextmanager
-    def stored(self) -> Iterator[Store | None]:
-        """The store for reading, if it exists."""
-        if not self.store_path.exists():
-            yield None
-            return
-        with Store.for_reading(self.store_path) as store:
-            self.attach(store)
-            yield store
 
     def refuse_to_overwrite(self, target: Path, inputs: Sequence[Path] = ()) -> None:
         own = (self.path, self.store_path, self.config.data.initial, self.config.design.candidates, *inputs)
         if any(path is not None and path.resolve() == target.resolve() for path in own):
             raise InputError(f"{target}: is one of the files that this command reads. Choose another name for --out.")
 
-    def attach(self, store: Store, write: bool = False) -> None:
-        """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
-        store.renamed = continuity.renamed_responses(store, self.config, self.response_fields)
-        continuity.require_same_units(store, self.config, write)
-        if write and store.get("in_effect") is None and not store.has_runs():
-            store.put("in_effect", continuity.in_effect(self.config, self.recipe))
 
-    def typed_responses(self, fields: Mapping[str, Any]) -> tuple[dict[str, float], list[str]]:
-        """The readings that pass the gate, and why each of the others does not."""
-        values: dict[str, float] = {}
-        refusals: list[str] = []
-        for name, typed in self.response_fields.pick(fields).items():
-            try:
-                value = typed_number(typed)
-            except InputError as error:
-                refusals.append(f"{name} {error}.")
-                continue
-            if value is not None and (problem := self.gate.objection({name: value})):
-                refusals.append(problem)
-            elif value is not None:
-                values[name] = value
-        return values, refusals
+def _possible(gate: Gate, runs: Iterable[Observation]) -> Iterator[Observation]:
+    for run in runs:
+        if problem := gate.objection({**run.settings, **run.responses}, is_new=False):
+            log.warning("Run %s of the day %s is left out. %s", run.run, run.day, problem)
+        else:
+            yield run

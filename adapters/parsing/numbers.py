@@ -20,7 +20,6 @@ _TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u
 _UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _YES = ("true", "t", "yes", "y", "on", "ok", "good", "valid", "ja", "j", "wahr", "x")
 _NO = ("false", "f", "no", "n", "off", "nok", "bad", "invalid", "nein", "falsch")
-_FLAGS: dict[str, bool] = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 
 def is_missing(cell: object) -> bool:
@@ -100,4 +99,5 @@ def flag(value: Any, blank: bool) -> bool | None:
         return blank
     if (numeric := number(value)) is not None:
         return numeric != 0
-    return _FLAGS.get(value.strip().lower()) if isinstance(value, str) else None
+    word = value.strip().lower() if isinstance(value, str) else None
+    return word in _YES if word in _YES + _NO else None

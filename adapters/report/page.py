@@ -12,6 +12,7 @@ from ...engine.errors import InputError
 from ..contract.records import RunRecord
 from ..files import replacing
 from ..lab.campaigns import gather
+from ..lab.continuity import stored
 from ..lab.findings import findings_of
 from ..lab.lab import Lab
 from .plots import response_svg
@@ -29,9 +30,9 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
     """Returns the name of the day, which is the latest unless `day` is given."""
     campaign = gather(lab, data, day, "latest")
     day = campaign.day
-    with lab.stored() as store:
+    with stored(lab) as store:
         runs = store.runs(day) if store else []
-        stored = {run.run_id for run in runs}
+        known = {run.run_id for run in runs}
         runs += [
             RunRecord(
                 seen.run,
@@ -45,7 +46,7 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
                 dict(seen.responses),
             )
             for seen in campaign.observations
-            if seen.day == day and seen.run not in stored
+            if seen.day == day and seen.run not in known
         ]
         if not runs:
             raise InputError("There is no run to report on yet. Finish a day, or give one with --data FILE.")

@@ -4,7 +4,7 @@ import logging
 import os
 import sqlite3
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from math import nan
@@ -214,7 +214,7 @@ class Store:
         rows = self.db.execute("SELECT DISTINCT key FROM runs, json_each(responses) WHERE value IS NOT NULL")
         return {self.renamed.get(name) or name for (name,) in rows}
 
-    def observations(self, responses: list[str]) -> list[Observation]:
+    def observations(self, responses: Sequence[str]) -> list[Observation]:
         """The runs that count in a fit, with these responses only, by day and then in their order."""
         rows = self.db.execute(
             "SELECT settings, responses, day, run_id FROM runs JOIN days ON days.name = day "

@@ -9,6 +9,7 @@ from os import R_OK, W_OK, access
 from pathlib import Path
 
 from ...adapters.lab.campaigns import gather
+from ...adapters.lab.continuity import stored
 from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.broker import embedded_broker, is_listening
 from ...adapters.mqtt.client import Client
@@ -57,7 +58,7 @@ def _store(lab: Lab) -> str:
     path = lab.store_path
     if not access(path.parent, W_OK) or (path.exists() and not access(path, R_OK | W_OK)):
         raise InputError(f"{path}: the store cannot be written. Create its folder, or check the permissions.")
-    with lab.stored() as store:
+    with stored(lab) as store:
         if store is None:
             return f"{path} will be created."
         if damage := store.damage():

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...adapters.lab.campaigns import gather
+from ...adapters.lab.continuity import stored
 from ...adapters.lab.findings import findings_of
 from ...adapters.lab.lab import Lab
 from ...engine.errors import InputError
@@ -17,7 +18,7 @@ def run(config: Path, data: list[Path], day: str | None, as_json: bool) -> None:
         raise InputError("There is no run of a later day to correct for. Give one with --data FILE.")
     with lab.blamed():
         correction = campaign.correct()
-    with lab.stored() as store:
+    with stored(lab) as store:
         findings = findings_of(campaign, campaign.diagnose(), (), store, with_correction=False)
     if as_json:
         advice = list(dict.fromkeys((*findings.advice, *correction.advice)))

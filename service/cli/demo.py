@@ -117,7 +117,7 @@ def _running(
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     rig, rig_is_up, broker_is_up = build_rig(lab, replay, speed), threading.Event(), threading.Event()
     with ThreadPoolExecutor() as threads:
-        parts: list[Future[None]] = [threads.submit(daemon.serve, Lab(lab.path), stop, broker_is_up.set)]
+        parts: list[Future[None]] = [threads.submit(daemon.serve, lab, stop, broker_is_up.set)]
         try:
             parts[0].add_done_callback(lambda _: broker_is_up.set())
             broker_is_up.wait()

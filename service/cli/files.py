@@ -3,6 +3,7 @@
 import time
 from pathlib import Path
 
+from ...adapters.lab.continuity import attach, stored
 from ...adapters.lab.exports import export_runs, export_samples
 from ...adapters.lab.imports import import_log, import_runs
 from ...adapters.lab.lab import Lab
@@ -30,7 +31,7 @@ def import_files(config: Path, files: list[Path], settings: str | None, day: str
             "`spraydoe ctl CONFIG record_run`."
         ) from None
     with store, working("Importing"):
-        lab.attach(store, write=True)
+        attach(lab, store, write=True)
         if settings is None:
             added = import_runs(lab, store, files, day, now)
         else:
@@ -50,7 +51,7 @@ def import_files(config: Path, files: list[Path], settings: str | None, day: str
 def export(config: Path, out: Path, samples: bool, as_json: bool) -> None:
     lab = Lab(config)
     lab.refuse_to_overwrite(out)
-    with lab.stored() as store, working("Exporting"):
+    with stored(lab) as store, working("Exporting"):
         if store is None:
             raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
         count = (export_samples if samples else export_runs)(out, lab, store)

@@ -6,7 +6,9 @@ from typing import Any
 
 from ...adapters.config.scaffold import toml_key, toml_value
 from ...adapters.lab.campaigns import gather
+from ...adapters.lab.continuity import stored
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.models import settled
 from ...engine.campaign import Campaign
 from ...engine.diagnosis.outliers import screen
 from ...engine.model.glm import Data, Fit
@@ -20,26 +22,28 @@ def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str 
     lab = Lab(config)
     with working("Fitting"):
         if choose:  # the configured models must not stand in the way, even if they cannot be fitted
-            lab.responses = [replace(response, link="identity", terms=()) for response in lab.responses]
+            lab = lab.with_models(replace(response, link="identity", terms=()) for response in lab.responses)
+        with stored(lab) as store:
+            lab, selections = settled(lab, store)
         campaign = gather(lab, data, day, "latest")
         if choose:
-            for index, response in enumerate(lab.responses):
+            for response in lab.responses:
                 runs = Data.of(response.name, lab.factors, campaign.observations)
                 with lab.blamed():
-                    selection = select(replace(response, link=None, terms=None), lab.factors, runs, hierarchy)
-                lab.selections[response.name], lab.responses[index] = selection, selection.winner
+                    selections[response.name] = select(
+                        replace(response, link=None, terms=None), lab.factors, runs, hierarchy
+                    )
+            lab = lab.with_models(selection.winner for selection in selections.values())
             campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day)
-        summaries = {
-            name: _summary(campaign, fit, lab.selections.get(name), day) for name, fit in campaign.fits.items()
-        }
+        summaries = {name: _summary(campaign, fit, selections.get(name), day) for name, fit in campaign.fits.items()}
     if as_json:
         print_json({"responses": summaries})
         return
     for name, summary in summaries.items():
         _print(campaign.fits[name], summary)
-    if lab.selections:
+    if selections:
         say("To keep these models, put this in the config:", "")
-    for name, selection in lab.selections.items():
+    for name, selection in selections.items():
         winner = selection.winner
         say(f"[responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {toml_value(winner.terms)}", "")
         if winner.link != lab.config.responses[name].link and winner.day_effect:

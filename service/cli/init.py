@@ -12,6 +12,7 @@ from ...adapters.config import scaffold
 from ...adapters.lab import guessing
 from ...adapters.lab.exports import write_run_sheet
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.models import settled
 from ...adapters.tables.table import read_table
 from ...engine.errors import InputError
 from ...engine.model.responses import Response
@@ -79,11 +80,8 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         if g.role == "response"
     ]
     with TemporaryDirectory() as scratch:
-        lab = _draft(
-            Path(scratch), scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
-        )
-        lab.path = source  # what goes wrong from here on is the data's fault
-        lab.adopt(None)
+        draft = scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
+        lab, _ = settled(_draft(Path(scratch), draft, blame=source), None)
         campaign = lab.campaign()
     if blocks := len({run.block for run in lab.initial} - {None}):
         log.warning(
@@ -111,9 +109,9 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
     return {source.name: source.read_bytes(), CONFIG_NAME: text.encode()}
 
 
-def _draft(scratch: Path, text: str) -> Lab:
+def _draft(scratch: Path, text: str, blame: Path | None = None) -> Lab:
     (scratch / CONFIG_NAME).write_text(text, encoding="utf-8")
-    return Lab(scratch / CONFIG_NAME)
+    return Lab(scratch / CONFIG_NAME, blame)
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from ...adapters import paper
+from ...adapters.lab.continuity import stored
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.models import consult
 from ...adapters.report.plots import save_study_plot
 from ...engine.campaign import Campaign
 from ...engine.design.criteria import Criterion
@@ -45,8 +47,8 @@ def run(
     if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
     lab = Lab(config)
-    with lab.stored() as store:
-        lab.adopt(store)
+    with stored(lab) as store:
+        lab = consult(lab, store)
     base = lab.campaign()
     chosen = _chosen(_truths(lab, base), truths), _chosen(_strategies(lab, base), strategies)
     with lab.blamed():

@@ -4,6 +4,7 @@ import logging
 import queue
 import secrets
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -12,6 +13,7 @@ from dataclasses import replace
 from ...adapters.contract.messages import BRAKES, Message, Request
 from ...adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.models import adopt
 from ...adapters.mqtt.broker import embedded_broker
 from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
@@ -38,9 +40,9 @@ def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambd
     endpoint, token = Endpoint.of(lab.config, "service"), new_token()
     _ = lab.initial, lab.region
     with ExitStack() as stack:
-        changes = _why_a_new_store(lab)
+        losses = _why_a_new_store(lab)
         store = stack.enter_context(Store.for_writing(lab.store_path))
-        changes += lab.adopt(store, write=True)
+        lab, edits = adopt(lab, store)
         for name, fit in lab.campaign().fits.items():
             log.info("Model of %s: %s link, %s.", name, fit.response.link, " + ".join(fit.term_names))
         revive_broker = None
@@ -48,13 +50,17 @@ def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambd
             revive_broker = stack.enter_context(embedded_broker(endpoint.port))
             log.info("The embedded broker listens on %s.", endpoint)
         daemon = _Daemon(lab, store, endpoint, token)
-        daemon.catch_up(changes)
+        daemon.catch_up([*losses, *edits])
         if not lab.config.mqtt.embedded:
             call_the_roll(endpoint, token, stop)
         on_broker()
         if not stop.is_set():
             daemon.run(stop, revive_broker)
     log.info("Stopped.")
+
+
+def _now() -> Now:
+    return Now(time.time(), time.monotonic())
 
 
 def _why_a_new_store(lab: Lab) -> list[str]:
@@ -118,7 +124,7 @@ class _Daemon:
         """Before connecting, so that the first state published is a whole one."""
         events: list[Event] = [self.loop.started(self.presence.instance, changes)]
         while events:
-            outcome = self.loop.process(events, Now.read())
+            outcome = self.loop.process(events, _now())
             self.unsent += [message for message in outcome.publish if isinstance(message, Result | Alarm)]
             events = [event for job in outcome.jobs if (event := self._do(job))]
 
@@ -155,7 +161,7 @@ class _Daemon:
     def _step(self, events: Sequence[Event]) -> None:
         if self.presence.has_been_away():
             events = [Away(), *(_too_late(e) if isinstance(e, Request) else e for e in events if e != Present())]
-        self._carry_out(self.loop.process(events, Now.read()))
+        self._carry_out(self.loop.process(events, _now()))
 
     def _carry_out(self, outcome: Outcome) -> None:
         for message in outcome.publish:
@@ -190,7 +196,7 @@ class _Daemon:
     def _from_rig(self, message: Message) -> None:
         if len(message.payload) > MAX_BYTES:  # it will be refused unread, so it need not fill the queue
             message = replace(message, payload=message.payload[: MAX_BYTES + 1])
-        self.inbox.put_from_rig(FromRig(message, Now.read()))
+        self.inbox.put_from_rig(FromRig(message, _now()))
 
     def _copy_of_brake(self, message: Message) -> None:
         """While we are present it also comes with the other commands, and there it keeps its order among them."""

@@ -30,6 +30,7 @@ from ..session.events import (
     StoreRecovered,
     Trouble,
 )
+from ..session.setup import Setup
 from ..session.state import State, from_snapshot, to_snapshot
 from ..session.view import view
 
@@ -64,7 +65,7 @@ class Loop:
     """While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work."""
 
     def __init__(self, lab: Lab, store: Store) -> None:
-        self.lab, self.store = lab, store
+        self.setup, self.store = _setup_of(lab), store
         self.state = from_snapshot(store.get("session"))
         self.held: list[FromRig] = []
         self._held_bytes = 0
@@ -78,7 +79,7 @@ class Loop:
         self._shown_at = 0.0
 
     def view(self) -> ServiceState:
-        return view(self.state, self.lab.config)
+        return view(self.state, self.setup)
 
     def started(self, token: str, changes: Sequence[str]) -> Started:
         return Started(token, self._marks, tuple(changes))
@@ -165,12 +166,12 @@ class Loop:
 
     def _handle(self, state: State, event: Event, now: Now) -> tuple[State, list[Effect]]:
         try:
-            return handle(state, event, now, self.lab, self.store)
+            return handle(state, event, now, self.setup, self.store)
         except StoreError:
             raise
         except Exception as error:  # the rim: a bug of ours must stop the runs, but not the daemon
             log.exception("An event could not be handled.")
-            state, effects = handle(state, internal_error(error), now, self.lab, self.store)
+            state, effects = handle(state, internal_error(error), now, self.setup, self.store)
             if isinstance(event, Request):
                 effects.append(refusal(event, internal_error(error).message))
             return state, effects
@@ -201,6 +202,24 @@ class Loop:
         previous, self._view = self._view, self.view()
         self._shown, self._shown_at = shown, now.monotonic
         return [self._view] if self._view != previous else []
+
+
+def _setup_of(lab: Lab) -> Setup:
+    config = lab.config
+    return Setup(
+        **config.rig.model_dump(include={"mode", "resume_after_restart"}),
+        **config.run.model_dump(exclude={"settle_s", "min_samples"}),
+        **config.schedule.model_dump(),
+        zone=lab.zone,
+        policy=lab.policy,
+        region=lab.region,
+        gate=lab.gate,
+        responses=tuple(config.responses),
+        initial_groups=frozenset(run.group for run in lab.initial),
+        factor_fields=lab.factor_fields,
+        response_fields=lab.response_fields,
+        sample_fields=lab.sample_fields,
+    )
 
 
 def _in_bursts(events: Sequence[Event]) -> Iterator[Event]:

@@ -8,6 +8,7 @@ from typing import Any
 from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.models import adopt
 from ...adapters.simulator import exchange
 from ...adapters.store.database import Store
 from ...simulators.rig import Rig
@@ -97,9 +98,8 @@ class Bench:
 
     def _start(self, session_was_kept: bool) -> None:
         self.store = Store.for_writing(self.lab.store_path)
-        changes = self.lab.adopt(self.store, write=True)
-        self.loop = Loop(self.lab, self.store)
-        self._analyst = Analyst(self.lab)
+        lab, changes = adopt(self.lab, self.store)
+        self.loop, self._analyst = Loop(lab, self.store), Analyst(lab)
         self._jobs: list[Job] = []
         roll_call = RollCall(instance=new_token())
         self.deliver(self.loop.started(roll_call.instance, changes))

@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from ...adapters.contract.published import Findings, Result
 from ...adapters.contract.records import PlanRecord, RunRecord
+from ...adapters.lab.continuity import attach
 from ...adapters.lab.findings import findings_of, past_runs
 from ...adapters.lab.lab import Lab
 from ...adapters.store.backups import back_up
@@ -27,7 +28,7 @@ class Analyst:
 
     def __init__(self, lab: Lab) -> None:
         self.lab, self.store = lab, Store.for_reading(lab.store_path)
-        lab.attach(self.store)
+        attach(lab, self.store)
         self._names = list(lab.config.responses)
         self._version = version("spraydoe")
         self._latest: tuple[int, Campaign] | None = None

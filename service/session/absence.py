@@ -30,7 +30,7 @@ def on_away(step: Step, cause: str) -> None:
     for flight in step.state.flights:
         step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
     day = step.state.day
-    if day is not None and not step.state.paused and (day.is_done or not step.lab.config.rig.resume_after_restart):
+    if day is not None and not step.state.paused and (day.is_done or not step.setup.resume_after_restart):
         step.pause(f"{cause} Resume to go on.")
     if step.state.proposal is not None:
         step.update(proposal=replace(step.state.proposal, approved=False))
@@ -58,8 +58,8 @@ def on_rival(step: Step) -> None:
 
 def _exclude_the_impossible(step: Step) -> None:
     """An earlier release, or an earlier config, may have let such a value in."""
-    for seen in step.history.observations(list(step.lab.config.responses)):
-        problem = step.lab.gate.objection({**seen.settings, **seen.responses}, is_new=False)
+    for seen in step.history.observations(step.setup.responses):
+        problem = step.setup.gate.objection({**seen.settings, **seen.responses}, is_new=False)
         if problem and not step.state.flight(seen.run) and (run := step.history.run(seen.run)):
             step.emit(replace(run, excluded=True, reason=problem))
             step.alarm("impossible_run", f"Run {run.run_id} of the day {run.day} is excluded. {problem}", run.run_id)

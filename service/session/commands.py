@@ -51,7 +51,7 @@ def _obey(step: Step, request: m.Request) -> str | None:
     if isinstance(command, m.StartDay | m.Resume) and step.now.monotonic < step.state.rival_until:
         raise InputError(RIVAL)
     if command.expires_at is not None:
-        deadline = instant(command.expires_at, step.lab.zone)
+        deadline = instant(command.expires_at, step.setup.zone)
         if deadline is None:
             raise InputError("expires_at is not a time. Write it like 2026-12-21T14:30:00Z.")
         if deadline < step.now.wall:
@@ -65,7 +65,7 @@ def start_day(step: Step, command: m.StartDay) -> None:
         raise InputError(f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.")
     if command.day is not None and step.history.day(command.day) is not None:
         raise InputError(f"There is a day called {command.day} already. Choose another name, or give none.")
-    if command.day is not None and any(run.group == command.day for run in step.lab.initial):
+    if command.day is not None and command.day in step.setup.initial_groups:
         raise InputError(f"The initial data has a day called {command.day}. Choose another name.")
     days.open_day(step, command.day, command.runs, command.criterion)
 
@@ -93,7 +93,7 @@ def override(step: Step, command: m.Override) -> str:
     under_way = [f for f in step.state.flights_that_are("accepted", "spraying", "finished") if f.run.day == day.name]
     if day.is_done or day.runs_done + len(under_way) >= day.runs:
         raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
-    settings = step.lab.factor_fields.require(command.settings, "factor")
+    settings = step.setup.factor_fields.require(command.settings, "factor")
     return _propose_instead(step, (replaced.commanded if replaced else {}) | settings)
 
 
@@ -126,13 +126,13 @@ def abort(step: Step, _: m.Abort) -> None:
         step.cancel(replace(flight, propose_again=False), "aborted by an operator", stop=True)
     for stray in step.state.strays:
         strays.stop(step, stray, "aborted by an operator")
-    step.update(aborting_until=step.now.monotonic + step.lab.config.run.accept_timeout_s)
+    step.update(aborting_until=step.now.monotonic + step.setup.accept_timeout_s)
     step.pause("An operator aborted.")
 
 
 def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
     run, excluded = _finished_run(step, command.run_id), isinstance(command, m.ExcludeRun)
-    if not excluded and (problem := step.lab.gate.objection(run.settings | run.values, is_new=False)):
+    if not excluded and (problem := step.setup.gate.objection(run.settings | run.values, is_new=False)):
         raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}")
     step.emit(replace(run, excluded=excluded, reason=command.reason))
     if run.excluded != excluded:
@@ -167,14 +167,14 @@ def set_policy(step: Step, command: m.Set) -> None:
 
 def record_run(step: Step, command: m.RecordRun) -> str:
     _open_day(step)
-    lab = step.lab
-    settings = lab.factor_fields.require(command.settings, "factor")
-    lab.factors.require_complete(settings)
-    lab.factors.require_within_limits(settings)
-    responses = lab.response_fields.require(command.responses, "response")
-    run = step.new_run("recorded", Forecast(lab.region.tidy(settings), False, {}))
-    run = replace(run, status="finished", responses=dict.fromkeys(lab.config.responses) | responses)
-    if problem := lab.gate.objection(run.values):
+    setup = step.setup
+    settings = setup.factor_fields.require(command.settings, "factor")
+    setup.region.factors.require_complete(settings)
+    setup.region.factors.require_within_limits(settings)
+    responses = setup.response_fields.require(command.responses, "response")
+    run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
+    run = replace(run, status="finished", responses=dict.fromkeys(setup.responses) | responses)
+    if problem := setup.gate.objection(run.values):
         raise InputError(problem)
     if not run.values:
         raise InputError("A run needs a value of at least one response.")
@@ -250,7 +250,7 @@ def _propose_instead(step: Step, settings: dict[str, float]) -> str:
     if problem := step.objection(settings, "override"):
         raise InputError(problem)
     step.withdraw("overridden", propose_again=False)
-    run_id = step.propose("override", Forecast(step.lab.region.tidy(settings), False, {}))
+    run_id = step.propose("override", Forecast(step.setup.region.tidy(settings), False, {}))
     step.replan()
     return run_id
 

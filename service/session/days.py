@@ -15,7 +15,7 @@ from .state import Day
 
 
 def open_day(step: Step, name: str | None = None, runs: int | None = None, criterion: Criterion | None = None) -> None:
-    policy, taken = step.lab.policy, {step.day_name, *(run.group for run in step.lab.initial)}
+    policy, taken = step.setup.policy, {step.day_name, *step.setup.initial_groups}
     if step.state.day is not None:
         close_day(step)
     if name is None:
@@ -79,7 +79,7 @@ def is_busy(step: Step) -> bool:
 
 def follow_schedule(step: Step) -> None:
     """Ask what is due now. The answer is safe to repeat, so no clock change or downtime skips or doubles it."""
-    day, expression = step.state.day, step.lab.config.schedule.prepare_day
+    day, expression = step.state.day, step.setup.prepare_day
     began = _latest_day_end(step)
     if day is not None and not day.is_ending and day.opened_at < began:
         step.log(f"It is past day_ends_at, so the day {day.name} ends.")
@@ -99,14 +99,14 @@ def follow_schedule(step: Step) -> None:
 
 
 def _local(step: Step, seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, step.lab.zone).replace(tzinfo=None)
+    return datetime.fromtimestamp(seconds, step.setup.zone).replace(tzinfo=None)
 
 
 def _latest_day_end(step: Step) -> float:
     """A time that the clock shows twice counts the first time; one that it skips counts an hour later."""
 
     def on(day: date) -> float:
-        return datetime.combine(day, step.lab.config.schedule.day_ends_at, step.lab.zone).timestamp()
+        return datetime.combine(day, step.setup.day_ends_at, step.setup.zone).timestamp()
 
     today = _local(step, step.now.wall).date()
     return on(today) if on(today) <= step.now.wall else on(today - timedelta(days=1))

@@ -15,9 +15,7 @@ from dataclasses import replace
 from ...adapters.contract.messages import Reading, Request, read_samples, read_status
 from ...adapters.contract.published import Gap, Result, RollCall
 from ...adapters.contract.records import ResultRecord
-from ...adapters.lab.lab import Lab
 from ...adapters.parsing.payloads import parse_json
-from ...adapters.store.database import Store
 from ...engine.errors import InputError
 from . import absence, days, strays, timeouts
 from .commands import on_request
@@ -44,12 +42,13 @@ from .events import (
 )
 from .moves import Step
 from .samples import on_gap, on_samples
+from .setup import History, Setup
 from .state import Flight, State
 from .statuses import on_status
 
 
-def handle(state: State, event: Event, now: Now, lab: Lab, history: Store) -> tuple[State, list[Effect]]:
-    step = Step(state, lab, history, now)
+def handle(state: State, event: Event, now: Now, setup: Setup, history: History) -> tuple[State, list[Effect]]:
+    step = Step(state, setup, history, now)
     match event:
         case Burst():
             _on_burst(step, event)
@@ -118,7 +117,7 @@ def _command_proposal(step: Step) -> None:
         return
     if not run.approved and (step.mode == "approve" or run.source == "correction"):
         return
-    expires_at = step.now.wall + step.lab.config.run.accept_timeout_s
+    expires_at = step.now.wall + step.setup.accept_timeout_s
     flight = Flight(replace(run, status="commanded", time=step.now.wall), expires_at)
     step.update(proposal=None)
     step.put(flight)
@@ -135,7 +134,7 @@ def _on_burst(step: Step, burst: Burst) -> None:
             if burst.topic == "rig/samples" and message.retained:
                 step.count_dropped("samples_without_run")  # a leftover, of unknown age
             elif burst.topic == "rig/samples":
-                read, problem = read_samples(parse_json(message.payload), step.lab.sample_fields, step.lab.zone)
+                read, problem = read_samples(parse_json(message.payload), step.setup.sample_fields, step.setup.zone)
                 readings += read
             elif burst.topic == "rig/status":
                 on_status(step, read_status(message.payload))

@@ -1,6 +1,5 @@
 """What happens to the session, and the work that it hands off."""
 
-import time
 from dataclasses import dataclass
 
 from ...adapters.contract.messages import Message, Request
@@ -15,10 +14,6 @@ class Now:
 
     wall: float
     monotonic: float
-
-    @classmethod
-    def read(cls) -> "Now":
-        return cls(time.time(), time.monotonic())
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from typing import Any
 
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
 from ...adapters.contract.records import EventRecord, Mode, RunRecord, Source
-from ...adapters.lab.lab import Lab
-from ...adapters.store.database import Store
 from ...engine.region.factors import Settings
 from .events import Effect, Log, Now
+from .setup import History, Setup
 from .state import Flight, Forecast, State, Timer
 
 ALARM_INTERVAL_S = 30.0
@@ -19,11 +18,11 @@ DAY_IS_DONE = "The day is done."
 
 @dataclass
 class Step:
-    """`history` is only ever read. Nothing here acts: whoever made the step carries out its effects."""
+    """Nothing here acts: whoever made the step carries out its effects."""
 
     state: State
-    lab: Lab
-    history: Store
+    setup: Setup
+    history: History
     now: Now
     effects: list[Effect] = field(default_factory=list)
 
@@ -33,7 +32,7 @@ class Step:
 
     @property
     def mode(self) -> Mode:
-        return (self.state.day and self.state.day.mode) or self.lab.config.rig.mode
+        return (self.state.day and self.state.day.mode) or self.setup.mode
 
     def update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
@@ -121,7 +120,7 @@ class Step:
     def propose(self, source: Source, forecast: Forecast) -> str:
         run = self.new_run(source, forecast)
         self.update(proposal=run)
-        self.log(f"Run {run.run_id} is proposed ({source}): {self.lab.factors.describe(run.settings)}.")
+        self.log(f"Run {run.run_id} is proposed ({source}): {self.setup.region.factors.describe(run.settings)}.")
         return run.run_id
 
     def put(self, flight: Flight) -> None:
@@ -140,7 +139,7 @@ class Step:
         )
 
     def start_timer(self, timer: Timer, run_id: str) -> None:
-        limits = self.lab.config.run
+        limits = self.setup
         seconds = {
             "resend": limits.resend_s,
             "cancel": limits.resend_s,
@@ -158,7 +157,7 @@ class Step:
 
     def objection(self, settings: Settings, source: Source) -> str | None:
         """Why today's config does not let the rig be given these settings. Only our own choice must be a candidate."""
-        region = self.lab.region
+        region = self.setup.region
         if problem := region.violation(settings):
             return problem
         if source == "design" and region.candidates is not None:
@@ -174,7 +173,7 @@ class Step:
             self.withdraw("outside the region", propose_again=False)
             self.halt("setpoint_refused", f"Run {run.run_id} is not sent. {problem}", run.run_id)
             return
-        units = {factor.name: factor.unit for factor in self.lab.factors}
+        units = {factor.name: factor.unit for factor in self.setup.region.factors}
         expires_at = rfc3339(flight.expires_at)
         setpoint = Setpoint(
             run_id=run.run_id,

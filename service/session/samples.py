@@ -50,7 +50,7 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
         step.put(replace(flight, intake="late"))
     elif flight.run.status == "spraying":
         step.start_timer("silence", run_id)
-    if 0 < step.lab.config.run.frozen_s <= unchanged_s:
+    if 0 < step.setup.frozen_s <= unchanged_s:
         message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."
         step.alarm("sensor_frozen", message, run_id)
 

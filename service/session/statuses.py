@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...adapters.contract.messages import Status
+from ...adapters.contract.messages import Status, read_typed
 from ...adapters.contract.published import Result
 from ...adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
 from ...adapters.parsing.numbers import is_blank, number
@@ -94,7 +94,7 @@ def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
         run_id=run_id,
         day=stored.day if stored else None,
         settings=stored.settings if stored else {},
-        responses=dict.fromkeys(step.lab.config.responses),
+        responses=dict.fromkeys(step.setup.responses),
         counted=False,
         reason=f"The run had already ended as {stored.status}." if stored else "This daemon did not command the run.",
     )
@@ -104,13 +104,13 @@ def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
 
 def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
     settings = dict(run.settings)
-    for name, reported in step.lab.factor_fields.pick(status.settings or {}).items():
+    for name, reported in step.setup.factor_fields.pick(status.settings or {}).items():
         if (value := number(reported)) is not None:
             settings[name] = value
         elif not is_blank(reported):
             message = f"The rig reports {name} = {str(reported)[:40]!r} for run {run.run_id}, which is no number."
             step.alarm("bad_message", f"{message} It is taken to be {settings[name]:g}.", run.run_id)
-    for factor in step.lab.factors if settings != run.settings else ():
+    for factor in step.setup.region.factors if settings != run.settings else ():
         if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
             message = (
                 f"The rig reports {factor.name} = {settings[factor.name]:g} for run {run.run_id}, where "
@@ -122,7 +122,7 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
 
 def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
     """Values that a person read off the sensor. They stand in for the run's samples."""
-    typed, refusals = step.lab.typed_responses(status.readings or {})
+    typed, refusals = read_typed(status.readings or {}, step.setup.response_fields, step.setup.gate)
     reason = f"A reading is refused: {' '.join(refusals)}" if refusals else None
     if reason:
         step.alarm("bad_message", f"Run {run.run_id}: {reason}", run.run_id)

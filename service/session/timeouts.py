@@ -51,7 +51,7 @@ def _insist(step: Step, timer: Timer, run_id: str) -> None:
 
 
 def _fire(step: Step, timer: Timer, flight: Flight) -> None:
-    run_id, limits = flight.run_id, step.lab.config.run
+    run_id, limits = flight.run_id, step.setup
     match timer:
         case "resend" if step.now.wall <= flight.expires_at:
             step.publish_setpoint(flight)

@@ -1,11 +1,11 @@
 """The session's state as `service/state` shows it."""
 
-from ...adapters.config.sections import Config
 from ...adapters.contract.published import CurrentRun, Phase, ServiceState
+from .setup import Setup
 from .state import State
 
 
-def view(state: State, config: Config) -> ServiceState:
+def view(state: State, setup: Setup) -> ServiceState:
     day, live = state.day, state.live
     if live is not None and day is None and not live.is_in_progress:
         live = None  # withdrawn when its day closed
@@ -25,11 +25,11 @@ def view(state: State, config: Config) -> ServiceState:
         phase=live.run.status if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
         paused=state.paused,
         pause_reason=state.pause_reason,
-        mode=(day and day.mode) or config.rig.mode,
-        criterion=day.criterion if day else config.design.criterion,
+        mode=(day and day.mode) or setup.mode,
+        criterion=day.criterion if day else setup.policy.criterion,
         day=day.name if day else None,
         runs_done=day.runs_done if day else 0,
-        runs_planned=day.runs if day else config.design.runs,
+        runs_planned=day.runs if day else setup.policy.runs,
         run=current,
         plan=[run.settings for run in (*ahead, *state.plan)],
         plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],

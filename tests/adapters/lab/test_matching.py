@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 
 from spraydoe.adapters import load_campaign
+from spraydoe.adapters.lab.continuity import stored
 from spraydoe.adapters.lab.exports import export_runs
 from spraydoe.adapters.lab.imports import import_runs
 from spraydoe.adapters.lab.lab import Lab
@@ -108,7 +109,7 @@ def test_a_coarse_value_that_recurs_on_another_day_is_a_new_run(imported, sheet)
 def test_an_edited_export_names_its_row_and_an_unchanged_one_none(imported, folder, caplog):
     imported("export.csv")
     lab = Lab(folder / "rig.toml")
-    with lab.stored() as store:
+    with stored(lab) as store:
         export_runs(folder / "again.xlsx", lab, store)
     assert (imported("export.csv"), imported("again.xlsx"), caplog.messages) == (0, 0, [])
     assert imported("export_edited.csv") == 0

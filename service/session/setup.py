@@ -1,0 +1,48 @@
+"""All that the session may know of the world: the config as one frozen value, and the questions it asks the store."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import time, tzinfo
+from typing import Protocol
+
+from ...adapters.contract.records import DayRecord, Mode, RunRecord
+from ...adapters.parsing.fields import FieldNames
+from ...engine.design.planning import Policy
+from ...engine.model.gate import Gate
+from ...engine.model.responses import Observation
+from ...engine.region.region import Region
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """A field that is named after a key of the config means what that key means."""
+
+    mode: Mode
+    resume_after_restart: bool
+    zone: tzinfo
+    day_ends_at: time
+    prepare_day: str | None
+    frozen_s: float
+    silence_s: float
+    resend_s: float
+    accept_timeout_s: float
+    run_timeout_s: float
+    policy: Policy
+    region: Region
+    gate: Gate
+    responses: tuple[str, ...]
+    initial_groups: frozenset[str | None]  # the initial file's days and blocks, whose names are taken
+    factor_fields: FieldNames
+    response_fields: FieldNames
+    sample_fields: FieldNames
+
+
+class History(Protocol):
+    def day(self, name: str) -> DayRecord | None: ...
+    def run(self, run_id: str) -> RunRecord | None: ...
+    def result(self, run_id: str) -> str | None: ...
+    def reply(self, command_id: str) -> str | None: ...
+    def has_samples(self, run_id: str) -> bool: ...
+    def has_ended(self, run_id: str) -> bool: ...
+    def sprayed(self, day: str) -> list[dict[str, float]]: ...
+    def observations(self, responses: Sequence[str]) -> list[Observation]: ...
