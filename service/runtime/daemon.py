@@ -23,7 +23,7 @@ from ..session.events import Away, BackUp, Connected, Event, FromRig, Job, Now, 
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .presence import Presence, call_the_roll, is_of_another
-from .workers import Analyst
+from .workers import Worker
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def _too_late(request: Request) -> Request:
 class _Daemon:
     def __init__(self, lab: Lab, store: Store, endpoint: Endpoint, token: str) -> None:
         self.lab, self.loop, self.inbox, self.presence = lab, Loop(lab, store), Inbox(), Presence(token)
-        self.analyst = Analyst(lab)
+        self.worker = Worker(lab)
         self.analyses: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.backups: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.unsent: deque[Result | Alarm] = deque(maxlen=100)
@@ -129,11 +129,11 @@ class _Daemon:
             events = [event for job in outcome.jobs if (event := self._do(job))]
 
     def run(self, stop: threading.Event, revive_broker: Callable[[], object] | None) -> None:
-        workers = [
+        threads = [
             threading.Thread(target=self._work, args=(jobs,), daemon=True) for jobs in (self.analyses, self.backups)
         ]
-        for worker in workers:
-            worker.start()
+        for thread in threads:
+            thread.start()
         with self.service, self.rig, self.brakes:
             try:
                 while not stop.is_set():
@@ -153,10 +153,10 @@ class _Daemon:
                 self.service.say_goodbye(Online(online=False))
         self.backups.put(None)
         self.analyses.put(None)
-        workers[1].join()
-        workers[0].join(_LAST_ANALYSIS_S)
-        if not workers[0].is_alive():
-            self.analyst.store.close()
+        threads[1].join()
+        threads[0].join(_LAST_ANALYSIS_S)
+        if not threads[0].is_alive():
+            self.worker.store.close()
 
     def _step(self, events: Sequence[Event]) -> None:
         if self.presence.has_been_away():
@@ -222,7 +222,7 @@ class _Daemon:
 
     def _do(self, job: Job) -> Event | None:
         try:
-            return self.analyst.do(job)
+            return self.worker.do(job)
         except Exception as error:  # the rim: a bug of ours must stop the runs, but not the daemon
             log.exception("An analysis failed.")
             return internal_error(error)

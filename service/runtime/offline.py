@@ -15,7 +15,7 @@ from ...simulators.rig import Rig
 from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Tick
 from .daemon import new_token
 from .loop import Loop, as_request
-from .workers import Analyst
+from .workers import Worker
 
 _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
 
@@ -79,7 +79,7 @@ class Bench:
         self._start(session_was_kept)
 
     def close(self) -> None:
-        self._analyst.store.close()
+        self._worker.store.close()
         self.store.close()
 
     def deliver(self, *events: Event) -> None:
@@ -93,13 +93,13 @@ class Bench:
 
     def work(self) -> None:
         """Do the oldest waiting job, if there is one."""
-        if self._jobs and (event := self._analyst.do(self._jobs.pop(0))):
+        if self._jobs and (event := self._worker.do(self._jobs.pop(0))):
             self.deliver(event)
 
     def _start(self, session_was_kept: bool) -> None:
         self.store = Store.for_writing(self.lab.store_path)
         lab, changes = adopt(self.lab, self.store)
-        self.loop, self._analyst = Loop(lab, self.store), Analyst(lab)
+        self.loop, self._worker = Loop(lab, self.store), Worker(lab)
         self._jobs: list[Job] = []
         roll_call = RollCall(instance=new_token())
         self.deliver(self.loop.started(roll_call.instance, changes))

@@ -109,7 +109,7 @@ def test_a_sample_belongs_to_the_run_that_it_names_else_to_the_one_spraying(benc
 def test_samples_that_finished_overtook_count_if_they_come_before_the_result(spraying):
     spraying.holds_jobs = True
     run_id = spraying.status("finished")
-    measured_too_early = spraying._analyst.do(spraying._jobs.pop())
+    measured_too_early = spraying._worker.do(spraying._jobs.pop())
     spraying.from_rig("samples", samples_around(HOT, run_id=run_id))
     spraying.holds_jobs = False
     spraying.deliver(measured_too_early)

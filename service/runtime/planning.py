@@ -1,0 +1,45 @@
+"""The rest of the day's runs, each with its forecast, and a record of all that went into the choice."""
+
+from importlib.metadata import version
+
+from ...adapters.contract.records import PlanRecord
+from ...adapters.lab.lab import Lab
+from ...adapters.store.database import Store
+from ...engine.campaign import Campaign
+from ...engine.errors import InputError
+from ...engine.region.factors import Settings
+from ..session.events import MakePlan, Planned
+from ..session.state import Forecast
+
+# Whatever wild values do to the numerics, the run must get its result. Only then can a person exclude it.
+FAILURES = (ValueError, ArithmeticError)
+_VERSION = version("spraydoe")
+
+
+def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Planned:
+    day, fixed = job.day, tuple(forecast(campaign, settings) for settings in job.fixed)
+    if (left := day.runs - day.runs_done - len(fixed)) <= 0:
+        return Planned(job.revision, fixed)
+    try:
+        plan = campaign.plan(left, at_most=True, fixed=job.fixed, avoid=day.skipped, used=store.sprayed(day.name))
+    except FAILURES as failure:
+        return Planned(job.revision, fixed, error=None if fixed else cause_of(failure))
+    inputs = {
+        "config": lab.config.model_dump(mode="json", include={"factors", "responses", "design"}),
+        "policy": campaign.policy,
+        "models": {n: {"link": f.response.link, "coefficients": f.coefficients} for n, f in campaign.fits.items()},
+        "day_effects": plan.assumed_day_effects,
+        "fixed": job.fixed,
+        "skipped": day.skipped,
+    }
+    record = PlanRecord(job.time, day.name, campaign.policy.seed, _VERSION, inputs, plan.runs, plan.efficiency)
+    runs = tuple(forecast(campaign, settings) for settings in plan.runs)
+    return Planned(job.revision, fixed, runs, record, tuple(plan.warnings))
+
+
+def forecast(campaign: Campaign, settings: Settings) -> Forecast:
+    return Forecast(dict(settings), campaign.extrapolates(settings), campaign.predict(settings))
+
+
+def cause_of(failure: Exception) -> str:
+    return str(failure) if isinstance(failure, InputError) else f"The computation broke down ({failure!r:.100})."
