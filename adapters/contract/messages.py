@@ -19,6 +19,7 @@ from ..parsing.payloads import parse_json
 from ..parsing.times import clock_reading
 from ..parsing.validation import explain
 from .records import Mode
+from .transitions import FINAL
 
 MAX_TEXT = 2000
 TIME = Column("time", others=("timestamp", "Zeit", "Uhrzeit"))
@@ -90,7 +91,7 @@ class Status(BaseModel):
 
     @property
     def is_final(self) -> bool:
-        return self.state not in ("accepted", "spraying")
+        return self.state in FINAL
 
 
 _STATUS_FIELDS = FieldNames([Column(name) for name in Status.model_fields])

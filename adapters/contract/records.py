@@ -1,15 +1,16 @@
 """What the store keeps. Times are seconds since 1970, and settings are in physical units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 from ...engine.diagnosis.correction import Prediction
 from ...engine.model.responses import Observation
+from ...engine.region.factors import Settings
+from .transitions import RUN_LIFE, RunStatus
 
 Mode = Literal["approve", "auto"]
 Source = Literal["design", "override", "correction", "recorded", "imported"]
-RunStatus = Literal["proposed", "commanded", "expired", "accepted", "spraying", "finished", "rejected", "aborted"]
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,21 @@ class RunRecord:
     extrapolates: bool = False
     predicted: dict[str, Prediction] = field(default_factory=dict)
 
+    @classmethod
+    def imported(cls, run_id: str, day: str, settings: Settings, time: float, **fields: Any) -> Self:
+        return cls(run_id, day, "imported", RunStatus.FINISHED, dict(settings), dict(settings), time, **fields)
+
+    def becomes(self, status: RunStatus, **changes: Any) -> Self:
+        assert status in (self.status, *RUN_LIFE[self.status]), f"a run that is {self.status} cannot become {status}"
+        return replace(self, status=status, **changes)
+
     @property
     def values(self) -> dict[str, float]:
         return {name: value for name, value in self.responses.items() if value is not None}
 
     @property
     def is_fitted(self) -> bool:
-        return self.status == "finished" and bool(self.values) and not self.excluded
+        return self.status == RunStatus.FINISHED and bool(self.values) and not self.excluded
 
     def observation(self, responses: list[str]) -> Observation:
         values = {name: value for name in responses if (value := self.responses.get(name)) is not None}

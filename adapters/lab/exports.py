@@ -6,6 +6,7 @@ from pathlib import Path
 from ...engine.campaign import TODAY
 from ...engine.region.factors import Settings
 from ..contract.published import rfc3339
+from ..contract.transitions import RunStatus
 from ..parsing.columns import key
 from ..store.database import Store
 from ..tables.write import Value, write_table
@@ -22,7 +23,7 @@ def write_run_sheet(path: Path, lab: Lab, runs: Sequence[Settings], day: str | N
 
 def export_runs(path: Path, lab: Lab, store: Store) -> int:
     """Each finished run, and then each note in a row of its own. Returns the number of runs."""
-    runs = [run for run in store.runs() if run.status == "finished"]
+    runs = [run for run in store.runs() if run.status == RunStatus.FINISHED]
     rows: list[list[Value]] = [
         [run.run_id, run.day, rfc3339(run.time), *((run.settings | run.responses).get(name) for name in lab.columns),
          run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None]

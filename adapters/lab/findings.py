@@ -11,6 +11,7 @@ from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..contract.published import Confirmation, Findings, PastRun
 from ..contract.records import RunRecord
+from ..contract.transitions import RunStatus
 from ..store.database import Store
 
 _NOTES_SHOWN = 10
@@ -56,7 +57,7 @@ def past_runs(
             confirms=_what_it_confirms(run, factors, advice) if run.source == "correction" else None,
         )
         for run in runs
-        if run.status == "finished"
+        if run.status == RunStatus.FINISHED
     )
 
 

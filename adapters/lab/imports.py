@@ -27,9 +27,9 @@ def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: fl
         known.read(path, day)
     added: list[RunRecord] = []
     for run_id, row in known.changed.items():
-        seen, settings = row.observation, dict(row.observation.settings)
-        run = store.run(run_id) or RunRecord(
-            run_id, seen.day or day, "imported", "finished", settings, settings, now, excluded=row.excluded
+        seen = row.observation
+        run = store.run(run_id) or RunRecord.imported(
+            run_id, seen.day or day, seen.settings, now, excluded=row.excluded
         )
         added.append(replace(run, responses=run.responses | {n: seen.responses.get(n) for n in lab.config.responses}))
         _write(lab, store, added[-1])
@@ -56,9 +56,7 @@ def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], d
     # A log has no times of arrival, which is just what an outage hides.
     store.write(SampleRecords(run_id, now, 0.0, True, rows))
     measurement = measure(store.sample_arrays(run_id, list(lab.config.responses)), lab.sample_rules)
-    run = RunRecord(
-        run_id, day, "imported", "finished", settings, settings, now, False, measurement.responses, len(rows)
-    )
+    run = RunRecord.imported(run_id, day, settings, now, responses=measurement.responses, samples=len(rows))
     left_out = f"Left out of {len(rows)} samples: {measurement.left_out_text}." * bool(measurement.left_out)
     if not run.values:
         problem = f"no response has {lab.config.run.min_samples} usable samples. Check `valid` and [run]."

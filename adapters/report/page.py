@@ -34,17 +34,7 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
         runs = store.runs(day) if store else []
         known = {run.run_id for run in runs}
         runs += [
-            RunRecord(
-                seen.run,
-                day,
-                "imported",
-                "finished",
-                dict(seen.settings),
-                dict(seen.settings),
-                0,
-                False,
-                dict(seen.responses),
-            )
+            RunRecord.imported(seen.run, day, seen.settings, 0, responses=dict(seen.responses))
             for seen in campaign.observations
             if seen.day == day and seen.run not in known
         ]

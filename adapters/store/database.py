@@ -32,6 +32,7 @@ from ..contract.records import (
     RunRecord,
     SampleRecords,
 )
+from ..contract.transitions import RunStatus
 from .migrations import APPLICATION_ID, MIGRATIONS
 from .ownership import hand_over
 
@@ -197,7 +198,7 @@ class Store:
 
     def sprayed(self, day: str) -> list[dict[str, float]]:
         """The settings that have taken a candidate on this day."""
-        return [run.commanded for run in self.runs(day) if run.status in ("finished", "aborted")]
+        return [run.commanded for run in self.runs(day) if run.status in (RunStatus.FINISHED, RunStatus.ABORTED)]
 
     def has_runs(self) -> bool:
         return self._one("SELECT 1 FROM runs") is not None
@@ -311,6 +312,7 @@ class Store:
         row |= {name: self._responses(row[name]) for name in ("responses", "predicted")}
         row |= {name: bool(row[name]) for name in ("approved", "gap", "excluded", "extrapolates")}
         row["predicted"] = {name: Prediction(p["mean"], tuple(p["interval"])) for name, p in row["predicted"].items()}
+        row["status"] = RunStatus(row["status"])
         return RunRecord(**row)
 
     def _responses(self, text: str) -> dict[str, Any]:

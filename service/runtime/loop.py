@@ -10,6 +10,7 @@ from itertools import groupby
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ...adapters.contract.records import Record
+from ...adapters.contract.transitions import RunStatus
 from ...adapters.lab.lab import Lab
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
@@ -181,7 +182,9 @@ class Loop:
             if isinstance(effect, Log):
                 log.log(logging.WARNING if effect.is_warning else logging.INFO, "%s", effect.text)
         # A later event of the same batch may have withdrawn a setpoint. Then it need not go out at all.
-        standing = {flight.run_id for flight in self.state.flights_that_are("commanded") if not flight.withdrawn}
+        standing = {
+            flight.run_id for flight in self.state.flights_that_are(RunStatus.COMMANDED) if not flight.withdrawn
+        }
         publish = [
             e for e in effects if isinstance(e, Published) and (not isinstance(e, Setpoint) or e.run_id in standing)
         ]

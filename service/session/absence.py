@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ...adapters.contract.published import HEARTBEAT_LIFE_S
+from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
 from . import commands, days, timeouts
 from .events import Connected, Started
@@ -39,7 +40,7 @@ def on_away(step: Step, cause: str) -> None:
 def on_connected(step: Step, event: Connected) -> None:
     """A broker that went away, or did not keep our session, may have lost samples."""
     if step.state.has_connected or not event.session_was_kept:
-        for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying"):
+        for flight in step.state.flights_that_are(*WITH_THE_RIG):
             step.put(replace(flight, had_outage=True).with_gap())
     step.update(has_connected=True)
 
@@ -68,7 +69,7 @@ def _exclude_the_impossible(step: Step) -> None:
 
 def _hold_to_the_config(step: Step) -> None:
     """It may have changed while the daemon was down."""
-    for flight in step.state.flights_that_are("commanded"):
+    for flight in step.state.flights_that_are(RunStatus.COMMANDED):
         if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
             step.withdraw("the daemon restarted", propose_again=True)
     proposal, plan = step.state.proposal, step.state.plan

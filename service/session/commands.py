@@ -7,6 +7,7 @@ from typing import Any
 from ...adapters.contract import messages as m
 from ...adapters.contract.published import Reply
 from ...adapters.contract.records import CommandRecord, NoteRecord, RunRecord
+from ...adapters.contract.transitions import IN_PROGRESS, WITH_THE_RIG, RunStatus
 from ...adapters.parsing.times import instant
 from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
@@ -90,7 +91,7 @@ def approve(step: Step, command: m.Approve) -> None:
 
 def override(step: Step, command: m.Override) -> str:
     day, replaced = _open_day(step), _next_run(step, command.run_id)
-    under_way = [f for f in step.state.flights_that_are("accepted", "spraying", "finished") if f.run.day == day.name]
+    under_way = [f for f in step.state.flights_that_are(*IN_PROGRESS, RunStatus.FINISHED) if f.run.day == day.name]
     if day.is_done or day.runs_done + len(under_way) >= day.runs:
         raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
     settings = step.setup.factor_fields.require(command.settings, "factor")
@@ -122,7 +123,7 @@ def resume(step: Step, _: m.Resume) -> None:
 
 
 def abort(step: Step, _: m.Abort) -> None:
-    for flight in step.state.flights_that_are("commanded", "expired", "accepted", "spraying"):
+    for flight in step.state.flights_that_are(*WITH_THE_RIG):
         step.cancel(replace(flight, propose_again=False), "aborted by an operator", stop=True)
     for stray in step.state.strays:
         strays.stop(step, stray, "aborted by an operator")
@@ -156,7 +157,7 @@ def set_policy(step: Step, command: m.Set) -> None:
         step.update_day(mode=command.mode)
         if command.mode == "auto":
             step.pause("The mode is now auto. Resume to let runs go out unasked.")
-        elif not all(flight.run.approved for flight in step.state.flights_that_are("commanded")):
+        elif not all(flight.run.approved for flight in step.state.flights_that_are(RunStatus.COMMANDED)):
             step.withdraw("runs now need approval", propose_again=True)
     if command.runs is not None:
         _set_budget(step, command.runs)
@@ -173,7 +174,7 @@ def record_run(step: Step, command: m.RecordRun) -> str:
     setup.region.factors.require_within_limits(settings)
     responses = setup.response_fields.require(command.responses, "response")
     run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
-    run = replace(run, status="finished", responses=dict.fromkeys(setup.responses) | responses)
+    run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
     if problem := setup.gate.objection(run.values):
         raise InputError(problem)
     if not run.values:
@@ -225,7 +226,7 @@ def _open_day(step: Step) -> Day:
 
 def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
     """The next run that the rig has not accepted, which must be the one that a command names."""
-    commanded = (flight.run for flight in step.state.flights_that_are("commanded") if not flight.withdrawn)
+    commanded = (flight.run for flight in step.state.flights_that_are(RunStatus.COMMANDED) if not flight.withdrawn)
     run = step.state.proposal or next(commanded, None)
     if run_id is not None and (run is None or run.run_id != run_id):
         raise _stale(run_id, run)
@@ -241,7 +242,7 @@ def _finished_run(step: Step, run_id: str) -> RunRecord:
     run = step.history.run(run_id)
     if run is None:
         raise InputError(f"There is no run {run_id}. `spraydoe ctl CONFIG status` lists today's runs.")
-    if run.status != "finished" or not run.values or step.state.flight(run_id):
+    if run.status != RunStatus.FINISHED or not run.values or step.state.flight(run_id):
         raise InputError(f"Run {run_id} has no measured result, so it is in no fit.")
     return run
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...adapters.contract.published import Findings
 from ...adapters.contract.records import DayRecord
+from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...adapters.parsing.cron import next_firing
 from ...engine.design.criteria import Criterion
 from .events import BackUp
@@ -74,7 +75,7 @@ def close_day(step: Step) -> None:
 
 def is_busy(step: Step) -> bool:
     """Whether a run is in progress or awaits its result."""
-    return bool(step.state.flights_that_are("accepted", "spraying", "finished"))
+    return bool(step.state.flights_that_are(*IN_PROGRESS, RunStatus.FINISHED))
 
 
 def follow_schedule(step: Step) -> None:
@@ -84,7 +85,7 @@ def follow_schedule(step: Step) -> None:
     if day is not None and not day.is_ending and day.opened_at < began:
         step.log(f"It is past day_ends_at, so the day {day.name} ends.")
         end_day(step)
-    elif expression is not None and not (day and day.is_ending) and step.state.store_failure is None:
+    elif expression is not None and step.state.stage != Stage.ENDING and step.state.store_failure is None:
         now, served = step.now.wall, step.state.schedule_served_at
         since = _local(step, began) - timedelta(seconds=1)
         if served is not None and served < now + 86_400:  # a mark further ahead came from a wrong clock

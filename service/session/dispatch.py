@@ -1,13 +1,4 @@
-"""The session: state and event in, new state and effects out. It has no clock, no socket and no thread.
-
-A run goes through these states. The rig's reports may skip any of the arrows to the right.
-
-    proposed → commanded → accepted → spraying → finished → its result
-                   ↓           ↓          ↓
-          expired or rejected     aborted
-
-Each event is handled by its own rule, and then `_advance` does whatever has become possible.
-"""
+"""The session's one entry. Each event is handled by its own rule, and `_advance` then does what has become possible."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +6,7 @@ from dataclasses import replace
 from ...adapters.contract.messages import Reading, Request, read_samples, read_status
 from ...adapters.contract.published import Gap, Result, RollCall
 from ...adapters.contract.records import ResultRecord
+from ...adapters.contract.transitions import RunStatus, Stage
 from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
 from . import absence, days, strays, timeouts
@@ -96,10 +88,10 @@ def handle(state: State, event: Event, now: Now, setup: Setup, history: History)
 
 
 def _advance(step: Step) -> None:
-    if step.state.day is not None and step.state.day.is_ending and not days.is_busy(step):
+    if step.state.stage == Stage.ENDING and not days.is_busy(step):
         days.close_day(step)
     state = step.state
-    finished = state.flights_that_are("finished")
+    finished = state.flights_that_are(RunStatus.FINISHED)
     if state.analysis == "due" and all(flight.is_backlog_whole for flight in finished):
         step.update(analysis="running")
         step.emit(Assess(state.revision, state.day, tuple(flight.run for flight in finished)))
@@ -118,7 +110,7 @@ def _command_proposal(step: Step) -> None:
     if not run.approved and (step.mode == "approve" or run.source == "correction"):
         return
     expires_at = step.now.wall + step.setup.accept_timeout_s
-    flight = Flight(replace(run, status="commanded", time=step.now.wall), expires_at)
+    flight = Flight(run.becomes(RunStatus.COMMANDED, time=step.now.wall), expires_at)
     step.update(proposal=None)
     step.put(flight)
     step.start_timer("expire", run.run_id)
@@ -154,7 +146,7 @@ def _on_burst(step: Step, burst: Burst) -> None:
 
 def _on_assessed(step: Step, event: Assessed) -> None:
     if any(flight.intake == "late" for flight in step.state.flights):
-        for flight in step.state.flights_that_are("finished"):
+        for flight in step.state.flights_that_are(RunStatus.FINISHED):
             step.put(replace(flight, intake="closed"))
         step.reassess()
         return

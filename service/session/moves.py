@@ -6,6 +6,7 @@ from typing import Any
 
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
 from ...adapters.contract.records import EventRecord, Mode, RunRecord, Source
+from ...adapters.contract.transitions import DAY_LIFE, RunStatus
 from ...engine.region.factors import Settings
 from .events import Effect, Log, Now
 from .setup import History, Setup
@@ -35,7 +36,8 @@ class Step:
         return (self.state.day and self.state.day.mode) or self.setup.mode
 
     def update(self, **changes: Any) -> None:
-        self.state = replace(self.state, **changes)
+        before, self.state = self.state.stage, replace(self.state, **changes)
+        assert self.state.stage in (before, *DAY_LIFE[before]), f"a day that is {before} cannot be {self.state.stage}"
 
     def update_day(self, **changes: Any) -> None:
         assert self.state.day is not None
@@ -109,7 +111,7 @@ class Step:
             run_id=f"{self.state.token}-{self.state.serial}",
             day=self.state.day.name,
             source=source,
-            status="proposed",
+            status=RunStatus.PROPOSED,
             commanded=forecast.settings,
             settings=forecast.settings,
             time=self.now.wall,
@@ -189,7 +191,7 @@ class Step:
 
     def withdraw(self, reason: str, propose_again: bool) -> None:
         """Take back a setpoint that the rig has not accepted yet."""
-        for flight in self.state.flights_that_are("commanded"):
+        for flight in self.state.flights_that_are(RunStatus.COMMANDED):
             again = propose_again and flight.run.source != "design" and (flight.propose_again or not flight.withdrawn)
             flight = replace(flight, propose_again=again)
             self.put(flight)

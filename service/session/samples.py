@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...adapters.contract.messages import Reading
 from ...adapters.contract.records import SampleRecords
+from ...adapters.contract.transitions import RunStatus
 from ...engine.model.timing import CLOCK_JUMP_S, DATED
 from .events import Now
 from .moves import Step
@@ -14,7 +15,7 @@ MAX_SAMPLES_PER_RUN = 500_000
 
 
 def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
-    spraying = next((flight.run_id for flight in step.state.flights_that_are("spraying")), "")
+    spraying = next((flight.run_id for flight in step.state.flights_that_are(RunStatus.SPRAYING)), "")
     by_run: dict[str, list[Reading]] = defaultdict(list)
     for reading in readings:
         by_run[reading.run_id or spraying].append(reading)
@@ -27,7 +28,7 @@ def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
 
 
 def on_gap(step: Step) -> None:
-    for flight in step.state.flights_that_are("spraying"):
+    for flight in step.state.flights_that_are(RunStatus.SPRAYING):
         step.put(flight.with_gap())
 
 
@@ -46,9 +47,9 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
     watch, unchanged_s = _watched(watch, readings, received.monotonic)
     step.update(watches=step.state.watches | {run_id: watch})
 
-    if flight.run.status == "finished":
+    if flight.run.status == RunStatus.FINISHED:
         step.put(replace(flight, intake="late"))
-    elif flight.run.status == "spraying":
+    elif flight.run.status == RunStatus.SPRAYING:
         step.start_timer("silence", run_id)
     if 0 < step.setup.frozen_s <= unchanged_s:
         message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."

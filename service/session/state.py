@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 from ...adapters.contract.published import Alarm, Cancel, Findings
 from ...adapters.contract.records import Mode, RunRecord
+from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...engine.campaign import is_done
 from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.correction import Prediction
@@ -65,11 +66,11 @@ class Flight:
 
     @property
     def is_in_progress(self) -> bool:
-        return self.run.status in ("accepted", "spraying")
+        return self.run.status in IN_PROGRESS
 
     @property
     def is_live(self) -> bool:
-        return self.is_in_progress or self.run.status == "commanded"
+        return self.is_in_progress or self.run.status == RunStatus.COMMANDED
 
     def with_gap(self) -> "Flight":
         return replace(self, run=replace(self.run, gap=True), is_backlog_whole=True)
@@ -126,6 +127,12 @@ class State:
     rival_until: float = 0.0
     store_failure: str | None = None
 
+    @property
+    def stage(self) -> Stage:
+        if self.day is None:
+            return Stage.CLOSED
+        return Stage.ENDING if self.day.is_ending else Stage.DONE if self.day.is_done else Stage.OPEN
+
     def flight(self, run_id: str) -> Flight | None:
         return next((flight for flight in self.flights if flight.run_id == run_id), None)
 
@@ -141,7 +148,7 @@ class State:
         """The strays that block the next setpoint."""
         return tuple(stray.run_id for stray in self.strays if not stray.may_be_echo)
 
-    def flights_that_are(self, *statuses: str) -> list[Flight]:
+    def flights_that_are(self, *statuses: RunStatus) -> list[Flight]:
         return [flight for flight in self.flights if flight.run.status in statuses]
 
     @property

@@ -5,13 +5,11 @@ from dataclasses import replace
 from ...adapters.contract.messages import Status, read_typed
 from ...adapters.contract.published import Result
 from ...adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from ...adapters.contract.transitions import FINAL, IN_PROGRESS, RUN_LIFE, RunStatus
 from ...adapters.parsing.numbers import is_blank, number
 from . import strays
 from .moves import Step
 from .state import Flight
-
-# A later state implies the earlier ones, so a report that ranks no higher than what we know is an echo.
-_RANK = {"commanded": 0, "expired": 0, "accepted": 1, "spraying": 2, "finished": 3, "rejected": 3, "aborted": 3}
 
 
 def on_status(step: Step, status: Status) -> None:
@@ -20,37 +18,37 @@ def on_status(step: Step, status: Status) -> None:
     )
     flight = step.state.flight(status.run_id)
     stored = step.history.run(status.run_id) if flight is None else None
-    if stored is not None and stored.status == "expired":
+    if stored is not None and stored.status == RunStatus.EXPIRED:
         step.put(flight := Flight(stored, withdrawn=True))
     strays.notice(step, status)
     if flight is None:
-        if status.state == "finished":
+        if status.state == RunStatus.FINISHED:
             _answer_again(step, status.run_id, stored)
         return
 
-    before = flight.run
-    if _RANK[status.state] < _RANK[before.status] or before.status == "finished":
+    before, reported = flight.run, RunStatus(status.state)
+    if before.status in FINAL or reported not in (before.status, *RUN_LIFE[before.status]):
         return
     if flight.cancel is not None and (not flight.cancel.stop or status.is_final):
         flight = replace(flight, cancel=None)
         step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
-    run = replace(before, status=status.state, settings=_really_set(step, before, status))
+    run = before.becomes(reported, settings=_really_set(step, before, status))
     flight = replace(flight, run=run)
-    if status.state == before.status:
+    if reported == before.status:
         step.put(flight)
         return
 
     step.log(f"Run {run.run_id}: {status.state}{f' ({status.reason})' if status.reason else ''}.")
     step.stop_timers(run.run_id, "resend", "expire")
-    if status.state in ("rejected", "aborted"):
-        _on_failure(step, flight, status, was_expired=before.status == "expired")
+    if reported in (RunStatus.REJECTED, RunStatus.ABORTED):
+        _on_failure(step, flight, status, was_expired=before.status == RunStatus.EXPIRED)
         return
-    if _RANK[before.status] == 0:
-        flight = _on_acceptance(step, flight, was_expired=before.status == "expired")
-    if status.state == "spraying":
+    if before.status not in IN_PROGRESS:
+        flight = _on_acceptance(step, flight, was_expired=before.status == RunStatus.EXPIRED)
+    if reported == RunStatus.SPRAYING:
         step.start_timer("silence", run.run_id)
         step.emit(RampRecord(run.run_id))
-    if status.state == "finished":
+    if reported == RunStatus.FINISHED:
         step.stop_timers(run.run_id, "overrun", "silence")
         flight = replace(flight, run=replace(_with_readings(step, run, status), time=step.now.wall))
         if step.history.has_samples(run.run_id):  # so what comes now is the ramp down
@@ -77,7 +75,7 @@ def _on_failure(step: Step, flight: Flight, status: Status, was_expired: bool) -
     if was_expired:
         return
     if not flight.withdrawn:
-        code = "setpoint_rejected" if status.state == "rejected" else "run_failed"
+        code = "setpoint_rejected" if status.state == RunStatus.REJECTED else "run_failed"
         step.halt(
             code, f"The rig {status.state} run {flight.run_id}: {reason}. Check the rig, then resume.", flight.run_id
         )

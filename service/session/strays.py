@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...adapters.contract.messages import Status
 from ...adapters.contract.published import Cancel
+from ...adapters.contract.transitions import RunStatus
 from .moves import Step
 from .state import Stray
 
@@ -17,7 +18,7 @@ def notice(step: Step, status: Status) -> None:
     for other in state.strays:
         if status.is_final if other is stray else other.may_be_echo and other.cancel is None:
             _forget(step, other)
-    if status.is_final or stray or (flight and flight.run.status != "finished"):
+    if status.is_final or stray or (flight and flight.run.status != RunStatus.FINISHED):
         return
     stray = Stray(run_id, may_be_echo=step.history.run(run_id) is not None or step.history.has_ended(run_id))
     for old in step.state.strays[: 1 - _KEPT]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.transitions import RunStatus
 from .moves import Step
 from .state import Flight, Timer
 
@@ -24,11 +25,11 @@ def begin_again(step: Step) -> None:
     """Start every timer that is needed, as after a restart."""
     for flight in step.state.flights:
         needed: dict[Timer, bool] = {
-            "expire": flight.run.status == "commanded",
-            "resend": flight.run.status == "commanded" and flight.cancel is None,
+            "expire": flight.run.status == RunStatus.COMMANDED,
+            "resend": flight.run.status == RunStatus.COMMANDED and flight.cancel is None,
             "overrun": flight.is_in_progress,
-            "silence": flight.run.status == "spraying",
-            "backlog": flight.run.status == "finished",
+            "silence": flight.run.status == RunStatus.SPRAYING,
+            "backlog": flight.run.status == RunStatus.FINISHED,
         }
         for timer, is_needed in needed.items():
             if is_needed:
@@ -73,7 +74,7 @@ def _expire(step: Step, flight: Flight) -> None:
     run_id = flight.run_id
     if not flight.withdrawn:
         flight = replace(flight, propose_again=flight.run.source != "design")
-    expired = replace(flight, run=replace(flight.run, status="expired", reason="the rig did not accept it in time"))
+    expired = replace(flight, run=flight.run.becomes(RunStatus.EXPIRED, reason="the rig did not accept it in time"))
     step.stop_timers(run_id, "resend", "expire")
     step.put(expired)
     if flight.cancel is None:
@@ -83,5 +84,5 @@ def _expire(step: Step, flight: Flight) -> None:
     )
     step.replan()
     step.propose_again(flight)
-    for old in step.state.flights_that_are("expired")[:-_EXPIRED_KEPT]:
+    for old in step.state.flights_that_are(RunStatus.EXPIRED)[:-_EXPIRED_KEPT]:
         step.forget(old.run_id)

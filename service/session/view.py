@@ -22,7 +22,7 @@ def view(state: State, setup: Setup) -> ServiceState:
             withdrawn=live is not None and live.withdrawn,
         )
     return ServiceState(
-        phase=live.run.status if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
+        phase=live.run.status.value if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
         paused=state.paused,
         pause_reason=state.pause_reason,
         mode=(day and day.mode) or setup.mode,
