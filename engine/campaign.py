@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .design.evaluation import Evaluation, evaluate
-from .design.planning import Policy, Problem, require_runs
+from .design.planning import Policy, Problem, Taken, require_runs
 from .diagnosis.correction import Correction, Prediction, correct, predict_run
 from .diagnosis.diagnosis import Diagnosis, diagnose
 from .diagnosis.history import expected_effect
@@ -118,7 +118,7 @@ class Campaign:
         `avoid` stay free. `used` are the settings that took a candidate today, if not those that were told.
         With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
         """
-        problem = self.problem(responses, fixed, avoid, used)
+        problem = self.problem(responses, Taken(self._runs_today() if used is None else used, fixed, avoid))
         if runs is None:
             runs = self.policy.runs - self.runs_done - len(fixed)
         if at_most and problem.candidates:
@@ -181,28 +181,13 @@ class Campaign:
     def _assumed(self) -> dict[str, float]:
         return {name: expected_effect(fit, self.day) for name, fit in self.fits.items()}
 
-    def problem(
-        self,
-        responses: Sequence[str] = (),
-        fixed: Sequence[Settings] = (),
-        avoid: Sequence[Settings] = (),
-        used: Sequence[Settings] | None = None,
-    ) -> Problem:
+    def problem(self, responses: Sequence[str] = (), taken: Taken | None = None) -> Problem:
         self._require_known(responses)
         weights = {name: self.responses[name].weight for name in responses or self.responses}
         if responses and not any(weights.values()):
             weights = dict.fromkeys(responses, 1.0)
-        return Problem(
-            region=self.region,
-            fits=self.fits,
-            weights=weights,
-            day=self.day,
-            assumed=self._assumed(),
-            policy=self.policy,
-            used=self._runs_today() if used is None else used,
-            fixed=fixed,
-            avoid=avoid,
-        )
+        assumed, taken = self._assumed(), taken or Taken(self._runs_today())
+        return Problem(self.region, self.fits, self.policy, day=self.day, weights=weights, assumed=assumed, taken=taken)
 
     def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
         return {

@@ -122,14 +122,10 @@ class Study:
 
     def _errors(self, campaign: Campaign, plant: Plant) -> Scores:
         def prediction_error(points: Array) -> float:
-            errors = [
-                (
-                    fit.predict(points, expected_effect(fit, campaign.day) if campaign.runs_done else 0.0)
-                    - plant.means(name, points)
-                )
-                / self.scatters[name]
-                for name, fit in campaign.fits.items()
-            ]
+            errors = []
+            for name, fit in campaign.fits.items():
+                gamma = expected_effect(fit, campaign.day) if campaign.runs_done else 0.0
+                errors.append((fit.predict(points, gamma) - plant.means(name, points)) / self.scatters[name])
             return float(np.mean(np.sqrt(np.nanmean(np.square(errors), axis=1))))
 
         sprayed = campaign.factors.coded([campaign.correct().settings])[0] if campaign.runs_done else self.recipe

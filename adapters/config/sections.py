@@ -5,16 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
@@ -45,6 +36,25 @@ def _clock_time(value: Any) -> Any:
         raise ValueError('must be a time of day, such as "04:00"') from None
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('must be a time zone, such as "Europe/Berlin"') from None
+    return name
+
+
+def _range(valid: list[float]) -> list[float]:
+    if valid[0] >= valid[1]:
+        raise ValueError("must be [lowest, highest]")
+    return valid
+
+
+def _cron_line(expression: str) -> str:
+    cron.parse(expression)
+    return expression
+
+
 File = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
 
 
@@ -55,17 +65,8 @@ class Section(BaseModel):
 class RigSection(Section):
     id: str = Field(pattern=r"^[A-Za-z0-9_-]{1,64}$", description="Letters, digits, - and _")
     mode: Mode = "approve"
-    timezone: str | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
     resume_after_restart: bool = False
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError('must be a time zone, such as "Europe/Berlin"') from None
-        return name
 
 
 class Credentials(Section):
@@ -131,18 +132,11 @@ class ResponseSection(Section):
     terms: list[str] | None = None
     day_effect: float = 0.0
     weight: NotNegative = 1.0
-    valid: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    valid: Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_range)] | None = None
     tolerance: Positive | None = None
     label: str = ""
     unit: str = ""
     aliases: list[str] = []
-
-    @field_validator("valid")
-    @classmethod
-    def _is_a_range(cls, valid: list[float]) -> list[float]:
-        if valid[0] >= valid[1]:
-            raise ValueError("must be [lowest, highest]")
-        return valid
 
 
 class DesignSection(Section):
@@ -169,13 +163,7 @@ class RunSection(Section):
 
 class ScheduleSection(Section):
     day_ends_at: Annotated[time, BeforeValidator(_clock_time)] = time(4)
-    prepare_day: str | None = None
-
-    @field_validator("prepare_day")
-    @classmethod
-    def _is_cron(cls, expression: str) -> str:
-        cron.parse(expression)
-        return expression
+    prepare_day: Annotated[str, AfterValidator(_cron_line)] | None = None
 
 
 class ProductionSection(Section):

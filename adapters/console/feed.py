@@ -5,8 +5,9 @@ from collections import deque
 from typing import Any
 
 from ..contract.messages import read_samples
+from ..contract.published import SERVICE_TOPICS
 from ..lab.lab import Lab
-from ..mqtt.client import SERVICE_TOPICS, Client
+from ..mqtt.client import Client
 from ..mqtt.connection import Endpoint
 
 _SAMPLES_SHOWN = 300

@@ -7,6 +7,7 @@ from datetime import tzinfo
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
+from pydantic.alias_generators import to_snake
 
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
@@ -66,6 +67,7 @@ Time = Annotated[
     WithJsonSchema({"type": ["string", "number", "null"]}),
     Field(description="RFC 3339, or epoch seconds or milliseconds. Without a zone, the rig's is meant"),
 ]
+_DAY_NAME = Field(pattern=r"^\S([^\x00-\x1f]{0,62}\S)?$", description="Use 1 to 64 characters")
 RigState = Literal["accepted", "spraying", "finished", "rejected", "aborted"]
 
 
@@ -105,14 +107,7 @@ class Command(BaseModel):
 
 
 class StartDay(Command):
-    day: (
-        Annotated[
-            str,
-            Field(pattern=r"^\S([^\x00-\x1f]{0,62}\S)?$", description="Use 1 to 64 characters"),
-            BeforeValidator(_name),
-        ]
-        | None
-    ) = None
+    day: Annotated[str, _DAY_NAME, BeforeValidator(_name)] | None = None
     runs: Runs | None = None
     criterion: Criterion | None = None
 
@@ -192,23 +187,9 @@ class Note(Command):
     text: Annotated[Text, Field(min_length=1)]
 
 
-COMMANDS: dict[str, type[Command]] = {
-    "start_day": StartDay,
-    "end_day": EndDay,
-    "approve": Approve,
-    "override": Override,
-    "skip": Skip,
-    "pause": Pause,
-    "resume": Resume,
-    "abort": Abort,
-    "exclude_run": ExcludeRun,
-    "include_run": IncludeRun,
-    "repeat_run": RepeatRun,
-    "set": Set,
-    "record_run": RecordRun,
-    "confirm": Confirm,
-    "note": Note,
-}
+_OF_THE_DAY = (StartDay, EndDay, Approve, Override, Skip, Pause, Resume, Abort)
+_OTHERS = (ExcludeRun, IncludeRun, RepeatRun, Set, RecordRun, Confirm, Note)
+COMMANDS: dict[str, type[Command]] = {to_snake(kind.__name__): kind for kind in (*_OF_THE_DAY, *_OTHERS)}
 BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
 
 

@@ -205,3 +205,7 @@ class ServiceState(Published, Findings):
     alarms: tuple[Alarm, ...]
     dropped: dict[str, int]
     unknown_runs: tuple[str, ...] = ()
+
+
+# Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.
+SERVICE_TOPICS = tuple(kind.topic for kind in (Online, ServiceState, Reply, Setpoint, Cancel, Result, Alarm))

@@ -127,14 +127,5 @@ class PlanRecord:
     efficiency: float
 
 
-Record = (
-    RunRecord
-    | DayRecord
-    | SampleRecords
-    | RampRecord
-    | ResultRecord
-    | CommandRecord
-    | NoteRecord
-    | EventRecord
-    | PlanRecord
-)
+OfARun = RunRecord | SampleRecords | RampRecord | ResultRecord
+Record = OfARun | DayRecord | CommandRecord | NoteRecord | EventRecord | PlanRecord

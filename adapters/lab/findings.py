@@ -30,13 +30,9 @@ def findings_of(
     targets = {name: verdict.target for name, verdict in diagnosis.verdicts.items()}
     return Findings(
         runs=past_runs(runs, campaign.factors, targets, correction),
-        day_effects=diagnosis.day_effects,
-        verdicts=diagnosis.verdicts,
-        outliers=diagnosis.outliers,
-        misfits=diagnosis.misfits,
+        **{name: getattr(diagnosis, name) for name in ("day_effects", "verdicts", "outliers", "misfits", "history")},
         advice=advice,
         correction=correction,
-        history=diagnosis.history,
         trends=tuple(_beside_notes(trend, store) for trend in diagnosis.trends),
         notes=tuple(replace(n, text=n.text[:_NOTE_LENGTH]) for n in (store.notes(_NOTES_SHOWN) if store else ())),
     )

@@ -45,9 +45,7 @@ def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
     for name, role in overrides.items():
         best = max(positions, key=lambda i: Column(name).rank(table.header[i]))
         if not Column(name).rank(table.header[best]):
-            raise table.error(
-                f"has no column {name!r}. Its columns are {', '.join(table.header[i] for i in positions)}."
-            )
+            raise table.error(f"has no column {name!r}. Its columns are {', '.join(filter(None, table.header))}.")
         forced[best] = role
 
     reasons = {i: "as you said" if i in forced else _why_ignored(table, i) for i in positions}

@@ -27,10 +27,8 @@ def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: fl
         known.read(path, day)
     added: list[RunRecord] = []
     for run_id, row in known.changed.items():
-        seen = row.observation
-        run = store.run(run_id) or RunRecord.imported(
-            run_id, seen.day or day, seen.settings, now, excluded=row.excluded
-        )
+        seen, before = row.observation, store.run(run_id)
+        run = before or RunRecord.imported(run_id, seen.day or day, seen.settings, now, excluded=row.excluded)
         added.append(replace(run, responses=run.responses | {n: seen.responses.get(n) for n in lab.config.responses}))
         _write(lab, store, added[-1])
     return added

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def settled(lab: Lab, store: Store | None) -> tuple[Lab, dict[str, Selection]]:
     """The lab with every model whole, and the selections that this took. It writes nothing."""
     remembered, selections = _remembered(store), {}
-    responses, runs = list(lab.responses), lab.initial
+    responses, runs, _ = list(lab.responses), lab.initial, lab.region  # read now, so that the copy shares them
     for index, response in enumerate(lab.responses):
         if response.link is not None and response.terms is not None:
             continue

@@ -10,18 +10,7 @@ from typing import Any, Self
 
 from ...engine.errors import InputError
 from ..contract.messages import BRAKES, Message
-from ..contract.published import (
-    HEARTBEAT_LIFE_S,
-    HEARTBEAT_S,
-    Alarm,
-    Cancel,
-    Online,
-    Reply,
-    Result,
-    ServiceState,
-    Setpoint,
-    rfc3339,
-)
+from ..contract.published import HEARTBEAT_LIFE_S, HEARTBEAT_S, SERVICE_TOPICS, Online, Reply, ServiceState, rfc3339
 from ..parsing.payloads import parse_json
 from ..parsing.times import instant
 from .connection import BrokerError, Connection, Endpoint
@@ -29,8 +18,6 @@ from .connection import BrokerError, Connection, Endpoint
 COMMAND_LIFE_S = 10.0
 _RETAINED_WAIT_S = 1.0
 _OFFLINE_REPLY_S = 2.0
-# Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.
-SERVICE_TOPICS = tuple(kind.topic for kind in (Online, ServiceState, Reply, Setpoint, Cancel, Result, Alarm))
 
 
 class Client:

@@ -20,18 +20,7 @@ from ...engine.diagnosis.correction import Prediction
 from ...engine.errors import InputError
 from ...engine.model.measurement import Samples
 from ...engine.model.responses import Observation
-from ..contract.records import (
-    CommandRecord,
-    DayRecord,
-    EventRecord,
-    NoteRecord,
-    PlanRecord,
-    RampRecord,
-    Record,
-    ResultRecord,
-    RunRecord,
-    SampleRecords,
-)
+from ..contract import records
 from ..contract.transitions import RunStatus
 from .migrations import APPLICATION_ID, MIGRATIONS
 from .ownership import hand_over
@@ -42,17 +31,17 @@ StoreError = sqlite3.Error
 
 # Each record's table, and the column by which a later record replaces an earlier one.
 _TABLES: dict[type, tuple[str, str | None]] = {
-    RunRecord: ("runs", "run_id"),
-    DayRecord: ("days", "name"),
-    ResultRecord: ("results", "run_id"),
-    CommandRecord: ("commands", None),
-    NoteRecord: ("notes", None),
-    EventRecord: ("events", None),
-    PlanRecord: ("plans", None),
+    records.RunRecord: ("runs", "run_id"),
+    records.DayRecord: ("days", "name"),
+    records.ResultRecord: ("results", "run_id"),
+    records.CommandRecord: ("commands", None),
+    records.NoteRecord: ("notes", None),
+    records.EventRecord: ("events", None),
+    records.PlanRecord: ("plans", None),
 }
 _ROWS_PER_STATEMENT = 200
 _BUSY_S = 0.3  # an abort waits this long for its turn while another program holds the write lock
-_RUN_COLUMNS = [field.name for field in fields(RunRecord)]
+_RUN_COLUMNS = [field.name for field in fields(records.RunRecord)]
 
 
 class StoreBusyError(InputError):
@@ -155,11 +144,11 @@ class Store:
     def rollback(self) -> None:
         self.db.rollback()
 
-    def write(self, record: Record) -> None:
-        if isinstance(record, SampleRecords):
+    def write(self, record: records.Record) -> None:
+        if isinstance(record, records.SampleRecords):
             self._write_samples(record)
             return
-        if isinstance(record, RampRecord):
+        if isinstance(record, records.RampRecord):
             self.db.execute("UPDATE samples SET before_spraying = TRUE WHERE run_id = ?", (record.run_id,))
             return
         table, key = _TABLES[type(record)]
@@ -170,7 +159,7 @@ class Store:
             list(row.values()),
         )
 
-    def _write_samples(self, record: SampleRecords) -> None:
+    def _write_samples(self, record: records.SampleRecords) -> None:
         # Many rows to a statement: `executemany` hands the interpreter lock back and forth for each one.
         shared = [record.run_id, record.received_at, record.monotonic, record.after_outage]
         for start in range(0, len(record.rows), _ROWS_PER_STATEMENT):
@@ -190,10 +179,10 @@ class Store:
     def put(self, key: str, value: Any) -> None:
         self.db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, _json(value)))
 
-    def run(self, run_id: str) -> RunRecord | None:
+    def run(self, run_id: str) -> records.RunRecord | None:
         return next(iter(self._runs("run_id = ?", run_id)), None)
 
-    def runs(self, day: str | None = None) -> list[RunRecord]:
+    def runs(self, day: str | None = None) -> list[records.RunRecord]:
         return self._runs("TRUE") if day is None else self._runs("day = ?", day)
 
     def sprayed(self, day: str) -> list[dict[str, float]]:
@@ -227,9 +216,9 @@ class Store:
             if (values := {k: v for k, v in self._responses(measured).items() if v is not None and k in responses})
         ]
 
-    def day(self, name: str) -> DayRecord | None:
+    def day(self, name: str) -> records.DayRecord | None:
         row = self.db.execute("SELECT name, opened_at, closed_at, runs FROM days WHERE name = ?", (name,)).fetchone()
-        return DayRecord(*row) if row else None
+        return records.DayRecord(*row) if row else None
 
     def open_day(self) -> str | None:
         return self._one("SELECT name FROM days WHERE closed_at IS NULL ORDER BY id DESC")
@@ -255,11 +244,11 @@ class Store:
     def reply(self, command_id: str) -> str | None:
         return self._one("SELECT reply FROM commands WHERE command_id = ? ORDER BY id", command_id)
 
-    def notes(self, latest: int = -1) -> list[NoteRecord]:
+    def notes(self, latest: int = -1) -> list[records.NoteRecord]:
         rows = self.db.execute("SELECT time, day, text FROM notes ORDER BY id DESC LIMIT ?", (latest,))
-        return [NoteRecord(*row) for row in rows][::-1]
+        return [records.NoteRecord(*row) for row in rows][::-1]
 
-    def notes_of(self, day: str) -> list[NoteRecord]:
+    def notes_of(self, day: str) -> list[records.NoteRecord]:
         """The day's own notes, and those written before or after it while no day was open."""
         rows = self.db.execute(
             "SELECT time, day, text FROM notes, days WHERE name = ? AND (day = name OR day IS NULL AND time "
@@ -267,11 +256,11 @@ class Store:
             "coalesce((SELECT min(opened_at) FROM days AS d WHERE d.id > days.id), time)) ORDER BY notes.id",
             (day,),
         )
-        return [NoteRecord(*row) for row in rows]
+        return [records.NoteRecord(*row) for row in rows]
 
-    def alarms(self, day: str) -> list[EventRecord]:
+    def alarms(self, day: str) -> list[records.EventRecord]:
         query = "SELECT time, day, kind, subject, text FROM events WHERE kind = 'alarm' AND day = ? ORDER BY id"
-        return [EventRecord(*row) for row in self.db.execute(query, (day,))]
+        return [records.EventRecord(*row) for row in self.db.execute(query, (day,))]
 
     def damage(self) -> str | None:
         verdict = self._one("PRAGMA quick_check")
@@ -303,17 +292,17 @@ class Store:
         row = self.db.execute(query, parameters).fetchone()
         return row[0] if row else None
 
-    def _runs(self, condition: str, *parameters: str) -> list[RunRecord]:
+    def _runs(self, condition: str, *parameters: str) -> list[records.RunRecord]:
         query = f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs WHERE {condition} ORDER BY id"
         return [self._run(dict(zip(_RUN_COLUMNS, row, strict=True))) for row in self.db.execute(query, parameters)]
 
-    def _run(self, row: dict[str, Any]) -> RunRecord:
+    def _run(self, row: dict[str, Any]) -> records.RunRecord:
         row |= {name: from_json(row[name]) for name in ("commanded", "settings")}
         row |= {name: self._responses(row[name]) for name in ("responses", "predicted")}
         row |= {name: bool(row[name]) for name in ("approved", "gap", "excluded", "extrapolates")}
         row["predicted"] = {name: Prediction(p["mean"], tuple(p["interval"])) for name, p in row["predicted"].items()}
         row["status"] = RunStatus(row["status"])
-        return RunRecord(**row)
+        return records.RunRecord(**row)
 
     def _responses(self, text: str) -> dict[str, Any]:
         values = from_json(text)

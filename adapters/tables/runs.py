@@ -208,13 +208,10 @@ def _blocks(table: Table, rows: list[int]) -> dict[int, str]:
 def _days(table: Table, rows: list[int], default: str) -> list[str]:
     if "day" not in table.found:
         for position, title in enumerate(table.header):
-            if (
-                key(title) in ("date", "datum", "tag")
-                and len({as_text(c)[:10] for c in table.cells(position) if c}) > 1
-            ):
-                log.warning(
-                    '%s: all rows count as one day. If "%s" tells days apart, rename it to "day".', table.path, title
-                )
+            is_date = key(title) in ("date", "datum", "tag")
+            if is_date and len({as_text(cell)[:10] for cell in table.cells(position) if cell}) > 1:
+                remedy = f'If "{title}" tells days apart, rename it to "day".'
+                log.warning("%s: all rows count as one day. %s", table.path, remedy)
         return [default] * len(rows)
     position = table.found["day"]
     column = DayColumn(table.cells(position))

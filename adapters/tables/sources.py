@@ -99,9 +99,7 @@ def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
     values.reset_dimensions()  # some programs record them wrongly
     formulas.reset_dimensions()
     rows: list[Row] = []
-    for number, (computed, typed) in zip(
-        range(1, MAX_ROWS + 1), zip(values.rows, formulas.rows, strict=False), strict=False
-    ):
+    for number, computed, typed in zip(range(1, MAX_ROWS + 1), values.rows, formulas.rows, strict=False):
         if cells := [_cell(*pair) for pair in zip(computed[:MAX_COLUMNS], typed, strict=False)]:
             rows.append((number, cells))
     return rows

@@ -102,14 +102,10 @@ class Table:
     def following(self, row: Row, separator: str) -> "Table | None":
         """The table for the rows below `row`, if that is another header, or the units right under this one."""
         number, cells = row
+        is_right_below = number == self.header_row + 1 and separator == self.separator
         if is_header(cells, self.header, self.wanted):
             header, units = titles(cells), []
-        elif (
-            number == self.header_row + 1
-            and not self.has_unit_row
-            and separator == self.separator
-            and is_unit_row(cells)
-        ):
+        elif is_right_below and not self.has_unit_row and is_unit_row(cells):
             header, units = self.header, cells
         else:
             return None
@@ -210,22 +206,13 @@ def _match(table: Table, row: int | None = None) -> None:
             continue
         if column.name in table.found:
             first = table.found[column.name]
-            if column.name != "run" and (
-                rank == ranks[column, first] or key(table.header[first]) == key(table.header[position])
-            ):
-                raise table.error(
-                    f'both "{table.header[first]}" and "{table.header[position]}" could be {column.name}. '
-                    "Rename or remove one.",
-                    row,
-                )
+            one, other = table.header[first], table.header[position]
+            if column.name != "run" and (rank == ranks[column, first] or key(one) == key(other)):
+                raise table.error(f'both "{one}" and "{other}" could be {column.name}. Rename or remove one.', row)
             continue
         if column.contradicts(table.units[position]):
-            raise table.error(
-                f"is in {table.units[position]}, but the config has {column.name} in {column.unit}. "
-                "Convert the values, or correct the unit.",
-                row,
-                position,
-            )
+            problem = f"is in {table.units[position]}, but the config has {column.name} in {column.unit}."
+            raise table.error(f"{problem} Convert the values, or correct the unit.", row, position)
         table.found[column.name] = position
 
 

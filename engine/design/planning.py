@@ -1,7 +1,7 @@
 """From fitted models to today's design problem: where runs may go, and what makes a design good."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import get_args
 
@@ -46,29 +46,35 @@ def require_runs(runs: int) -> None:
         raise InputError(f"A day takes 1 to {MAX_RUNS} runs, not {runs}.")
 
 
-@dataclass(kw_only=True)
-class Problem:
-    """The choice of further runs on one day.
+@dataclass(frozen=True)
+class Taken:
+    """Settings that `used` a candidate today, runs that are `fixed` but not yet measured, and those to `avoid`."""
 
-    `assumed` is each response's γ, `used` the settings that took a candidate today, `fixed` the runs that are
-    decided but not yet measured, and `avoid` those that the operator skipped. Every fit limits the region;
-    only those with a weight count in the criterion.
+    used: Sequence[Settings]
+    fixed: Sequence[Settings] = ()
+    avoid: Sequence[Settings] = ()
+
+
+@dataclass
+class Problem:
+    """The choice of further runs on one day. `assumed` is each response's γ.
+
+    Every fit limits the region; only those with a weight count in the criterion.
     """
 
     region: Region
     fits: Mapping[str, Fit]
-    weights: Mapping[str, float]
-    day: str
-    assumed: Mapping[str, float]
     policy: Policy
-    used: Sequence[Settings]
-    fixed: Sequence[Settings]
-    avoid: Sequence[Settings]
+    _: KW_ONLY
+    day: str
+    weights: Mapping[str, float]
+    assumed: Mapping[str, float]
+    taken: Taken
 
     def __post_init__(self) -> None:
-        region, weights = self.region, self.weights
+        region, weights, taken = self.region, self.weights, self.taken
         self.warnings: list[str] = []
-        self._pending = region.factors.coded(self.fixed)
+        self._pending = region.factors.coded(taken.fixed)
         self.scenarios = {name: self._scenarios(name) for name in weights}
         total = sum(weights.values())
         if total <= 0:
@@ -77,13 +83,13 @@ class Problem:
         self._optima: dict[tuple[Measure, str, int], list[Found]] = {}
 
         bounds = [bound for name in self.fits if (bound := self._positive_mean(name))]
-        bounds += [partial(_clearance, point) for point in region.factors.coded(self.avoid)]
+        bounds += [partial(_clearance, point) for point in region.factors.coded(taken.avoid)]
         self.candidates: list[dict[str, float]] | None = None
         self.where: Space | Array
         if region.candidates is None:
             self.where = self._space(bounds)
         else:
-            rows = region.unused_candidates([*self.used, *self.fixed])
+            rows = region.unused_candidates([*taken.used, *taken.fixed])
             points = region.factors.coded(rows)
             possible = Space(region.factors, tuple(bounds)).contains(points)
             self.candidates = [row for row, keep in zip(rows, possible, strict=True) if keep]

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from ..arrays import Array
 from ..model.glm import Fit
-from .verdicts import shift_at
+from .verdicts import around, shift_at
 from .wording import decimals, with_unit
 
 TREND_DAYS = 30
@@ -53,9 +53,7 @@ def history(fit: Fit, day: str, recipe: Array) -> list[DayShift]:
     days = fit.days[: fit.days.index(day) + 1] if day in fit.days else fit.days
     t = fit.t_quantile(0.05)
     return [
-        DayShift(
-            name, s.estimate, s.standard_error, (s.estimate - t * s.standard_error, s.estimate + t * s.standard_error)
-        )
+        DayShift(name, s.estimate, s.standard_error, around(s.estimate, t * s.standard_error))
         for name in days[-TREND_DAYS:]
         if (s := shift_at(fit, name, recipe))
     ]
@@ -89,12 +87,5 @@ def find_trend(fit: Fit, days: list[DayShift], responses: int) -> Trend | None:
     text = f"{response.title} stepped {direction} by {amount} on {since}."
     if best == 0:
         text = f"{response.title} has drifted {direction} by {amount} per measured day since {since}."
-    return Trend(
-        response.name,
-        "step" if best else "drift",
-        size,
-        since,
-        days[best - 1].day if best else None,
-        float(p_values.min()),
-        text,
-    )
+    kind, before = ("step", days[best - 1].day) if best else ("drift", None)
+    return Trend(response.name, kind, size, since, before, float(p_values.min()), text)

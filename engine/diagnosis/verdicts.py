@@ -70,9 +70,9 @@ def judge(fit: Fit, day: str, recipe: Array, responses: int, looks: int) -> Verd
     if shift is None:
         return None
     tolerance = fit.response.tolerance
-    interval = _around(shift.estimate, fit.t_quantile(0.05) * shift.standard_error)
+    interval = around(shift.estimate, fit.t_quantile(0.05) * shift.standard_error)
     alpha = FALSE_ALARM_RATE / (responses * looks)
-    decision = _around(shift.estimate, fit.t_quantile(alpha) * shift.standard_error)
+    decision = around(shift.estimate, fit.t_quantile(alpha) * shift.standard_error)
     status = _status(decision, tolerance)
     more = _runs_to_settle(fit, day, recipe, shift, responses, looks) if status == "unsure" else None
     fault = status == "shifted" and abs(shift.estimate) > _FAULT_SCATTERS * fit.scatter(shift.target)
@@ -80,7 +80,7 @@ def judge(fit: Fit, day: str, recipe: Array, responses: int, looks: int) -> Verd
     return Verdict(status, shift.estimate, interval, decision, shift.target, tolerance, more, fault, text)
 
 
-def _around(center: float, margin: float) -> tuple[float, float]:
+def around(center: float, margin: float) -> tuple[float, float]:
     return center - margin, center + margin
 
 
@@ -102,7 +102,7 @@ def _runs_to_settle(fit: Fit, day: str, recipe: Array, shift: Shift, responses: 
         learnt = (gradient @ covariance @ row) ** 2 / (row @ covariance @ row + run_variance / more)
         alpha = FALSE_ALARM_RATE / (responses * max(looks, int(fit.data.on(day).sum()) + more))
         margin = stdtrit(fit.degrees_of_freedom + more, 1 - alpha / 2) * np.sqrt(shift.standard_error**2 - learnt)
-        if _status(_around(shift.estimate, margin), fit.response.tolerance) != "unsure":
+        if _status(around(shift.estimate, margin), fit.response.tolerance) != "unsure":
             return more
     return None
 

@@ -25,6 +25,7 @@ Responses = Annotated[
     list[str] | None, Option("--response", metavar="NAME", help="Count only this response. May be repeated.")
 ]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+_PLOT = Path("study.png")
 
 
 def _version(asked: bool) -> None:
@@ -175,16 +176,8 @@ def design(
     """
     from . import designs
 
-    designs.design(
-        config,
-        data or [],
-        day,
-        {"criterion": criterion, "alpha": alpha, "seed": seed},
-        response or [],
-        runs,
-        out,
-        as_json,
-    )
+    policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
+    designs.design(config, data or [], day, policy, response or [], runs, out, as_json)
 
 
 @app.command()
@@ -324,9 +317,7 @@ def study(
     truth: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only normal, shifted or bent. May be repeated.")
     ] = None,
-    plot: Annotated[Path, Option(metavar="FILE", help="Where the plot goes, as .png, .svg or .pdf.")] = Path(
-        "study.png"
-    ),
+    plot: Annotated[Path, Option(metavar="FILE", help="Where the plot goes, as .png, .svg or .pdf.")] = _PLOT,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
     seed: Seed = None,
     as_json: Json = False,

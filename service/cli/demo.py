@@ -27,7 +27,7 @@ from ...engine.campaign import TODAY
 from ...engine.region.factors import Factors
 from ..runtime import daemon
 from .display import describe_values, print_findings
-from .output import print_json, print_table, say
+from .output import print_json, print_table, say, span
 from .signals import stop_on_signal
 
 _PATIENCE_S = 60.0
@@ -150,10 +150,8 @@ def _narrate(
         topic, payload = heard.get()
         if topic == "service/setpoint" and payload["run_id"] not in announced:
             announced.append(payload["run_id"])
-            tell(
-                f"Run {len(announced)} ({payload['run_id']})",
-                f"  setpoint     {describe_values(lab, payload['settings'])}",
-            )
+            tell(f"Run {len(announced)} ({payload['run_id']})")
+            tell(f"  setpoint     {describe_values(lab, payload['settings'])}")
         elif topic == "service/result":
             result = Result.model_validate(payload)
             effects = ", ".join(
@@ -213,10 +211,7 @@ def _against_truth(lab: Lab, state: ServiceState) -> dict[str, Any]:
 
 def _print_truth(effects: dict[str, Any]) -> None:
     say("The estimates beside the hidden truth, on each link's scale:")
-    rows = [
-        [n, f"{e['truth']:+.3g}", f"{e['estimate']:+.3g}", "{:+.3g} to {:+.3g}".format(*e["interval"])]
-        for n, e in effects.items()
-    ]
+    rows = [[n, f"{e['truth']:+.3g}", f"{e['estimate']:+.3g}", span(e["interval"], "+.3g")] for n, e in effects.items()]
     print_table(["day effect", "hidden truth", "estimate", "95 % interval"], rows)
 
 
@@ -226,11 +221,9 @@ def _show_console(lab: Lab, stop: threading.Event) -> None:
     port = free_port()
 
     def invite() -> None:
-        say(
-            _SIMULATED_DAY[0],
-            f"The console is at http://{LOOPBACK}:{port}/. Approve each run there. Ctrl-C ends the demo.",
-        )
-        threading.Thread(target=webbrowser.open, args=(f"http://{LOOPBACK}:{port}/",), daemon=True).start()
+        address = f"http://{LOOPBACK}:{port}/"
+        say(_SIMULATED_DAY[0], f"The console is at {address}. Approve each run there. Ctrl-C ends the demo.")
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     with _running(lab, [], 1, stop):
         serve_console(lab, LOOPBACK, port, None, False, stop, invite)

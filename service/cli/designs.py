@@ -78,30 +78,17 @@ def evaluate(
         return
     print_runs(campaign.factors, runs, extrapolates)
     say(f"Efficiency {evaluation.efficiency:.4f} by the criterion {campaign.policy.criterion}.", "")
-    print_table(
-        ["response", "D", "D1", "I", "day effect to detect", "its std. error", "power"],
-        [
-            [
-                name,
-                f"{s.d:.4f}",
-                f"{s.d1:.4f}",
-                f"{s.i:.4f}",
-                f"{p.day_effect:+.4g}",
-                f"{p.standard_error:.4g}",
-                f"{p.power:.1%}",
-            ]
-            for name, s in evaluation.responses.items()
-            for p in [s.precision]
-        ],
-    )
+    rows: list[list[str]] = []
+    for name, scores in evaluation.responses.items():
+        efficiencies, p = (f"{value:.4f}" for value in (scores.d, scores.d1, scores.i)), scores.precision
+        rows.append([name, *efficiencies, f"{p.day_effect:+.4g}", f"{p.standard_error:.4g}", f"{p.power:.1%}"])
+    print_table(["response", "D", "D1", "I", "day effect to detect", "its std. error", "power"], rows)
     say("One run fewer or more: the best standard error and power that so many runs can give each response.")
-    print_table(
-        ["runs", *evaluation.responses],
-        [
-            [str(b.runs), *(f"{p.standard_error:.4g}, {p.power:.1%}" for p in b.responses.values())]
-            for b in evaluation.budgets
-        ],
-    )
+    rows = [
+        [str(budget.runs), *(f"{p.standard_error:.4g}, {p.power:.1%}" for p in budget.responses.values())]
+        for budget in evaluation.budgets
+    ]
+    print_table(["runs", *evaluation.responses], rows)
 
 
 def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequence[bool]) -> None:

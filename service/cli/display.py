@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ...adapters.contract.published import Findings, ServiceState
 from ...adapters.lab.lab import Lab
-from .output import print_table, say
+from .output import print_table, say, span
 
 
 def describe_values(lab: Lab, values: Mapping[str, float | None]) -> str:
@@ -34,23 +34,17 @@ def print_state(lab: Lab, state: ServiceState) -> None:
         say(f"Next: spraydoe ctl {lab.path} {'resume' if state.paused else f'approve run_id={state.run.run_id}'}")
     say("")
     if state.runs:
-        rows = [
-            [
-                run.run_id,
-                describe_values(lab, run.settings),
-                describe_values(lab, run.responses) or "no value",
-                "excluded" if run.excluded else run.source,
-            ]
-            for run in state.runs
-        ]
+        rows = []
+        for run in state.runs:
+            settings, responses = describe_values(lab, run.settings), describe_values(lab, run.responses)
+            rows.append([run.run_id, settings, responses or "no value", "excluded" if run.excluded else run.source])
         print_table(["run", "settings", "responses", ""], rows, left=range(4))
     print_findings(lab, state)
     for alarm in state.alarms:
         say(f"Alarm at {alarm.time}, {alarm.code}: {alarm.message}")
     if state.dropped:
-        say(
-            "Dropped so far: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in state.dropped.items()) + "."
-        )
+        counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in state.dropped.items())
+        say(f"Dropped so far: {counts}.")
 
 
 def print_findings(lab: Lab, findings: Findings) -> None:
@@ -73,5 +67,4 @@ def print_findings(lab: Lab, findings: Findings) -> None:
             say(run.confirms)
         for name, check in (run.confirmation or {}).items():
             agreement = "as predicted" if check.agrees else "NOT as predicted"
-            span = "{:.5g} to {:.5g}".format(*check.interval)
-            say(f"  {name} was {check.observed:.5g}, {agreement} ({span}).")
+            say(f"  {name} was {check.observed:.5g}, {agreement} ({span(check.interval, '.5g')}).")

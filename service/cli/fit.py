@@ -13,7 +13,7 @@ from ...engine.campaign import Campaign
 from ...engine.diagnosis.outliers import screen
 from ...engine.model.glm import Data, Fit
 from ...engine.model.selection import Selection, select
-from .output import print_json, print_table, say, working
+from .output import print_json, print_table, say, span, working
 
 _DAYS_SHOWN = 15
 
@@ -83,19 +83,11 @@ def _print(fit: Fit, summary: dict[str, Any]) -> None:
         f"BIC {fit.bic:.3f}, dispersion {fit.dispersion:.4g}"
     )
     errors = fit.standard_errors
-    print_table(
-        ["term (coded)", "estimate", "std. error"],
-        [[t, f"{v:.6g}", f"{errors[t]:.4g}"] for t, v in fit.coefficients.items()],
-    )
+    rows = [[term, f"{value:.6g}", f"{errors[term]:.4g}"] for term, value in fit.coefficients.items()]
+    print_table(["term (coded)", "estimate", "std. error"], rows)
     if effects := list(summary["day_effects"].items()):
         rows = [
-            [
-                day,
-                f"{e.estimate:+.4g}",
-                f"{e.standard_error:.4g}",
-                "{:+.4g} to {:+.4g}".format(*e.interval),
-                f"{e.p_value:.2g}",
-            ]
+            [day, f"{e.estimate:+.4g}", f"{e.standard_error:.4g}", span(e.interval, "+.4g"), f"{e.p_value:.2g}"]
             for day, e in effects[-_DAYS_SHOWN:]
         ]
         title = "day" if len(effects) <= _DAYS_SHOWN else f"day (latest of {len(effects)})"

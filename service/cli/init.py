@@ -40,10 +40,8 @@ def run(
         if factors or responses or ignored:
             raise InputError("--factor, --response and --ignore name columns of a file. Give it with --from FILE.")
         _write(folder, _example(rig, port))
-        guesses, then = (
-            [],
-            f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs.",
-        )
+        guesses = []
+        then = f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs."
     else:
         roles: dict[guessing.Role, list[str]] = {"factor": factors, "response": responses, "ignored": ignored}
         table = read_table(source)

@@ -35,6 +35,10 @@ def say(*lines: str) -> None:
     print("\n".join(map(plain, lines)), flush=True)
 
 
+def span(interval: Sequence[float], form: str) -> str:
+    return " to ".join(format(end, form) for end in interval)
+
+
 def print_json(value: Any) -> None:
     from pydantic_core import to_json
 

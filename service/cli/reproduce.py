@@ -85,9 +85,8 @@ def _designs(lab: Lab) -> dict[str, dict[str, Any]]:
     problems["maximin"] = ("maximin", [1], [])
     designs: dict[str, dict[str, Any]] = {}
     for name, (criterion, spread, responses) in problems.items():
-        problem = lab.campaign(policy=replace(lab.policy, criterion=criterion, day_effect_spread=spread)).problem(
-            responses
-        )
+        policy = replace(lab.policy, criterion=criterion, day_effect_spread=spread)
+        problem = lab.campaign(policy=policy).problem(responses)
         runs, ours = problem.solve(4)
         theirs = None if name == "maximin" else problem.value(lab.factors.coded(paper.design(name)))
         designs[name] = {"paper": theirs, "ours": ours, "runs": runs}
@@ -107,15 +106,9 @@ def _print(result: dict[str, Any], names: list[str]) -> None:
     for name, bic in zip(names, printed["bic"], strict=True):
         fit = result["fits"][name]
         rows.append([name, "BIC", f"{bic:.3f}", f"{fit['bic']:.3f}"])
-        for term, (value, error) in printed["coefficients"][name].items():
-            rows.append(
-                [
-                    "",
-                    term,
-                    f"{value:.4f} ({error:.4f})",
-                    f"{fit['coefficients'][term]:.4f} ({fit['standard_errors'][term]:.4f})",
-                ]
-            )
+        for term, theirs in printed["coefficients"][name].items():
+            ours = fit["coefficients"][term], fit["standard_errors"][term]
+            rows.append(["", term, *("{:.4f} ({:.4f})".format(*pair) for pair in (theirs, ours))])
     print_table(["response", "term", "paper", "ours"], rows, left=(0, 1))
     say(
         "The paper swaps the standard errors of K^2 and FDV^2 for flame intensity. Other last digits are rounding.",
@@ -125,15 +118,10 @@ def _print(result: dict[str, Any], names: list[str]) -> None:
         "2. Efficiencies in %: paper / ours with the printed initial day / ours with the variant day",
     )
     columns = ("printed", "with_printed_day", "with_variant_day")
-    rows = [
-        [
-            row["criterion"].upper(),
-            row["design"],
-            row["relative_to"],
-            *(" / ".join(f"{row[c][i]:.2f}" for c in columns) for i in range(4)),
-        ]
-        for row in result["efficiencies"]
-    ]
+    rows = []
+    for row in result["efficiencies"]:
+        cells = (" / ".join(f"{row[column][i]:.2f}" for column in columns) for i in range(4))
+        rows.append([row["criterion"].upper(), row["design"], row["relative_to"], *cells])
     print_table(["", "design", "relative to", *names], rows, left=(0, 1, 2))
     gaps = np.abs([np.subtract(row["printed"], row["with_variant_day"]) for row in result["efficiencies"]]).round(2)
     say(

@@ -10,27 +10,11 @@ from itertools import groupby
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ...adapters.contract.records import Record
-from ...adapters.contract.transitions import RunStatus
 from ...adapters.lab.lab import Lab
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
+from ..session import events as e
 from ..session.dispatch import handle
-from ..session.events import (
-    Assessed,
-    Burst,
-    Effect,
-    Event,
-    FromRig,
-    Job,
-    Log,
-    Now,
-    Overheard,
-    Planned,
-    Started,
-    StoreFailed,
-    StoreRecovered,
-    Trouble,
-)
 from ..session.setup import Setup
 from ..session.state import State, from_snapshot, to_snapshot
 from ..session.view import view
@@ -51,7 +35,7 @@ class Outcome:
 
     publish: list[Published] = field(default_factory=list)
     acknowledge: list[Message] = field(default_factory=list)
-    jobs: list[Job] = field(default_factory=list)
+    jobs: list[e.Job] = field(default_factory=list)
 
 
 def as_request(message: Message) -> Request | None:
@@ -68,7 +52,7 @@ class Loop:
     def __init__(self, lab: Lab, store: Store) -> None:
         self.setup, self.store = _setup_of(lab), store
         self.state = from_snapshot(store.get("session"))
-        self.held: list[FromRig] = []
+        self.held: list[e.FromRig] = []
         self._held_bytes = 0
         self._saved = self.state.kept()
         self._marks = marks.found(store.path)
@@ -82,35 +66,35 @@ class Loop:
     def view(self) -> ServiceState:
         return view(self.state, self.setup)
 
-    def started(self, token: str, changes: Sequence[str]) -> Started:
-        return Started(token, self._marks, tuple(changes))
+    def started(self, token: str, changes: Sequence[str]) -> e.Started:
+        return e.Started(token, self._marks, tuple(changes))
 
     @property
     def has_room(self) -> bool:
         """Whether more of the rig's messages can be held."""
         return len(self.held) < _MOST_OWED and self._held_bytes < _MOST_HELD_BYTES
 
-    def process(self, events: Sequence[Event], now: Now) -> Outcome:
+    def process(self, events: Sequence[e.Event], now: e.Now) -> Outcome:
         """Handle the events in one transaction."""
         failure = self.state.store_failure
-        effects: list[Effect] = []
+        effects: list[e.Effect] = []
         acknowledge: list[Message] = []
         if failure is None or now.monotonic >= self._retry_at:
-            batch = [StoreRecovered(), *self.held, *events] if failure else events
+            batch = [e.StoreRecovered(), *self.held, *events] if failure else events
             try:
                 effects = self._commit(batch, now)
-                acknowledge = [event.message for event in batch if isinstance(event, FromRig)]
+                acknowledge = [event.message for event in batch if isinstance(event, e.FromRig)]
                 failure = None
             except StoreError as error:
                 with suppress(StoreError):
                     self.store.rollback()
                 failure, self._retry_at = self._cause(error), now.monotonic + _RETRY_S
         if failure is not None:
-            effects = self._without_store([StoreFailed(failure), *events], now)
+            effects = self._without_store([e.StoreFailed(failure), *events], now)
             self._leave_marks(effects)
         return self._outcome(effects, acknowledge, now)
 
-    def _commit(self, events: Sequence[Event], now: Now) -> list[Effect]:
+    def _commit(self, events: Sequence[e.Event], now: e.Now) -> list[e.Effect]:
         self.store.require_in_place()
         state, effects = self.state, []
         for record in self._owed:
@@ -132,7 +116,7 @@ class Loop:
             self._marks = ()
         return effects
 
-    def _leave_marks(self, effects: list[Effect]) -> None:
+    def _leave_marks(self, effects: list[e.Effect]) -> None:
         """Before anything is published, so that no stop is promised and then forgotten in a restart."""
         is_stopping = any(isinstance(effect, Cancel) and effect.stop for effect in effects)
         for brake in {"pause", "abort" if is_stopping else "pause"} - set(self._marks):
@@ -146,26 +130,26 @@ class Loop:
             self._rescued = self.store.rescue()
         return f"The store is gone: {error}. Move it back, or stop the daemon and restore a copy. {self._rescued}"
 
-    def _without_store(self, events: Sequence[Event], now: Now) -> list[Effect]:
-        effects: list[Effect] = []
+    def _without_store(self, events: Sequence[e.Event], now: e.Now) -> list[e.Effect]:
+        effects: list[e.Effect] = []
         for event in events:
-            if isinstance(event, FromRig):
+            if isinstance(event, e.FromRig):
                 self.held.append(event)
                 self._held_bytes += len(event.message.payload)
                 if event.message.topic != "rig/status":
                     continue
-                event = Overheard(event.message.payload)
-            elif isinstance(event, Assessed | Planned):  # they are made again once the store is back
+                event = e.Overheard(event.message.payload)
+            elif isinstance(event, e.Assessed | e.Planned):  # they are made again once the store is back
                 continue
             try:
                 self.state, own = self._handle(self.state, event, now)
             except StoreError:  # it cannot even be read, which no brake needs
                 own = [refusal(event, self.state.store_failure)] if isinstance(event, Request) else []
             self._owed.extend(effect for effect in own if isinstance(effect, Record))
-            effects += [effect for effect in own if isinstance(effect, Cancel | Alarm | Reply | Log)]
+            effects += [effect for effect in own if isinstance(effect, Cancel | Alarm | Reply | e.Log)]
         return effects
 
-    def _handle(self, state: State, event: Event, now: Now) -> tuple[State, list[Effect]]:
+    def _handle(self, state: State, event: e.Event, now: e.Now) -> tuple[State, list[e.Effect]]:
         try:
             return handle(state, event, now, self.setup, self.store)
         except StoreError:
@@ -177,22 +161,19 @@ class Loop:
                 effects.append(refusal(event, internal_error(error).message))
             return state, effects
 
-    def _outcome(self, effects: list[Effect], acknowledge: list[Message], now: Now) -> Outcome:
+    def _outcome(self, effects: list[e.Effect], acknowledge: list[Message], now: e.Now) -> Outcome:
         for effect in effects:
-            if isinstance(effect, Log):
+            if isinstance(effect, e.Log):
                 log.log(logging.WARNING if effect.is_warning else logging.INFO, "%s", effect.text)
         # A later event of the same batch may have withdrawn a setpoint. Then it need not go out at all.
-        standing = {
-            flight.run_id for flight in self.state.flights_that_are(RunStatus.COMMANDED) if not flight.withdrawn
-        }
-        publish = [
-            e for e in effects if isinstance(e, Published) and (not isinstance(e, Setpoint) or e.run_id in standing)
-        ]
+        standing = {run.run_id for run in self.state.standing}
+        publish = [effect for effect in effects if isinstance(effect, Published)]
+        publish = [message for message in publish if not isinstance(message, Setpoint) or message.run_id in standing]
         publish += self._changed_view(now)
         publish.sort(key=lambda message: _ORDER.index(type(message)))
-        return Outcome(publish, acknowledge, [effect for effect in effects if isinstance(effect, Job)])
+        return Outcome(publish, acknowledge, [effect for effect in effects if isinstance(effect, e.Job)])
 
-    def _changed_view(self, now: Now) -> list[ServiceState]:
+    def _changed_view(self, now: e.Now) -> list[ServiceState]:
         """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
@@ -225,19 +206,19 @@ def _setup_of(lab: Lab) -> Setup:
     )
 
 
-def _in_bursts(events: Sequence[Event]) -> Iterator[Event]:
+def _in_bursts(events: Sequence[e.Event]) -> Iterator[e.Event]:
     """Samples of the same tenth of a second go together. A status goes alone, as it must see the one before stored."""
 
-    def burst_of(event: Event) -> object:
-        if isinstance(event, FromRig) and event.message.topic == "rig/samples":
+    def burst_of(event: e.Event) -> object:
+        if isinstance(event, e.FromRig) and event.message.topic == "rig/samples":
             return int(10 * event.received.monotonic)
         return object()
 
     for _, group in groupby(events, burst_of):
         first, *rest = group
-        if isinstance(first, FromRig):
-            messages = tuple(event.message for event in (first, *rest) if isinstance(event, FromRig))
-            yield Burst(first.message.topic, messages, first.received)
+        if isinstance(first, e.FromRig):
+            messages = tuple(event.message for event in (first, *rest) if isinstance(event, e.FromRig))
+            yield e.Burst(first.message.topic, messages, first.received)
         else:
             yield first
 
@@ -246,6 +227,6 @@ def refusal(request: Request, error: str | None) -> Reply:
     return Reply(id=request.id, command=request.name, ok=False, error=error)
 
 
-def internal_error(error: Exception) -> Trouble:
+def internal_error(error: Exception) -> e.Trouble:
     message = f"spraydoe hit an error of its own ({error!r:.200}). The log has the details; please report it."
-    return Trouble("internal_error", message, pause=True)
+    return e.Trouble("internal_error", message, pause=True)

@@ -1,7 +1,6 @@
 """The real session, store and analysis with a simulated rig, on a virtual clock: no broker and no waiting."""
 
 import json
-from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,7 +11,7 @@ from ...adapters.lab.models import adopt
 from ...adapters.simulator import exchange
 from ...adapters.store.database import Store
 from ...simulators.rig import Rig
-from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Tick
+from ..session.events import Connected, Event, FromRig, Job, Now, Present, Tick
 from .daemon import new_token
 from .loop import Loop, as_request
 from .workers import Worker
@@ -21,7 +20,7 @@ _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
 
 
 class Bench:
-    """Without a `rig`, the caller plays it through `from_rig`. With `holds_jobs`, analyses wait for `work`."""
+    """Without a `rig`, the caller plays it through `deliver`. With `holds_jobs`, analyses wait for `work`."""
 
     def __init__(self, lab: Lab, rig: Rig | None = None, wall: float = _START) -> None:
         self.lab, self.rig, self.now = lab, rig, Now(wall, 0.0)
@@ -42,10 +41,6 @@ class Bench:
         self.deliver(request)
         return next(message for message in self.published[start:] if isinstance(message, Reply))
 
-    def from_rig(self, topic: str, payload: Any) -> None:
-        raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        self.deliver(FromRig(Message(f"rig/{topic}", raw), self.now))
-
     def advance(self, seconds: float, step: float = 0.5) -> None:
         end = self.now.monotonic + seconds
         while (left := min(step, end - self.now.monotonic)) > 1e-9:
@@ -53,30 +48,6 @@ class Bench:
             heard, self._for_rig = self._for_rig, []
             sent = exchange(self.rig, heard, self.now.monotonic, self.now.wall) if self.rig else []
             self.deliver(*(FromRig(message, self.now) for message in sent), Tick())
-
-    def run_until(self, condition: Callable[[ServiceState], bool], limit_s: float = 3600, step: float = 0.5) -> None:
-        end = self.now.monotonic + limit_s
-        while not condition(self.state):
-            if self.now.monotonic > end:
-                raise TimeoutError(f"still {self.state.phase} after {limit_s} s: {self.state.pause_reason}")
-            self.advance(step, step)
-
-    def set_clock(self, wall: float) -> None:
-        self.now = Now(wall, self.now.monotonic)
-
-    def cut_off(self, seconds: float) -> None:
-        """As when the daemon loses the broker for so long. What it sends meanwhile is lost."""
-        rig, self.rig = self.rig, None
-        self.deliver(Away())
-        self.advance(seconds)
-        self.rig = rig
-        self.deliver(Connected(session_was_kept=True), Present())
-
-    def restart(self, session_was_kept: bool = True, lab: Lab | None = None) -> None:
-        """As after `kill -9`: all that is not committed is gone."""
-        self.close()
-        self.lab = lab or self.lab
-        self._start(session_was_kept)
 
     def close(self) -> None:
         self._worker.store.close()

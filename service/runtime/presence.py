@@ -29,11 +29,8 @@ def is_of_another(message: Message, instance: str) -> bool:
     """Whether a message on `service/online` shows another daemon alive. A retained one may be of any age."""
     with suppress(ValueError, AttributeError):
         said = json.loads(message.payload)
-        return (
-            not message.retained
-            and (said.get("online") is True or "instance" in said)
-            and (said.get("instance") != instance)
-        )
+        is_alive = said.get("online") is True or "instance" in said
+        return not message.retained and is_alive and said.get("instance") != instance
     return False
 
 

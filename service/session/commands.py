@@ -226,8 +226,7 @@ def _open_day(step: Step) -> Day:
 
 def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
     """The next run that the rig has not accepted, which must be the one that a command names."""
-    commanded = (flight.run for flight in step.state.flights_that_are(RunStatus.COMMANDED) if not flight.withdrawn)
-    run = step.state.proposal or next(commanded, None)
+    run = step.state.proposal or next(iter(step.state.standing), None)
     if run_id is not None and (run is None or run.run_id != run_id):
         raise _stale(run_id, run)
     return run

@@ -10,28 +10,8 @@ from ...adapters.contract.transitions import RunStatus, Stage
 from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
 from . import absence, days, strays, timeouts
+from . import events as e
 from .commands import on_request
-from .events import (
-    Assess,
-    Assessed,
-    Away,
-    Burst,
-    Connected,
-    Effect,
-    Event,
-    MakePlan,
-    Now,
-    Overheard,
-    Planned,
-    Present,
-    Rival,
-    Started,
-    Stopping,
-    StoreFailed,
-    StoreRecovered,
-    Tick,
-    Trouble,
-)
 from .moves import Step
 from .samples import on_gap, on_samples
 from .setup import History, Setup
@@ -39,12 +19,12 @@ from .state import Flight, State
 from .statuses import on_status
 
 
-def handle(state: State, event: Event, now: Now, setup: Setup, history: History) -> tuple[State, list[Effect]]:
+def handle(state: State, event: e.Event, now: e.Now, setup: Setup, history: History) -> tuple[State, list[e.Effect]]:
     step = Step(state, setup, history, now)
     match event:
-        case Burst():
+        case e.Burst():
             _on_burst(step, event)
-        case Overheard():
+        case e.Overheard():
             with suppress(InputError):
                 strays.notice(step, read_status(event.payload))
         case Request() if event.is_brake:  # nothing else is tried, so nothing else can fail and take it along
@@ -52,34 +32,34 @@ def handle(state: State, event: Event, now: Now, setup: Setup, history: History)
             return step.state, step.effects
         case Request():
             on_request(step, event)
-        case Tick():
+        case e.Tick():
             timeouts.fire_due(step)
             days.follow_schedule(step)
-        case Assessed() if event.revision == state.revision:
+        case e.Assessed() if event.revision == state.revision:
             _on_assessed(step, event)
-        case Planned() if event.revision == state.revision:
+        case e.Planned() if event.revision == state.revision:
             _on_planned(step, event)
-        case Started():
+        case e.Started():
             absence.on_started(step, event)
-        case Away():
+        case e.Away():
             absence.on_away(step, "The daemon was frozen or cut off.")
-        case Present():
+        case e.Present():
             step.update(is_present=True)
-        case Connected():
+        case e.Connected():
             absence.on_connected(step, event)
-        case Rival():
+        case e.Rival():
             absence.on_rival(step)
-        case Stopping():
+        case e.Stopping():
             step.withdraw("the daemon is stopping", propose_again=True)
             return step.state, step.effects
-        case StoreFailed():
+        case e.StoreFailed():
             step.update(store_failure=event.cause)
             step.halt("store_failed", event.cause)
-        case StoreRecovered():
+        case e.StoreRecovered():
             step.update(store_failure=None)
             step.log("The store can be written again.")
             step.reassess()
-        case Trouble():
+        case e.Trouble():
             (step.halt if event.pause else step.alarm)(event.code, event.message)
             return step.state, step.effects  # going on may be the very thing that failed
     if step.state.store_failure is None:
@@ -94,7 +74,7 @@ def _advance(step: Step) -> None:
     finished = state.flights_that_are(RunStatus.FINISHED)
     if state.analysis == "due" and all(flight.is_backlog_whole for flight in finished):
         step.update(analysis="running")
-        step.emit(Assess(state.revision, state.day, tuple(flight.run for flight in finished)))
+        step.emit(e.Assess(state.revision, state.day, tuple(flight.run for flight in finished)))
     if state.analysis != "current" or state.live is not None:
         return
     if state.proposal is None and state.plan:
@@ -118,7 +98,7 @@ def _command_proposal(step: Step) -> None:
     step.publish_setpoint(flight)
 
 
-def _on_burst(step: Step, burst: Burst) -> None:
+def _on_burst(step: Step, burst: e.Burst) -> None:
     readings: list[Reading] = []
     for message in burst.messages:
         problem = None
@@ -144,7 +124,7 @@ def _on_burst(step: Step, burst: Burst) -> None:
     on_samples(step, readings, burst.received)
 
 
-def _on_assessed(step: Step, event: Assessed) -> None:
+def _on_assessed(step: Step, event: e.Assessed) -> None:
     if any(flight.intake == "late" for flight in step.state.flights):
         for flight in step.state.flights_that_are(RunStatus.FINISHED):
             step.put(replace(flight, intake="closed"))
@@ -193,16 +173,14 @@ def _flag(step: Step) -> None:
 def _request_plan(step: Step) -> None:
     state = step.state
     assert state.day is not None
-    decided = [
-        flight.run for flight in state.flights if flight.is_in_progress or (flight.is_live and not flight.withdrawn)
-    ]
+    decided = [flight.run for flight in state.flights if flight.is_in_progress or flight.run in state.standing]
     decided += [state.proposal] if state.proposal else []
     fixed = tuple(run.commanded for run in decided if run.day == state.day.name and run.source != "correction")
     step.update(analysis="running", needs_plan=True)
-    step.emit(MakePlan(state.revision, state.day, fixed, step.now.wall))
+    step.emit(e.MakePlan(state.revision, state.day, fixed, step.now.wall))
 
 
-def _on_planned(step: Step, event: Planned) -> None:
+def _on_planned(step: Step, event: e.Planned) -> None:
     step.update(analysis="current")
     if not step.state.needs_plan:  # the day was told to end meanwhile
         return

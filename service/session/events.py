@@ -124,24 +124,10 @@ class Trouble:
     pause: bool
 
 
-Event = (
-    Started
-    | Away
-    | Present
-    | Rival
-    | Stopping
-    | Tick
-    | Connected
-    | FromRig
-    | Burst
-    | Overheard
-    | Request
-    | Assessed
-    | Planned
-    | StoreFailed
-    | StoreRecovered
-    | Trouble
-)
+OfTheDaemon = Started | Away | Present | Rival | Stopping | Tick
+OfTheRig = Connected | FromRig | Burst | Overheard
+Failure = StoreFailed | StoreRecovered | Trouble
+Event = OfTheDaemon | OfTheRig | Request | Assessed | Planned | Failure
 
 
 @dataclass(frozen=True)

@@ -152,6 +152,11 @@ class State:
         return [flight for flight in self.flights if flight.run.status in statuses]
 
     @property
+    def standing(self) -> list[RunRecord]:
+        """The runs that are commanded, and neither answered nor withdrawn."""
+        return [flight.run for flight in self.flights_that_are(RunStatus.COMMANDED) if not flight.withdrawn]
+
+    @property
     def live(self) -> Flight | None:
         """Our run that blocks the next setpoint."""
         return min((f for f in self.flights if f.is_live), key=lambda f: not f.is_in_progress, default=None)
@@ -165,18 +170,8 @@ class State:
         return tuple(getattr(self, name) for name in KEPT)
 
 
-KEPT = (
-    "day",
-    "paused",
-    "pause_reason",
-    "proposal",
-    "plan",
-    "needs_plan",
-    "flights",
-    "strays",
-    "schedule_served_at",
-    "dropped",
-)
+_OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
+KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped")
 _STATE = TypeAdapter(State)
 
 

@@ -10,17 +10,7 @@ def view(state: State, setup: Setup) -> ServiceState:
     if live is not None and day is None and not live.is_in_progress:
         live = None  # withdrawn when its day closed
     ahead = [run for run in (live and live.run, state.proposal) if run is not None]
-    current = None
-    if ahead:
-        run = ahead[0]
-        current = CurrentRun(
-            run_id=run.run_id,
-            settings=run.settings,
-            source=run.source,
-            extrapolates=run.extrapolates,
-            predicted=run.predicted,
-            withdrawn=live is not None and live.withdrawn,
-        )
+    current = CurrentRun(**vars(ahead[0]), withdrawn=live is not None and live.withdrawn) if ahead else None
     return ServiceState(
         phase=live.run.status.value if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
         paused=state.paused,

@@ -1,8 +1,12 @@
 """The offline bench, with short ways to play the rig and to look at what was published."""
 
+import json
+
+from spraydoe.adapters.contract.messages import Message
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.simulator import build_rig
 from spraydoe.service.runtime.offline import Bench
+from spraydoe.service.session.events import Away, Connected, FromRig, Now, Present
 
 from . import oracle
 
@@ -19,6 +23,34 @@ class TestBench(Bench):
     def __init__(self, config, simulated=False, **options):
         lab = Lab(config)
         super().__init__(lab, build_rig(lab) if simulated else None, **options)
+
+    def from_rig(self, topic, payload):
+        raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.deliver(FromRig(Message(f"rig/{topic}", raw), self.now))
+
+    def run_until(self, condition, limit_s=3600, step=0.5):
+        end = self.now.monotonic + limit_s
+        while not condition(self.state):
+            if self.now.monotonic > end:
+                raise TimeoutError(f"still {self.state.phase} after {limit_s} s: {self.state.pause_reason}")
+            self.advance(step, step)
+
+    def set_clock(self, wall):
+        self.now = Now(wall, self.now.monotonic)
+
+    def cut_off(self, seconds):
+        """As when the daemon loses the broker for so long. What it sends meanwhile is lost."""
+        rig, self.rig = self.rig, None
+        self.deliver(Away())
+        self.advance(seconds)
+        self.rig = rig
+        self.deliver(Connected(session_was_kept=True), Present())
+
+    def restart(self, session_was_kept=True, lab=None):
+        """As after `kill -9`: all that is not committed is gone."""
+        self.close()
+        self.lab = lab or self.lab
+        self._start(session_was_kept)
 
     def all(self, kind):
         return [message for message in self.published if message.topic == f"service/{kind}"]
