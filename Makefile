@@ -11,10 +11,11 @@ demo: .venv/.run  ## Play the paper's real second day over MQTT
 test: .venv/.dev  ## Run the tests
 	$(BIN)/pytest -n 2 --dist worksteal
 
-lint: .venv/.dev  ## Check style and types
+lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/.dev .venv-pyoptex/.ready  ## Measure speed; needs Mosquitto, and 1.2 GB for pyoptex
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py

@@ -1,9 +1,10 @@
 """The docs' examples run, and the layout is as they describe it."""
 
-import ast
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -13,8 +14,6 @@ from spraydoe.adapters.config.sections import Config
 from spraydoe.adapters.contract.messages import COMMANDS
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
-
-LAYERS = ["service", "adapters", "simulators", "engine"]
 
 
 def text_of(page):
@@ -78,13 +77,9 @@ def test_every_command_and_alarm_is_documented():
     assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_imports_run_one_way(layer):
-    forbidden = set(LAYERS[: LAYERS.index(layer)])
-    if layer != "adapters":
-        forbidden |= {"paho", "sqlite3", "socket", "threading", "time", "pathlib", "os"}
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module or ""] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
-                assert not forbidden & {name.partition(".")[0] for name in names}, path
+def test_importing_the_session_loads_no_library_that_does_io():
+    """import-linter reads import lines. It does not see what a parent package loads."""
+    code = "import sys, spraydoe.service.session.dispatch; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pydantic" in loaded
+    assert {"paho", "sqlite3", "openpyxl", "filelock"}.isdisjoint(loaded)

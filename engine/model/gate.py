@@ -1,8 +1,9 @@
 """What a setting or a response can possibly be. Every value passes here on its way to a fit."""
 
 import math
-import sys
 from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from ..errors import InputError
 from ..region.factors import Factor
@@ -12,7 +13,7 @@ Range = tuple[float, float]
 
 _WIDTHS = 3  # a setting may lie this many times the width of its span outside it
 _TIMES = 100  # a response may be this many times larger or smaller than any on the initial day
-_TINY, _HUGE = sys.float_info.min, 1e30
+_TINY, _HUGE = float(np.finfo(float).tiny), 1e30
 
 
 class Gate:
