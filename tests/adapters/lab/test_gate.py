@@ -30,6 +30,19 @@ def imported(config, log, settings=AT):
         return import_log(lab, store, log, settings, "d", 0)[0].responses
 
 
+def test_the_gate_follows_a_link_that_was_selected_and_the_lab_itself_does_not_change(tmp_path):
+    """Only the log link fits these made-up values, and it takes no negative one, though their family would."""
+    open_model = {"temperature": {"family": "gaussian", "link": None, "terms": ["K"]}}
+    lab = Lab(paper_config(tmp_path, only=["temperature"], responses=open_model))
+    made = [run | {"temperature": 3 ** run["K"] + 0.01 * (-1) ** i} for i, run in enumerate(INITIAL)]
+    write_csv(tmp_path / "initial_day.csv", made)
+    later = write_csv(tmp_path / "later.csv", [CENTER | {"temperature": -1}])
+    assert len(lab.reader.runs(later, "d")) == 1
+    with pytest.raises(InputError, match=r"later.csv, row 2.*not possible for the log link"):
+        gather(lab, [later], None, "latest")
+    assert lab.responses[0].link is None
+
+
 @pytest.mark.parametrize("name", ["24_hour", "12_hour", "dotted_date", "slashed_date", "excel_serial"])
 def test_a_logs_warm_up_is_dropped_however_its_times_are_written(files, name):
     values = imported(files / "rig.toml", files / f"log_{name}.csv")
