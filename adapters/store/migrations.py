@@ -1,6 +1,6 @@
 """The store's tables. A store's `user_version` is the number of migrations applied to it.
 
-A released migration is never edited. Add one, and a fixture of the new version to tests/adapters/stores.
+A released migration is never edited. Add one, and a fixture of the new version to tests/adapters/store/stores.
 """
 
 APPLICATION_ID = 0x53444F45  # "SDOE"
