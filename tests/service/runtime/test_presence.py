@@ -121,7 +121,8 @@ def test_samples_that_the_brokers_queue_dropped_set_gap(tmp_path, cleanup, daemo
     broker = cleanup.enter_context(Mosquitto(tmp_path / "broker", queued=100))
     _, process, peer = daemon(broker.settings)
     run_id, mark = spraying(peer), peer.mark()
-    process.kill()
+    process.popen.terminate()  # a kill might leave `spraying` unacknowledged, and so a place of the queue taken
+    process.wait()
     peer.wait("online", mark, online=False)
     for seq, sample in enumerate(samples_around(HOT, 150)):
         sent = peer.publish("rig/samples", sample | {"seq": seq, "run_id": run_id})
