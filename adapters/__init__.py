@@ -13,9 +13,14 @@ __all__ = ["load_campaign"]
 
 
 def load_campaign(
-    config: str | PathLike[str], data: Iterable[str | PathLike[str]] = (), day: str | None = None
+    config: str | PathLike[str],
+    data: Iterable[str | PathLike[str]] = (),
+    day: str | None = None,
+    *,
+    process: str | None = None,
+    recipe: str | None = None,
 ) -> Campaign:
     """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
-    from .lab.campaigns import Lab, gather  # only now, so that importing a pure room brings no I/O along
+    from .lab.subject import Lab, subject_of  # only now, so that importing a pure room brings no I/O along
 
-    return gather(Lab(Path(config)), [Path(path) for path in data], day, "open")
+    return subject_of(Lab(Path(config)), [Path(path) for path in data], day, "open", process, recipe).campaign

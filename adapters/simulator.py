@@ -12,38 +12,58 @@ from ..engine.campaign import TODAY
 from ..engine.errors import InputError
 from ..simulators.controller import CONTROLLER_FILTERS
 from ..simulators.faults import Envelope, Faults
-from ..simulators.plant import Plant
+from ..simulators.plant import MadeUpPlant, Plant
 from ..simulators.replay import Replay
-from ..simulators.rig import Rig
+from ..simulators.rig import Process, Rig
 from ..simulators.sensor import RATE_HZ
 from .contract.messages import Message
+from .contract.records import in_force
 from .lab.continuity import stored
 from .lab.lab import Lab
-from .lab.models import consult
+from .lab.lineage import against
+from .lab.models import settled
+from .lab.opening import consult
 from .mqtt.connection import Connection, Endpoint
 from .parsing.payloads import parse_json
+from .store.database import Store
 
 log = logging.getLogger(__name__)
 
 _STEP_S = 0.02
+_MADE_UP_LEVEL = 100.0
 
 
 def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:
-    config = lab.config
+    with stored(lab) as store:
+        processes = {name: _process(each, store, replay) for name, each in lab.processes.items()}
+    return Rig(processes, lab.config.simulator.seed, speed)
+
+
+def _process(lab: Lab, store: Store | None, replay: Sequence[Path]) -> Process:
+    run, faults = lab.config.run, Faults(**lab.config.simulator.faults.model_dump())
+    spray_s = run.settle_s + max(6.0, 2 * run.min_samples / RATE_HZ)
+    spray_s = max(spray_s, run.frozen_s + 1) if faults.frozen else spray_s
     if replay:
         truth = Replay(lab.factors, (run.observation for path in replay for run in lab.reader.runs(path, TODAY)))
     else:
-        with stored(lab) as store:
-            lab = consult(lab, store)
-        assumed = {response.name: response.day_effect for response in lab.responses}
-        truth = Plant(lab.campaign().fits, assumed | config.simulator.day_effects)
-        with lab.blamed():
-            truth.require_possible([run.settings for run in lab.initial])
-    spray_s = config.run.settle_s + max(6.0, 2 * config.run.min_samples / RATE_HZ)
-    if config.simulator.faults.frozen:
-        spray_s = max(spray_s, config.run.frozen_s + 1)
-    faults = Faults(**config.simulator.faults.model_dump())
-    return Rig(truth, lab.factors, spray_s, faults, config.simulator.seed, speed)
+        truth = _plant(lab, store)
+    return Process(truth, lab.factors, spray_s, faults)
+
+
+def _plant(lab: Lab, store: Store | None) -> Plant | MadeUpPlant:
+    """A sensor gives no late response."""
+    config, initial = lab.config, in_force(consult(lab, store), for_practice=True)
+    if initial is None:
+        log.warning("The process %s has no initial day, so all its values are made up.", lab.process)
+        usual = {name: sum(config.responses[name].valid or (0, 2 * _MADE_UP_LEVEL)) / 2 for name in lab.awaited}
+        levels = {name: config.production.targets.get(name, level) for name, level in usual.items()}
+        return MadeUpPlant(lab.factors, levels, config.simulator.seed)
+    lab = settled(against(lab, store, initial), store).lab
+    fits = {name: fit for name, fit in lab.campaign().fits.items() if name in lab.awaited}
+    plant = Plant(fits, {n: config.simulator.day_effects.get(n, fit.response.day_effect) for n, fit in fits.items()})
+    with lab.blamed():
+        plant.require_possible([run.settings for run in lab.initial])
+    return plant
 
 
 def exchange(rig: Rig, heard: Iterable[Message], now: float, wall: float) -> list[Message]:

@@ -11,13 +11,14 @@ from .design.evaluation import Evaluation, evaluate
 from .design.planning import Policy, Problem, Taken, require_runs
 from .diagnosis.correction import Correction, Prediction, correct, predict_run
 from .diagnosis.diagnosis import Diagnosis, diagnose
-from .diagnosis.history import expected_effect
+from .diagnosis.history import Marks, expected_effect
+from .diagnosis.recipe import Recipe
 from .errors import InputError
 from .model.glm import Data, Fit
 from .model.responses import MAX_RESPONSES, Observation, Response
 from .model.selection import select
 from .region.coverage import Coverage
-from .region.factors import Settings
+from .region.factors import Settings, Window
 from .region.region import Region
 
 TODAY = "today"
@@ -57,12 +58,14 @@ class Campaign:
         policy: Policy | None = None,
         production: Settings | None = None,
         day: str = TODAY,
+        *,
+        targets: Mapping[str, float] | None = None,
+        window: Window | None = None,
     ) -> None:
         self.region, self.factors = region, region.factors
         self.policy, self.day = policy or Policy(), day
-        self.production = {f.name: f.rounded(f.center) for f in self.factors} | dict(production or {})
-        self.factors.require_complete(self.production)
         given = list(responses)
+        self.recipe, self.marks = Recipe(self.factors, given, production, targets, window), Marks()
         self.responses = {response.name: response for response in given}
         if not 1 <= len(given) <= MAX_RESPONSES or len(self.responses) < len(given):
             raise InputError(f"Give 1 to {MAX_RESPONSES} responses, each with a name of its own.")
@@ -118,12 +121,14 @@ class Campaign:
         `avoid` stay free. `used` are the settings that took a candidate today, if not those that were told.
         With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
         """
-        problem = self.problem(responses, Taken(self._runs_today() if used is None else used, fixed, avoid))
+        used = self._runs_today() if used is None else used
+        problem = self.problem(responses, Taken(used, fixed, avoid))
         if runs is None:
             runs = self.policy.runs - self.runs_done - len(fixed)
         if at_most and problem.candidates:
             runs = min(runs, len(problem.candidates))
         settings, efficiency = problem.solve(runs)
+        settings = self.factors.grouped(settings, [None, *used, *fixed][-1])
         flags = [self.extrapolates(run) for run in settings]
         return Plan(settings, flags, efficiency, self._assumed(), problem.warnings)
 
@@ -143,13 +148,12 @@ class Campaign:
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
-        recipe = self.factors.coded([self.production])[0]
         looks = max(self.policy.runs, self.runs_done)
-        return diagnose(self.fits, self.day, recipe, looks, budget_is_spent=self.runs_done >= self.policy.runs)
+        return diagnose(self.fits, self.day, self.recipe, self.marks, looks, self.runs_done >= self.policy.runs)
 
     def correct(self) -> Correction:
-        """The settings that bring the day's particles closest to the recipe's on the initial day."""
-        return correct(self.fits, self.day, self.region, self.coverage, self.production, self.diagnose().verdicts)
+        """The settings that bring the day's particles closest to the recipe's targets."""
+        return correct(self.fits, self.day, self.region, self.coverage, self.recipe, self.diagnose().verdicts)
 
     def predict(self, settings: Settings) -> dict[str, Prediction]:
         """What a run at these settings would give today. A model with no possible mean there is left out."""

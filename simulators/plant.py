@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.arrays import Array
 from ..engine.errors import InputError
 from ..engine.model.glm import Fit
-from ..engine.region.factors import Settings
+from ..engine.region.factors import Factors, Settings
 
 
 @dataclass(frozen=True)
@@ -67,3 +67,15 @@ def made_up_effect(fit: Fit, scatters: float, points: Array) -> float:
     effect = scatters * fit.link_scatter
     is_tight = fit.distribution.needs_positive_eta and effect < -fit.linear_predictor(points).min() / 2
     return abs(effect) if is_tight else effect
+
+
+class MadeUpPlant:
+    """For a process that has no data at all: gentle random slopes around made-up `levels`, and 1 % of scatter."""
+
+    def __init__(self, factors: Factors, levels: Mapping[str, float], seed: int) -> None:
+        self.factors, self.levels = factors, levels
+        self._slopes = np.random.default_rng(seed).normal(0, 0.02, (len(levels), len(factors)))
+
+    def spray(self, settings: Settings, rng: np.random.Generator) -> dict[str, float]:
+        shares = np.exp(self._slopes @ self.factors.coded([settings])[0] + rng.normal(0, 0.01, len(self.levels)))
+        return {name: float(level * share) for (name, level), share in zip(self.levels.items(), shares, strict=True)}

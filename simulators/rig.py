@@ -1,6 +1,8 @@
 """A whole simulated rig: controller, gun and sensor behind a network, driven by the caller's clock."""
 
 from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from ..engine.errors import InputError
 from ..engine.region.factors import Factors
 from .controller import Controller, Payload
 from .faults import Envelope, Faults, Link
-from .plant import Plant
+from .plant import MadeUpPlant, Plant
 from .replay import Replay
 from .sensor import RATE_HZ, Sensor
 
@@ -17,21 +19,27 @@ _RAMP_S = 2.0
 _BATCH = 50
 
 
-class Rig:
-    """`speed` shortens ramping and spraying. The samples still carry the times of a real-length run."""
+@dataclass(frozen=True)
+class Process:
+    """What the rig does with one powder."""
 
-    def __init__(
-        self,
-        truth: Plant | Replay,
-        factors: Factors,
-        spray_s: float,
-        faults: Faults | None = None,
-        seed: int = 0,
-        speed: float = 1.0,
-    ) -> None:
-        self.truth, self.factors, self.faults, self.speed = truth, factors, faults or Faults(), speed
+    truth: Plant | MadeUpPlant | Replay
+    factors: Factors
+    spray_s: float
+    faults: Faults = field(default_factory=Faults)
+
+
+class Rig:
+    """`speed` shortens ramping and spraying. The samples still carry the times of a real-length run.
+
+    A setpoint that names no process means the first.
+    """
+
+    def __init__(self, processes: Mapping[str, Process], seed: int = 0, speed: float = 1.0) -> None:
+        self.processes, self.speed = dict(processes), speed
+        self._name = next(iter(processes))
         self._rng, sensor, inward, outward = np.random.default_rng(seed).spawn(4)
-        self._sensor = Sensor(2 * round(spray_s * RATE_HZ / 2), sensor)
+        self._sensor = Sensor(0, sensor)
         self._inward, self._outward = Link(inward), Link(outward)
         self.controller = Controller(self._prepare)
         self._values: dict[str, float] = {}
@@ -39,6 +47,10 @@ class Rig:
         self._samples: deque[dict[str, Any]] = deque()
         self._starts_at = self._now = 0.0
         self._failure: str | None = None
+
+    @property
+    def faults(self) -> Faults:
+        return self.processes[self._name].faults
 
     def step(self, now: float, wall: float, heard: list[Envelope]) -> list[Envelope]:
         """Let the rig hear these messages and live until `now`. Returns what it publishes."""
@@ -56,19 +68,23 @@ class Rig:
         return _statuses(self.controller.reconnected())
 
     def _prepare(self, setpoint: Payload) -> str | None:
+        if (name := setpoint.get("process", next(iter(self.processes)))) not in self.processes:
+            return f"the simulator's config has no process {name}"
+        self._name, process = name, self.processes[name]
+        self._sensor = replace(self._sensor, count=2 * round(process.spray_s * RATE_HZ / 2))
         reject, abort, restart, inexact = self._rng.random(4)
         if reject < self.faults.reject:
             return "simulated fault: an interlock is open"
-        self._settings = {factor.name: float(setpoint["settings"][factor.name]) for factor in self.factors}
+        self._settings = {factor.name: float(setpoint["settings"][factor.name]) for factor in process.factors}
         try:
-            self.factors.require_within_limits(self._settings)
+            process.factors.require_within_limits(self._settings)
         except InputError as error:
             return str(error)
-        if inexact < self.faults.inexact and isinstance(self.truth, Plant):
+        if inexact < self.faults.inexact and not isinstance(process.truth, Replay):
             self._settings = {
-                f.name: self._settings[f.name] + 0.02 * f.scale * self._rng.normal() for f in self.factors
+                f.name: self._settings[f.name] + 0.02 * f.scale * self._rng.normal() for f in process.factors
             }
-        values = self.truth.spray(self._settings, self._rng)
+        values = process.truth.spray(self._settings, self._rng)
         if values is None:
             return "the recording has no unused run at these settings"
         self._values, self._starts_at = values, self._now + _RAMP_S / self.speed
@@ -104,4 +120,4 @@ class Rig:
 
 
 def _statuses(statuses: list[Payload]) -> list[Envelope]:
-    return [("rig/status", status) for status in statuses]
+    return [("rig/status", status | {"simulated": True}) for status in statuses]

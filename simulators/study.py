@@ -58,13 +58,15 @@ class Study:
 
     def __init__(self, base: Campaign, truths: Sequence[Truth], strategies: Sequence[Strategy], seed: int = 0) -> None:
         self.base, self.truths, self.strategies, self.seed = base, truths, strategies, seed
-        self.recipe = base.factors.coded([base.production])[0]
+        self.recipe = base.recipe.point
         self.targets = {name: float(fit.predict(self.recipe)) for name, fit in base.fits.items()}
         if impossible := [name for name, target in self.targets.items() if not np.isfinite(target)]:
             raise InputError(f"The model of {impossible[0]} has no positive mean at the recipe. Change one of them.")
         self.initial = [run for run in base.observations if run.is_initial]
         for truth in truths:
-            Plant(base.fits, truth.day_effects).require_possible([base.production, *(r.settings for r in self.initial)])
+            Plant(base.fits, truth.day_effects).require_possible(
+                [base.recipe.settings, *(r.settings for r in self.initial)]
+            )
         self.scatters = {name: fit.scatter(self.targets[name]) for name, fit in base.fits.items()}
         self.responses = [
             replace(response, tolerance=TOLERANCE_SCATTERS * self.scatters[name])
@@ -89,7 +91,7 @@ class Study:
                 policy = replace(self.base.policy, stop_early=False, criterion=strategy.criterion or "d")
                 policy = replace(policy, runs=len(strategy.fixed) or policy.runs)
                 with suppress(InputError), np.errstate(over="ignore"):
-                    campaign = Campaign(strategy.region, self.responses, initial, policy, self.base.production)
+                    campaign = Campaign(strategy.region, self.responses, initial, policy, self.base.recipe.settings)
                     # The first run depends on the initial day alone, which the truths mostly share.
                     if strategy.criterion and first_runs.get(strategy.name, (None,))[0] != initial:
                         first_runs[strategy.name] = (initial, campaign.ask())

@@ -1,5 +1,6 @@
 """The docs' examples run, and the layout is as they describe it."""
 
+import getpass
 import re
 import shlex
 import shutil
@@ -48,7 +49,7 @@ def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, star
     assert (config["rig"]["mode"], config["design"]["max_radius"]) == ("approve", 2)
     assert config["responses"]["temperatur"]["terms"] == ["lambda", "kerosin", "spritzabstand", "kerosin^2"]
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (report.count("approved by an operator"), "Düse gereinigt" in report) == (4, True)
+    assert (report.count(f"approved by {getpass.getuser()}"), "Düse gereinigt" in report) == (4, True)
 
 
 def test_the_notebook_example_finds_the_cold_day(capsys):

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -16,11 +17,23 @@ MAX_BYTES = 2**20
 
 
 def load_config(path: Path) -> Config:
+    return config_of(read_toml(path), path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, MAX_BYTES))
     try:
-        return Config.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {_syntax_fault(text, str(error))}") from None
+
+
+def config_of(written: dict[str, Any], path: Path) -> Config:
+    """A fault of the top level is told once, and not again for each process that inherits it."""
+    top = {key: value for key, value in written.items() if key != "processes"}
+    try:
+        Config.model_validate(top)
+        return Config.model_validate(written, context={"folder": path.parent})
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Config, "the config"))) from None
 

@@ -3,14 +3,12 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from itertools import product
 from pathlib import Path
 
-import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from ...engine.model.responses import Response
-from ...engine.region.factors import Factor, Factors
+from ...engine.region.factors import Factor
 
 RECOMMENDED_CRITERION = "d1"  # docs/study.md has the evidence
 
@@ -22,13 +20,6 @@ EXAMPLE_FACTORS = (
 )
 """Illustrative levels. They are made up: the paper gives coded units only."""
 EXAMPLE_UNITS = {"temperature": "°C", "velocity": "m/s", "flame_width": "mm", "flame_intensity": ""}
-
-
-def central_composite(factors: Factors) -> list[dict[str, float]]:
-    """Corners at ±1, axial runs at ±2 and six center runs, in a random but fixed order."""
-    k = len(factors)
-    points = np.vstack([list(product((-1.0, 1.0), repeat=k)), 2 * np.eye(k), -2 * np.eye(k), np.zeros((6, k))])
-    return [factors.settings(point) for point in np.random.default_rng(0).permutation(points)]
 
 
 def render_config(

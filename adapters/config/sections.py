@@ -1,26 +1,39 @@
 """The config's keys and their defaults."""
 
+import re
+from collections.abc import Iterable
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
 from ...engine.model.responses import MAX_RESPONSES, Family, Link
 from ...engine.region.factors import MAX_FACTORS
-from ..contract.records import Mode
+from ..contract.records import DEFAULT_PROCESS, PRODUCTION, Mode
 from ..parsing import cron
 from ..parsing.text import odd_character_note
 
 RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
+MAX_PROCESSES = 50
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -109,6 +122,7 @@ class MqttSection(Credentials):
 class StorageSection(Section):
     path: File | None = None
     backups_kept: int = Field(default=14, ge=0)
+    samples_kept_days: Positive | None = None
 
 
 class DataSection(Section):
@@ -121,6 +135,7 @@ class FactorSection(Section):
     center: float | None = None
     scale: Positive | None = None
     resolution: Positive | None = None
+    hard_to_change: bool = False
     label: str = ""
     unit: str = ""
     aliases: list[str] = []
@@ -132,8 +147,9 @@ class ResponseSection(Section):
     terms: list[str] | None = None
     day_effect: float = 0.0
     weight: NotNegative = 1.0
-    valid: Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_range)] | None = None
+    valid: Annotated[Pair, AfterValidator(_range)] | None = None
     tolerance: Positive | None = None
+    late: bool = False
     label: str = ""
     unit: str = ""
     aliases: list[str] = []
@@ -166,8 +182,10 @@ class ScheduleSection(Section):
     prepare_day: Annotated[str, AfterValidator(_cron_line)] | None = None
 
 
-class ProductionSection(Section):
+class RecipeSection(Section):
     settings: dict[str, float] = {}
+    targets: dict[str, float] = {}
+    window: dict[str, Pair] = {}
 
 
 class FaultsSection(Section):
@@ -193,30 +211,39 @@ class SimulatorSection(Section):
     faults: FaultsSection = FaultsSection()
 
 
-class Config(Section):
-    """The config of one rig. Paths in it are relative to the file."""
+class Process(Section):
+    """A powder with its hardware."""
 
-    rig: RigSection
     factors: dict[str, FactorSection] = Field(min_length=1, max_length=MAX_FACTORS)
     responses: dict[str, ResponseSection] = Field(min_length=1, max_length=MAX_RESPONSES)
-    mqtt: MqttSection = MqttSection()
-    storage: StorageSection = StorageSection()
     data: DataSection = DataSection()
     design: DesignSection = DesignSection()
     run: RunSection = RunSection()
-    schedule: ScheduleSection = ScheduleSection()
-    production: ProductionSection = ProductionSection()
+    production: RecipeSection = RecipeSection()
+    recipes: dict[str, RecipeSection] = {}
     simulator: SimulatorSection = SimulatorSection()
+
+    @property
+    def all_recipes(self) -> dict[str, RecipeSection]:
+        return {PRODUCTION: self.production} | self.recipes
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         for name in [*self.factors, *self.responses]:
             if name in RESERVED or not name.strip() or (name in self.factors and name in self.responses):
                 raise ValueError(f"cannot use {name!r} as the name of a factor or response. Choose another")
-        for place, used, known in (
-            ("production.settings", self.production.settings, self.factors),
-            ("simulator.day_effects", self.simulator.day_effects, self.responses),
-        ):
+        if all(response.late for response in self.responses.values()):
+            raise ValueError("has late responses only. A run needs one that is measured at once")
+        _require_names(self.recipes, "recipe", PRODUCTION)
+        uses = [("simulator.day_effects", self.simulator.day_effects, self.responses)]
+        for name, recipe in self.all_recipes.items():
+            place = place_of_recipe(name)
+            uses += [
+                (f"{place}.settings", recipe.settings, self.factors),
+                (f"{place}.window", recipe.window, self.factors),
+            ]
+            uses += [(f"{place}.targets", recipe.targets, self.responses)]
+        for place, used, known in uses:
             if unknown := [name for name in used if name not in known]:
                 raise ValueError(f"has {unknown[0]!r} in {place}, which is none of {', '.join(known)}")
         return self
@@ -232,3 +259,49 @@ class Config(Section):
             if note := odd_character_note(text.translate(in_names)):
                 raise ValueError(f"cannot use {text[:60]!r} in {place}.{note.removesuffix('.')}")
         return self
+
+
+_OVERLAY = {"type": "object", "propertyNames": {"enum": list(Process.model_fields)}}
+
+
+class Config(Process):
+    """The config of one rig. Paths in it are relative to the file. Its top level is the process `default`."""
+
+    rig: RigSection
+    mqtt: MqttSection = MqttSection()
+    storage: StorageSection = StorageSection()
+    schedule: ScheduleSection = ScheduleSection()
+    processes: dict[str, Annotated[Process, WithJsonSchema(_OVERLAY)]] = Field(default={}, max_length=MAX_PROCESSES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, given: Any) -> Any:
+        if not isinstance(processes := given.get("processes"), dict):
+            return given
+        _require_names(processes, "process", DEFAULT_PROCESS)
+        inherited = {key: value for key, value in given.items() if key in Process.model_fields and key != "data"}
+        return given | {"processes": {name: _merged(inherited, own) for name, own in processes.items()}}
+
+    def of(self, process: str) -> Self:
+        """With that process at the top level."""
+        return self if process == DEFAULT_PROCESS else self.model_copy(update=dict(self.processes[process]))
+
+
+def place_of_recipe(name: str) -> str:
+    return name if name == PRODUCTION else f"recipes.{name}"
+
+
+def _require_names(names: Iterable[str], kind: str, taken: str) -> None:
+    for name in names:
+        if name == taken:
+            raise ValueError(
+                f"cannot have another {kind} called {name!r}: the top level is that one. Choose another name"
+            )
+        if not re.fullmatch(r"\w([\w .%+-]{0,62}[\w%])?", name):
+            raise ValueError(f"cannot call a {kind} {name[:70]!r}. Use up to 64 letters, digits, spaces and _ . % + -")
+
+
+def _merged(inherited: Any, own: Any) -> Any:
+    if not (isinstance(inherited, dict) and isinstance(own, dict)):
+        return own
+    return inherited | {key: _merged(inherited.get(key), value) for key, value in own.items()}

@@ -54,7 +54,8 @@ export function historyChart(label, days, tolerance) {
     [0, ...far].map((value) => tick(y(value), signed(value, 2))),
     days.map((day, i) => [
       h("line", { class: "interval", x1: x(i), x2: x(i), y1: y(day.interval[0]), y2: y(day.interval[1]) }),
-      h("circle", { cx: x(i), cy: y(day.shift), r: 4 }, h("title", {}, `${day.day}: ${signed(day.shift)}`)),
+      day.maintenance && h("line", { class: "zero", "stroke-dasharray": "3 3", x1: x(i - 0.5), x2: x(i - 0.5), y1: 0, y2: HEIGHT - 18 }, h("title", {}, "Maintenance")),
+      h("circle", { cx: x(i), cy: y(day.shift), r: 4, "fill-opacity": day.simulated ? 0.3 : 1 }, h("title", {}, `${day.day}${day.simulated ? " (simulated)" : ""}: ${signed(day.shift)}`)),
     ]),
     days.length > 1 ? [named(days[0], LEFT, "start"), named(days.at(-1), WIDTH, "end")] : named(days[0], x(0), "middle"),
   );

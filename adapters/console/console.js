@@ -55,6 +55,7 @@ function situation({ link, problem, state, manual }) {
   if (state.phase === "accepted") return ["busy", "The rig is moving to the settings", after];
   if (state.phase === "spraying") return ["busy", "Spraying", after];
   if (state.phase === "idle") return ["", "No day is open", "Press Start day when the rig is warm."];
+  if (state.phase === "done" && state.initial) return ["done", "The initial day is done", "Look at its runs and models, then end the day."];
   if (state.phase === "done") return ["done", "The day is done", "Read the verdicts. Confirm the corrected settings if you like, then end the day."];
   if (state.paused && state.run?.source === "correction") return ["act", "Resume, then approve the confirming run", "A day is paused once it is done."];
   if (state.paused) return ["act", "Paused", `${state.pause_reason} Nothing goes to the rig until you press Resume.`];
@@ -72,10 +73,16 @@ function inputs(items, caption, value) {
   return h("div", { class: "settings" }, items.map(field));
 }
 
+function startButton(state, lab, process) {
+  const initial = state.needs_initial.includes(process);
+  const text = `Start ${initial ? "initial " : ""}day${lab.processes.length > 1 ? `: ${process}` : ""}`;
+  return button(text, () => command("start_day", { process, initial }), "primary");
+}
+
 function runPanel({ state, manual, lab }) {
   const { run, phase } = state;
   const endDay = button("End day", () => command("end_day"), "small");
-  if (phase === "idle") return [h("h2", {}, `A day has ${state.runs_planned} runs, in ${state.mode} mode`), button("Start day", () => command("start_day"), "primary")];
+  if (phase === "idle") return [h("h2", {}, `A day has ${state.runs_planned} runs, in ${state.mode} mode`), buttons(lab.processes.map((process) => startButton(state, lab, process)))];
   if (!run) {
     const more = phase === "done" && button("One more run", () => command("set", { runs: state.runs_done + 1 }), "small");
     return [h("h2", {}, phase === "done" ? "No run is left to make" : "No run is proposed yet"), buttons(more, endDay)];
@@ -92,7 +99,7 @@ function runPanel({ state, manual, lab }) {
     const report = (status, fields = {}) => post(`manual/${status}`, { run_id, ...fields });
     if (manual.must_stop) return [parts, buttons(button("Stopped", () => report("aborted"), "danger"))];
     if (openForm === `readings:${run_id}`) {
-      return [parts, form((readings) => report("finished", { readings }), inputs(lab.responses, titled, () => ""), buttons(h("button", { class: "primary" }, "Save readings"), cancel))];
+      return [parts, form((readings) => report("finished", { readings }), inputs(lab.responses.filter((r) => !r.late), titled, () => ""), buttons(h("button", { class: "primary" }, "Save readings"), cancel))];
     }
     const next = manual.state === "accepted" ? button("Spraying", () => report("spraying"), "primary") : button("Finished", () => report("finished"), "primary");
     return [parts, buttons(next, button("Type readings", () => toggle(`readings:${run_id}`)), button("Give up this run", () => report("aborted"), "small"))];
@@ -111,8 +118,8 @@ function verdictsPanel({ state, lab }) {
   });
   const warnings = [...state.outliers, ...state.misfits].map((flag) => flag.text).concat(state.advice);
   return [
-    h("h2", {}, "Is today normal? Shifts at the recipe, with 95 % intervals"),
-    lines.length ? lines : h("p", {}, "The first run will tell."),
+    h("h2", {}, state.initial ? "Models" : "Is today normal? Shifts at the recipe, with 95 % intervals"),
+    lines.length ? lines : h("p", {}, state.initial ? "They are selected once all runs are made." : "The first run will tell."),
     warnings.map((text) => h("p", { class: "warning" }, text)),
   ];
 }
@@ -172,7 +179,7 @@ function historyPanel({ state, lab }) {
 
 function liveCharts({ chart, lab }) {
   if (!chart.run && !chart.samples.length) return h("p", {}, "No sample has come yet.");
-  return lab.responses.map((response) => {
+  return lab.responses.filter((r) => !r.late).map((response) => {
     const values = chart.samples.map((sample) => sample[response.name]).filter((value) => value != null);
     const interval = chart.run?.predicted[response.name]?.interval;
     return h("div", {}, h("h3", {}, `${titled(response)}: ${figure(values.at(-1), 4)}`), stripChart(response.label, values, interval));
@@ -193,16 +200,17 @@ function render() {
   if (!state) return;
 
   $("rig").textContent = lab.rig;
-  $("day").textContent = state.day ? `${state.day} · ${state.runs_done} of ${state.runs_planned} runs done · ${state.mode} mode` : "";
+  const labels = [state.simulated && "SIMULATED", state.day, lab.processes.length > 1 && state.process, state.recipe !== "production" && state.recipe];
+  $("day").textContent = state.day ? `${labels.filter(Boolean).join(" · ")} · ${state.runs_done} of ${state.runs_planned} runs done · ${state.mode} mode` : "";
   const time = (moment) => new Date(moment).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
-  show("run", [state.run, state.phase, state.paused, state.runs_done, state.runs_planned, manual, openForm], () => runPanel(view));
+  show("run", [state.run, state.phase, state.paused, state.runs_done, state.runs_planned, state.needs_initial, manual, openForm], () => runPanel(view));
   show("alarms", state.alarms, () => state.alarms.length > 0 && [
     h("h2", {}, "Alarms, latest first"),
     h("ul", {}, state.alarms.toReversed().map((alarm) => h("li", {}, h("small", {}, time(alarm.time)), ` ${alarm.message}`))),
   ]);
   show("live-title", chart.run?.run_id ?? "", () => (chart.run ? `Samples of ${chart.run.run_id}, and the predicted band` : "Live samples"));
   show("live", chart, () => liveCharts(view));
-  show("verdicts", [state.verdicts, state.outliers, state.misfits, state.advice], () => verdictsPanel(view));
+  show("verdicts", [state.verdicts, state.outliers, state.misfits, state.advice, state.initial], () => verdictsPanel(view));
   show("correction", [state.correction, state.phase, state.runs], () => correctionPanel(view));
   show("runs", [state.runs, state.outliers, openForm], () => runsPanel(view));
   show("history", [state.history, state.trends], () => historyPanel(view));

@@ -22,14 +22,19 @@ class Feed:
         self._charted: dict[str, Any] | None = None
 
     def description(self) -> dict[str, Any]:
-        lab = self.lab
+        lab = self._process()
         return {
             "rig": lab.config.rig.id,
+            "processes": list(lab.processes),
             "factors": [vars(factor) | {"step": factor.step} for factor in lab.factors],
             "responses": [
-                {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance} for r in lab.responses
+                {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance, "late": r.late}
+                for r in lab.responses
             ],
         }
+
+    def _process(self) -> Lab:
+        return self.lab.processes.get((self.client.state or {}).get("process", ""), self.lab)
 
     def view(self) -> dict[str, Any]:
         client = self.client
@@ -42,7 +47,7 @@ class Feed:
         with self._lock:
             if topic == "rig/samples":
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
-                readings, _ = read_samples(latest, self.lab.sample_fields, self.lab.zone)
+                readings, _ = read_samples(latest, self._process().sample_fields, self.lab.zone)
                 self._samples += [reading.values for reading in readings if reading.valid]
             elif topic == "service/state" and payload.get("phase") in ("commanded", "accepted", "spraying"):
                 # The chart keeps the last run and its band until the next one goes to the rig.

@@ -51,6 +51,7 @@ class ManualRig:
         payload = json.loads(message.payload or b"{}")
         with self._lock:
             if message.topic == "service/state":
+                self.lab = self.lab.processes.get(payload.get("process"), self.lab)
                 self._controller.adopt(payload)
             self._publish(self._controller.hear(message.topic, payload, time.time()))
 

@@ -49,7 +49,9 @@ def create_app(feed: Feed, rig: ManualRig | None, token: str | None) -> Starlett
     async def command(request: Request) -> Response:
         if (name := request.path_params["name"]) not in COMMANDS:
             raise InputError("There is no such command.")
-        return JSONResponse(await run_in_threadpool(feed.client.command, name, await _fields(request)))
+        return JSONResponse(
+            await run_in_threadpool(feed.client.command, name, {"by": "console"} | await _fields(request))
+        )
 
     async def manual(request: Request) -> Response:
         fields = await _fields(request)

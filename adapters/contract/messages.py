@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +15,7 @@ from ...engine.errors import InputError
 from ...engine.model.gate import Gate
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
-from ..parsing.numbers import flag, number, typed_number
+from ..parsing.numbers import flag, is_blank, number, typed_number
 from ..parsing.payloads import parse_json
 from ..parsing.times import clock_reading
 from ..parsing.validation import explain
@@ -54,6 +54,14 @@ def _required_number(value: Any) -> float:
     return result
 
 
+def _number_or_nothing(value: Any) -> float | None:
+    return None if is_blank(value) else _required_number(value)
+
+
+def _any_text(value: Any) -> str | None:
+    return None if value is None else str(value)[:MAX_TEXT]
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -89,7 +97,8 @@ class Status(BaseModel):
     state: Annotated[RigState, BeforeValidator(_word)]
     settings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
     readings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
-    reason: Annotated[str | None, BeforeValidator(lambda v: None if v is None else str(v)[:MAX_TEXT])] = None
+    reason: Annotated[str | None, BeforeValidator(_any_text)] = None
+    simulated: Annotated[bool | None, BeforeValidator(lambda v: flag(v, blank=False) or None)] = None
 
     @property
     def is_final(self) -> bool:
@@ -104,12 +113,17 @@ class Command(BaseModel):
 
     id: Id | None = None
     expires_at: Time = None
+    by: Text | None = None
+    reason: Text | None = None
 
 
 class StartDay(Command):
     day: Annotated[str, _DAY_NAME, BeforeValidator(_name)] | None = None
     runs: Runs | None = None
     criterion: Criterion | None = None
+    process: Id | None = None
+    recipe: Id | None = None
+    initial: bool = False
 
 
 class EndDay(Command):
@@ -149,12 +163,24 @@ class Abort(Brake):
 
 class ExcludeRun(Command):
     run_id: Id
-    reason: Text | None = None
 
 
 class IncludeRun(Command):
     run_id: Id
-    reason: Text | None = None
+
+
+class AmendRun(Command):
+    """A response that is null loses its value."""
+
+    run_id: Id
+    settings: dict[str, Number] = {}
+    responses: dict[str, Annotated[float | None, BeforeValidator(_number_or_nothing)]] = {}
+
+    @model_validator(mode="after")
+    def _amends_something(self) -> Self:
+        if not (self.settings or self.responses):
+            raise ValueError("needs at least one value in settings or responses")
+        return self
 
 
 class RepeatRun(Command):
@@ -166,11 +192,12 @@ class Set(Command):
     runs: Runs | None = None
     criterion: Criterion | None = None
     alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
+    recipe: Id | None = None
 
     @model_validator(mode="after")
     def _sets_something(self) -> Self:
-        if all(value is None for value in (self.mode, self.runs, self.criterion, self.alpha)):
-            raise ValueError("needs at least one of mode, runs, criterion and alpha")
+        if all(value is None for value in (self.mode, self.runs, self.criterion, self.alpha, self.recipe)):
+            raise ValueError("needs at least one of mode, runs, criterion, alpha and recipe")
         return self
 
 
@@ -185,10 +212,11 @@ class Confirm(Command):
 
 class Note(Command):
     text: Annotated[Text, Field(min_length=1)]
+    maintenance: bool = False
 
 
 _OF_THE_DAY = (StartDay, EndDay, Approve, Override, Skip, Pause, Resume, Abort)
-_OTHERS = (ExcludeRun, IncludeRun, RepeatRun, Set, RecordRun, Confirm, Note)
+_OTHERS = (ExcludeRun, IncludeRun, AmendRun, RepeatRun, Set, RecordRun, Confirm, Note)
 COMMANDS: dict[str, type[Command]] = {to_snake(kind.__name__): kind for kind in (*_OF_THE_DAY, *_OTHERS)}
 BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
 
@@ -202,6 +230,8 @@ class Request:
     text: str
     command: Command | None = None
     error: str | None = None
+    by: str | None = None
+    reason: str | None = None
 
     @property
     def is_brake(self) -> bool:
@@ -209,21 +239,23 @@ class Request:
 
 
 def read_request(name: str, payload: bytes) -> Request:
-    name, text, identifier = name[:60], payload[: 4 * MAX_TEXT].decode("utf-8", "replace"), None
+    """Who sent it, and why, is kept even if it is refused."""
+    name, text, said = name[:60], payload[: 4 * MAX_TEXT].decode("utf-8", "replace"), {}
     with suppress(InputError):
-        if isinstance(given := _name(_object(parse_json(payload)).get("id")), str):
-            identifier = given[:200] or None
+        said = _object(parse_json(payload))
+    identifier = given[:200] or None if isinstance(given := _name(said.get("id")), str) else None
+    request = Request(name, identifier, text, by=_any_text(said.get("by")), reason=_any_text(said.get("reason")))
     if (brake := name.strip(" /").lower()) in BRAKES:
-        return Request(brake, identifier, text, COMMANDS[brake]())
+        return replace(request, name=brake, command=COMMANDS[brake]())
     try:
         fields = _object(parse_json(payload))
         if name not in COMMANDS:
             raise InputError(f"{name!r} is not a command. The commands are {', '.join(COMMANDS)}")
-        return Request(name, identifier, text, COMMANDS[name].model_validate(fields))
+        return replace(request, command=COMMANDS[name].model_validate(fields))
     except InputError as error:
-        return Request(name, identifier, text, error=f"Refused: {error}.")
+        return replace(request, error=f"Refused: {error}.")
     except ValidationError as error:
-        return Request(name, identifier, text, error=" ".join(explain(error, COMMANDS[name], name)))
+        return replace(request, error=" ".join(explain(error, COMMANDS[name], name)))
 
 
 def read_status(payload: bytes) -> Status:

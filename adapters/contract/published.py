@@ -11,7 +11,7 @@ from ...engine.diagnosis.history import DayShift, Trend
 from ...engine.diagnosis.outliers import Misfit, Outlier
 from ...engine.diagnosis.verdicts import Verdict
 from ...engine.model.glm import DayEffect
-from .records import Mode, NoteRecord, Source
+from .records import DEFAULT_PROCESS, Mode, NoteRecord, Source
 
 HEARTBEAT_S = 10.0
 HEARTBEAT_LIFE_S = 25.0  # one may be missed
@@ -48,6 +48,7 @@ class Setpoint(Published):
     units: dict[str, str]
     expires_at: str
     source: Source
+    process: str = DEFAULT_PROCESS
 
 
 class Cancel(Published):
@@ -89,6 +90,8 @@ class Result(Published):
     verdicts: dict[str, Verdict] = {}
     outliers: tuple[Outlier, ...] = ()
     confirmation: dict[str, Confirmation] | None = None
+    process: str = DEFAULT_PROCESS
+    simulated: bool = False
 
 
 class Reply(Published):
@@ -171,8 +174,10 @@ class PastRun(Part):
 
 
 class Findings(Part):
-    """What the runs so far say. `correction` is there once the day is done."""
+    """What the runs of `process` so far say. `correction` is there once the day is done."""
 
+    process: str = DEFAULT_PROCESS
+    needs_initial: tuple[str, ...] = ()
     runs: tuple[PastRun, ...] = ()
     day_effects: dict[str, DayEffect] = {}
     verdicts: dict[str, Verdict] = {}
@@ -205,6 +210,9 @@ class ServiceState(Published, Findings):
     alarms: tuple[Alarm, ...]
     dropped: dict[str, int]
     unknown_runs: tuple[str, ...] = ()
+    recipe: str | None = None
+    initial: bool = False
+    simulated: bool = False
 
 
 # Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.

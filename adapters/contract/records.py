@@ -1,16 +1,20 @@
 """What the store keeps. Times are seconds since 1970, and settings are in physical units."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from ...engine.diagnosis.correction import Prediction
+from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ...engine.region.factors import Settings
 from .transitions import RUN_LIFE, RunStatus
 
 Mode = Literal["approve", "auto"]
 Source = Literal["design", "override", "correction", "recorded", "imported"]
+
+DEFAULT_PROCESS = "default"  # the top level of the config
+PRODUCTION = "production"  # the recipe under [production]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class RunRecord:
     reason: str | None = None
     extrapolates: bool = False
     predicted: dict[str, Prediction] = field(default_factory=dict)
+    process: str = DEFAULT_PROCESS
 
     @classmethod
     def imported(cls, run_id: str, day: str, settings: Settings, time: float, **fields: Any) -> Self:
@@ -56,10 +61,62 @@ class RunRecord:
 
 @dataclass(frozen=True)
 class DayRecord:
+    """`initial` is the number of the initial day that it is measured against, or that it is meant to become."""
+
     name: str
     opened_at: float
     closed_at: float | None = None
     runs: int | None = None
+    process: str = DEFAULT_PROCESS
+    recipe: str = PRODUCTION
+    initial: int = 1
+    is_initial: bool = False
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class InitialRecord:
+    """An initial day of a process: the `runs` of the file `name`, or without them, the stored day `name`.
+
+    The latest to come into force has the highest `rank`. One that can carry no model has 0.
+    """
+
+    process: str
+    number: int
+    rank: int
+    name: str
+    runs: list[Observation] | None = None
+    simulated: bool = False  # not stored, as it is the day's
+
+    @property
+    def title(self) -> str:
+        return f"initial day {self.number} ({self.name})"
+
+
+def in_force(initials: Sequence[InitialRecord], for_practice: bool = False) -> InitialRecord | None:
+    """The real one of the highest rank. A simulated one serves only for practice, and only for want of a real one."""
+    eligible = [initial for initial in initials if initial.rank and (for_practice or not initial.simulated)]
+    return max(eligible, key=lambda initial: (not initial.simulated, initial.rank), default=None)
+
+
+def how_to_begin(process: str, is_one_of_several: bool) -> str:
+    whose, field = (f"The process {process} has", f" and process={process}") if is_one_of_several else ("There is", "")
+    return (
+        f"{whose} no initial day yet. Make one by start_day with initial=true{field}, or name a file in data.initial."
+    )
+
+
+def chosen(kind: Literal["process", "recipe"], name: str, known: Collection[str]) -> str:
+    """As the top level is the process `default`, that name also serves for the top level's recipe."""
+    if name not in known and not (kind == "recipe" and name == DEFAULT_PROCESS):
+        raise InputError(f"There is no {kind} {name[:70]!r}. The config has {', '.join(known)}.")
+    return name if name in known else PRODUCTION
+
+
+@dataclass(frozen=True)
+class MetaRecord:
+    key: str
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -94,6 +151,8 @@ class CommandRecord:
     command: str
     payload: str
     reply: str
+    by: str | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -101,17 +160,21 @@ class NoteRecord:
     time: float
     day: str | None
     text: str
+    maintenance: bool = False
 
 
 @dataclass(frozen=True)
 class EventRecord:
-    """A status from the rig, or an alarm. `subject` is the run or the alarm's code."""
+    """`subject` is the run, the alarm's code, or the file, key, process or day that it is about."""
 
     time: float
     day: str | None
-    kind: Literal["status", "alarm"]
+    kind: Literal["status", "alarm", "amendment", "import", "config", "initial_day", "conclusion"]
     subject: str
     text: str
+    details: dict[str, Any] | None = None
+    by: str | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -128,4 +191,4 @@ class PlanRecord:
 
 
 OfARun = RunRecord | SampleRecords | RampRecord | ResultRecord
-Record = OfARun | DayRecord | CommandRecord | NoteRecord | EventRecord | PlanRecord
+Record = OfARun | DayRecord | InitialRecord | MetaRecord | CommandRecord | NoteRecord | EventRecord | PlanRecord

@@ -1,41 +1,71 @@
-"""The later days' runs from the store and from files together, and which day to work on."""
+"""Which runs belong in a day's fit: those of its process and its initial day, and practice only with practice."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Literal
 
-from ...engine.campaign import TODAY, Campaign
+from ...engine.campaign import Campaign
+from ...engine.design.planning import Policy
+from ...engine.diagnosis.history import Marks
 from ...engine.errors import InputError
-from .continuity import stored
-from .initial import in_day_order
+from ...engine.model.responses import Observation
+from ..contract.records import PRODUCTION, DayRecord, InitialRecord
+from ..store.database import Store
 from .lab import Lab
-from .matching import KnownRuns
-from .models import consult
 
 
-def gather(lab: Lab, files: Sequence[Path], day: str | None, fallback: Literal["latest", "open"]) -> Campaign:
-    """A campaign over the store and `files`, on the day asked for, else the files' own, else the fallback."""
-    with stored(lab) as store:
-        lab = consult(lab, store)
-        known = KnownRuns(lab, store if files else None)
-        unnamed = {name for path in files for name in known.read(path, TODAY)}
-        runs = {run.run: run for run in (store.observations(list(lab.config.responses)) if store else ())}
-        runs |= {run_id: run.observation for run_id, run in known.changed.items() if not run.excluded}
-        later = list(runs.values())
-        days = list(dict.fromkeys(run.day for run in in_day_order([*lab.initial, *later]) if run.day is not None))
-        open_day = store.open_day() if store else None
-        if day is not None:
-            if fallback == "latest" and day not in (*days, open_day):
-                known = ", ".join(days[-10:]) or "none"
-                raise InputError(f"There is no run on the day {day!r}. The latest days are: {known}.")
-        elif unnamed and TODAY not in unnamed:
-            day = next((name for name in reversed(days) if name in unnamed), max(unnamed))
-        elif unnamed or days[-1:] == [TODAY]:
-            day = TODAY
-        elif fallback == "latest":
-            day = days[-1] if days else TODAY
-        else:
-            day = open_day or (TODAY if TODAY not in days else "a new day")
-        record = store.day(day) if store else None
-    return lab.campaign(later, day, replace(lab.policy, runs=record.runs) if record and record.runs else None)
+def initial_of(day: DayRecord, initials: Sequence[InitialRecord]) -> InitialRecord | None:
+    """An initial day is its own, whether it ever came into force or not."""
+    if found := next((initial for initial in initials if initial.number == day.initial), None):
+        return found
+    if day.is_initial:
+        return InitialRecord(day.process, day.initial, 0, day.name, simulated=day.simulated)
+    if any(not initial.simulated for initial in initials):
+        raise InputError(f"The day {day.name} was measured against an initial file that the store never saw.")
+    return None
+
+
+def later_runs(
+    lab: Lab, store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], added: Mapping[str, Observation]
+) -> list[Observation]:
+    """`added` are not stored yet, or replace the stored runs of their ids. `days` has the day of each."""
+    stored = store.observations(lab.process, list(lab.config.responses), day.initial) if store else ()
+    runs = {**{run.run: run for run in stored}, **added}
+    kin = {
+        name
+        for name, other in days.items()
+        if (other.process, other.initial) == (day.process, day.initial)
+        and not (other.is_initial or day.is_initial)
+        and (day.simulated or not other.simulated)
+    }
+    return [run for run in runs.values() if run.day in kin]
+
+
+def campaign_on(
+    lab: Lab,
+    store: Store | None,
+    day: DayRecord,
+    days: Mapping[str, DayRecord],
+    added: Mapping[str, Observation],
+    policy: Policy | None = None,
+) -> Campaign:
+    """`lab` is on the day's initial day, with its models settled."""
+    policy = policy or replace(lab.policy, runs=day.runs or lab.policy.runs)
+    recipe = day.recipe if day.recipe in lab.recipes else PRODUCTION
+    campaign = lab.campaign(later_runs(lab, store, day, days, added), day.name, policy, recipe)
+    campaign.marks = _marks(store, day, days, campaign.observations)
+    return campaign
+
+
+def _marks(store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], runs: Sequence[Observation]) -> Marks:
+    """A day is from before a maintenance if its first run is. A day in the past knows of none after its own time."""
+    simulated = {name for name, other in days.items() if other.simulated}
+    notes = [note for note in (store.maintenance() if store else ()) if day.simulated or note.day not in simulated]
+    if store is None or not notes:
+        return Marks(simulated=simulated)
+    order = list(dict.fromkeys(run.day for run in runs if run.day is not None))
+    began = store.first_results() | {run.day: -math.inf for run in runs if run.day and run.is_initial}
+    times = [began.get(name, math.inf) for name in order]
+    firsts = {max((i + 1 for i, time in enumerate(times) if time < note.time), default=0) for note in notes}
+    firsts = {first for first in firsts if day.name not in order or first <= order.index(day.name) + 1}
+    return Marks({order[i] for i in firsts if i < len(order)}, set(order[: max(firsts, default=0)]), simulated)

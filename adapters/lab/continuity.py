@@ -1,9 +1,13 @@
 """Holding today's config against the one that a store was written under. No edit passes in silence."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from ...engine.errors import InputError
+from ..config.sections import place_of_recipe
+from ..contract.records import DEFAULT_PROCESS, PRODUCTION, EventRecord
 from ..store.database import Store
 from .lab import Lab
 
@@ -12,7 +16,7 @@ _REMEDY = "Restore the config, or start a new store with another [storage] path 
 
 @contextmanager
 def stored(lab: Lab) -> Iterator[Store | None]:
-    """The lab's store for reading, if it exists."""
+    """The rig's store for reading, if it exists."""
     if not lab.store_path.exists():
         yield None
         return
@@ -23,54 +27,95 @@ def stored(lab: Lab) -> Iterator[Store | None]:
 
 def attach(lab: Lab, store: Store, write: bool = False) -> None:
     """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
-    config, names = lab.config, (store.get("units") or {}).get("responses", {})
-    store.renamed = {old: n for old in names if old not in config.responses and (n := lab.response_fields.name_of(old))}
-    units = {
-        "factors": {name: section.unit for name, section in config.factors.items()},
-        "responses": {name: section.unit for name, section in config.responses.items()},
-    }
-    before = store.get("units") if store.has_runs() else None
-    if before is not None:
-        for name in set(before["factors"]) ^ set(config.factors):
-            side = "the config lacks" if name in before["factors"] else "its runs lack"
-            raise InputError(f"{store.path}: {side} the factor {name}. {_REMEDY}")
-        for kind, names in units.items():
-            for name, old in before[kind].items():
-                unit = names.get(store.renamed.get(name) or name, old)
-                if old != unit and (old or kind == "factors"):
-                    raise InputError(
-                        f"{store.path}: holds {name} in {old or 'no unit'}, and the config now gives the unit "
-                        f"{unit or 'as none'}. {_REMEDY}"
-                    )
-        units["responses"] = before["responses"] | units["responses"]
-    if write:
-        store.put("units", units)
-        if store.get("in_effect") is None and not store.has_runs():
-            remember(lab, store)
+    for each in lab.processes.values():
+        units = _units(each, store)
+        if write:
+            store.put(_key(each, "units"), units)
+            if store.get(_key(each, "in_effect")) is None and not store.has_runs(each.process):
+                remember(each, store)
 
 
 def remember(lab: Lab, store: Store) -> None:
-    """Keep enough of the config to tell what a later edit has changed."""
-    store.put("in_effect", {"recipe": lab.recipe, "responses": list(lab.config.responses)})
+    """Keep enough of a process's config to tell what a later edit has changed."""
+    others = {name: recipe.settings for name, recipe in lab.recipes.items()}
+    kept = {"recipe": others.pop(PRODUCTION), "recipes": others, "responses": list(lab.config.responses)}
+    store.put(_key(lab, "in_effect"), kept | {"processes": list(lab.processes)})
 
 
 def changes(lab: Lab, store: Store) -> list[str]:
-    """A sentence for each way in which the config has changed the meaning of the stored runs."""
-    if not store.has_runs():
-        return []
-    before, config, recipe = store.get("in_effect") or {}, lab.config, lab.recipe
+    """A sentence for each way in which the config has changed the meaning of the process's stored runs."""
+    before, config = store.get(_key(lab, "in_effect")) or {}, lab.config
     sentences = [
-        f"The recipe of {factor.name} has moved from {old:g} to {recipe[factor.name]:g}, and every target with it. "
-        f"To keep it, put {factor.name} = {old:g} under [production] settings."
-        for factor in lab.factors
-        if (old := before.get("recipe", {}).get(factor.name, recipe[factor.name])) != recipe[factor.name]
+        f"The store's runs of the process {name} are in no fit, because the config has no such process."
+        for name in before.get("processes", ())
+        if lab.process == DEFAULT_PROCESS and name not in lab.processes and store.has_runs(name)
     ]
-    measured = store.measured_responses()
-    may_be_renamed = not measured.issuperset(config.responses)
+    if not store.has_runs(lab.process):
+        return sentences
+    prefix = f"processes.{lab.process}." * (lab.process != DEFAULT_PROCESS)
+    earlier = before.get("recipes", {}) | {PRODUCTION: before.get("recipe", {})}
     sentences += [
-        f"The store's values of {name} are in no fit, because the config has no such response. "
+        f"The recipe of {factor} has moved from {old:g} to {value:g}, and every target that is not given with it. "
+        f"To keep it, put {factor} = {old:g} under [{prefix}{place_of_recipe(name)}] settings."
+        for name, recipe in lab.recipes.items()
+        for factor, value in recipe.settings.items()
+        if (old := earlier.get(name, {}).get(factor, value)) != value
+    ]
+    measured = store.measured_responses(lab.process)
+    may_be_renamed = not measured.issuperset(name for name, section in config.responses.items() if not section.late)
+    sentences += [
+        f"The store's values of {prefix}{name} are in no fit, because the config has no such response. "
         f'If it was renamed, add aliases = ["{name}"] to the new one.'
         for name in sorted(measured - set(config.responses))
         if may_be_renamed or name in before.get("responses", [name])
     ]
     return sentences
+
+
+def record_config(lab: Lab, store: Store, time: float) -> None:
+    """The whole of it the first time, and from then on each key that has changed."""
+    before, now = store.get("config"), json.loads(json.dumps(dict(_flat(lab.written)), default=str))
+    if before is None:
+        text = f"The config {lab.path.name} is recorded, with {len(now)} keys."
+        store.write(EventRecord(time, None, "config", "", text, {"keys": now}))
+        before = now
+    for key in now | before:
+        if (old := before.get(key)) != (new := now.get(key)):
+            was, value = ("not set" if each is None else json.dumps(each, ensure_ascii=False) for each in (old, new))
+            text = f"{key} was {was}, and is now {value}."
+            store.write(EventRecord(time, None, "config", key, text, {"key": key, "old": old, "new": new}))
+    store.put("config", now)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]
+
+
+def _key(lab: Lab, name: str) -> str:
+    return name if lab.process == DEFAULT_PROCESS else f"{name}/{lab.process}"
+
+
+def _units(lab: Lab, store: Store) -> dict[str, dict[str, str]]:
+    config, before = lab.config, store.get(_key(lab, "units"))
+    gone = [name for name in (before or {}).get("responses", {}) if name not in config.responses]
+    renamed = store.renamed[lab.process] = {old: new for old in gone if (new := lab.response_fields.name_of(old))}
+    units = {
+        "factors": {name: section.unit for name, section in config.factors.items()},
+        "responses": {name: section.unit for name, section in config.responses.items()},
+    }
+    if before is None or not store.has_runs(lab.process):
+        return units
+    place = f"{store.path}{f', process {lab.process}' * (len(lab.processes) > 1)}"
+    for name in set(before["factors"]) ^ set(config.factors):
+        side = "the config lacks" if name in before["factors"] else "its runs lack"
+        raise InputError(f"{place}: {side} the factor {name}. {_REMEDY}")
+    for kind, names in units.items():
+        for name, old in before[kind].items():
+            unit = names.get(renamed.get(name) or name, old)
+            if old != unit and (old or kind == "factors"):
+                raise InputError(
+                    f"{place}: holds {name} in {old or 'no unit'}, and the config now gives the unit "
+                    f"{unit or 'as none'}. {_REMEDY}"
+                )
+    return units | {"responses": before["responses"] | units["responses"]}

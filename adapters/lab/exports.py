@@ -1,60 +1,90 @@
 """Tables that spraydoe writes. It can read its run sheets and exports of runs back."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ...engine.arrays import Array
 from ...engine.campaign import TODAY
 from ...engine.region.factors import Settings
 from ..contract.published import rfc3339
+from ..contract.records import RunRecord
 from ..contract.transitions import RunStatus
-from ..parsing.columns import key
+from ..parsing.columns import Column, key
 from ..store.database import Store
-from ..tables.write import Value, write_table
+from ..tables.write import Value, write_columns, write_table
 from .lab import Lab
 
 
 def write_run_sheet(path: Path, lab: Lab, runs: Sequence[Settings], day: str | None = None) -> None:
     """The runs to make, with an empty column for each response."""
-    days = [] if day in (None, TODAY) else [day]
+    own = {"day": None if day == TODAY else day, "process": lab.process if len(lab.processes) > 1 else None}
+    own = {title: value for title, value in own.items() if value is not None}
     blanks: list[Value] = [None] * len(lab.responses)
-    rows = [[number, *days, *(run[name] for name in lab.factors.names), *blanks] for number, run in enumerate(runs, 1)]
-    write_table(path, ["run", *["day"] * len(days), *_titles(path, lab, lab.columns)], rows)
+    rows = [
+        [number, *own.values(), *(run[n] for n in lab.factors.names), *blanks] for number, run in enumerate(runs, 1)
+    ]
+    write_table(path, ["run", *own, *_titles(path, lab.columns)], rows)
 
 
-def export_runs(path: Path, lab: Lab, store: Store) -> int:
+def export_runs(path: Path, lab: Lab, store: Store, process: str | None = None) -> int:
     """Each finished run, and then each note in a row of its own. Returns the number of runs."""
-    runs = [run for run in store.runs() if run.status == RunStatus.FINISHED]
+    runs = [run for run in _runs(store, process) if run.status == RunStatus.FINISHED]
+    columns, days = lab.processes[process].columns if process else lab.all_columns, {d.name: d for d in store.days()}
     rows: list[list[Value]] = [
-        [run.run_id, run.day, rfc3339(run.time), *((run.settings | run.responses).get(name) for name in lab.columns),
-         run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None]
+        [run.run_id, run.day, rfc3339(run.time), *((run.settings | run.responses).get(name) for name in columns),
+         run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
+         run.process, days[run.day].initial, int(days[run.day].simulated)]
         for run in runs
     ]  # fmt: skip
     rows += [
-        [None, note.day, rfc3339(note.time), *[None] * (len(lab.columns) + 5), note.text] for note in store.notes()
+        [None, note.day, rfc3339(note.time), *[None] * (len(columns) + 5), note.text, None, None, None]
+        for note in store.notes()
     ]
-    taken = set(map(key, lab.columns))  # a factor may well be called `gap`
-    own = ("source", "samples", "gap", "excluded", "reason", "note")
-    before, after = ([f"run_{title}" if title in taken else title for title in part] for part in (["time"], own))
-    header = ["run_id", "day", *before, *_titles(path, lab, lab.columns), *after]
-    write_table(path, header, rows)
+    after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated")
+    write_table(path, ["run_id", "day", *_own(["time"], columns), *_titles(path, columns), *_own(after, columns)], rows)
     return len(runs)
 
 
-def export_samples(path: Path, lab: Lab, store: Store) -> int:
-    names, count = list(lab.config.responses), 0
+def export_samples(path: Path, lab: Lab, store: Store, process: str | None = None) -> int:
+    columns = {c.name: c for c in (lab.processes[process].response_columns if process else lab.sensor_columns)}
+    simulated, count = {day.name for day in store.days() if day.simulated}, 0
 
-    def rows() -> Iterator[list[Value]]:
+    def parts() -> Iterator[list[Value | NDArray[Any]]]:
         nonlocal count
-        for run in store.runs():
-            for seq, time, valid, values, received, *_ in store.samples(run.run_id):
-                count += 1
-                yield [run.run_id, run.day, seq, time, rfc3339(received), int(valid), *map(values.get, names)]
+        for run in _runs(store, process):
+            for block in store.samples(run):
+                count += len(block)
+                (has_seq, valid, *_), (time, received, _) = block.flags, block.times
+                seq = block.seq if has_seq.all() else np.where(has_seq, block.seq.astype(object), np.array(None))
+                yield [run.run_id, run.day, seq, time, _rfc3339(received), valid.astype(int),
+                       *map(block.values, columns), run.process, int(run.day in simulated)]  # fmt: skip
 
-    write_table(path, ["run_id", "day", "seq", "time", "received", "valid", *_titles(path, lab, names)], rows())
+    header = ["run_id", "day", "seq", "time", "received", "valid", *_titles(path, columns)]
+    write_columns(path, [*header, *_own(["process", "simulated"], columns)], parts())
     return count
 
 
-def _titles(path: Path, lab: Lab, names: Iterable[str]) -> list[str]:
+def _runs(store: Store, process: str | None) -> list[RunRecord]:
+    return [run for run in store.runs() if process in (None, run.process)]
+
+
+def _rfc3339(times: Array) -> NDArray[np.str_]:
+    distinct, places = np.unique(times, return_inverse=True)
+    fraction, whole = np.modf(distinct)
+    milliseconds = whole.astype(np.int64) * 1000 + np.rint(fraction * 1e6).astype(np.int64) // 1000
+    return np.datetime_as_string(milliseconds.astype("datetime64[ms]"), timezone="UTC")[places]
+
+
+def _own(titles: Iterable[str], columns: Mapping[str, Column]) -> list[str]:
+    taken = set(map(key, columns))  # a factor may well be called `gap`
+    return [f"run_{title}" if key(title) in taken else title for title in titles]
+
+
+def _titles(path: Path, columns: Mapping[str, Column]) -> list[str]:
     """A workbook is for people, so its headers carry units. A program finds the bare names in a CSV."""
     with_units = path.suffix.lower() == ".xlsx"
-    return [f"{name} [{lab.columns[name].unit}]" if with_units and lab.columns[name].unit else name for name in names]
+    return [f"{name} [{column.unit}]" if with_units and column.unit else name for name, column in columns.items()]

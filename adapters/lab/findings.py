@@ -10,7 +10,7 @@ from ...engine.diagnosis.history import Trend
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..contract.published import Confirmation, Findings, PastRun
-from ..contract.records import RunRecord
+from ..contract.records import NoteRecord, RunRecord
 from ..contract.transitions import RunStatus
 from ..store.database import Store
 
@@ -34,8 +34,11 @@ def findings_of(
         advice=advice,
         correction=correction,
         trends=tuple(_beside_notes(trend, store) for trend in diagnosis.trends),
-        notes=tuple(replace(n, text=n.text[:_NOTE_LENGTH]) for n in (store.notes(_NOTES_SHOWN) if store else ())),
     )
+
+
+def latest_notes(store: Store) -> tuple[NoteRecord, ...]:
+    return tuple(replace(note, text=note.text[:_NOTE_LENGTH]) for note in store.notes(_NOTES_SHOWN))
 
 
 def past_runs(

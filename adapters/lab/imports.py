@@ -2,40 +2,169 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 from ...engine.campaign import TODAY
 from ...engine.errors import InputError
 from ...engine.model.measurement import measure
+from ..contract.amendments import amend
 from ..contract.messages import read_samples
-from ..contract.records import DayRecord, RunRecord, SampleRecords
+from ..contract.records import DayRecord, EventRecord, RunRecord, SampleRecords, chosen, in_force
 from ..store.database import Store
 from ..tables import sensor_log
+from ..tables.runs import Edit, processes_in, read_edits
+from .continuity import attach, record_config
 from .lab import Lab
-from .matching import KnownRuns
+from .lineage import Lineage, against, lineage_of, number_for_a_file
+from .matching import KnownRuns, joined
+from .models import settled
+from .subject import process_of
 
 log = logging.getLogger(__name__)
 
-
-def import_runs(lab: Lab, store: Store, files: Sequence[Path], day: str, now: float) -> list[RunRecord]:
-    """The runs that are new, or that fill in a response which an earlier import lacked."""
-    known = KnownRuns(lab, store)
-    for path in files:
-        known.read(path, day)
-    added: list[RunRecord] = []
-    for run_id, row in known.changed.items():
-        seen, before = row.observation, store.run(run_id)
-        run = before or RunRecord.imported(run_id, seen.day or day, seen.settings, now, excluded=row.excluded)
-        added.append(replace(run, responses=run.responses | {n: seen.responses.get(n) for n in lab.config.responses}))
-        _write(lab, store, added[-1])
-    return added
+_SPREADSHEET_DIGITS = range(7, 18)  # a value that comes back rounded to so many is the same
 
 
-def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], day: str, now: float) -> list[RunRecord]:
-    """A sensor's log as one run, measured as the daemon would."""
+@dataclass(frozen=True)
+class Importer:
+    """`lab` is the top of the config, and `process` the one that was asked for."""
+
+    lab: Lab
+    store: Store
+    process: str | None
+    now: float
+    by: str | None = None
+    reason: str | None = None
+
+    def prepare(self) -> None:
+        attach(self.lab, self.store, write=True)
+        record_config(self.lab, self.store, self.now)
+        if self.process is not None:
+            chosen("process", self.process, self.lab.processes)
+
+    def runs(self, files: Sequence[Path], day: str | None) -> list[RunRecord]:
+        """Those that are new, or that fill in a response which an earlier import lacked."""
+        by_process: dict[str, list[Path]] = defaultdict(list)
+        for path in files:
+            is_open = self.process is None and len(self.lab.processes) > 1
+            named = processes_in(path, self.lab.all_columns, list(self.lab.processes)) if is_open else []
+            for process in named or [self._process_of(day)]:
+                by_process[process].append(path)
+        return [run for process, paths in by_process.items() for run in self._runs_of(process, paths, day or TODAY)]
+
+    def log(self, path: Path, settings: dict[str, float], day: str | None) -> list[RunRecord]:
+        """A sensor's log as one run, measured as the daemon would."""
+        lab, blank = self._open(self._process_of(day))
+        record = joined(self.store, replace(blank, name=day or TODAY))
+        added = _from_log(lab, self.store, path, settings, record.name, self.now)
+        self._write(added, {record.name: record}, [path])
+        self.store.pack({run.run_id for run in self.store.runs() if run.source != "imported"}, at_once=True)
+        return added
+
+    def amendments(self, files: Sequence[Path]) -> list[EventRecord]:
+        entries: list[EventRecord] = []
+        gates = cache(lambda process: self._open(process)[0].gate)
+        for path in files:
+            edits = read_edits(path, self.lab.all_columns)
+            seen: set[str] = set()
+            for edit in edits:
+                run = self.store.run(edit.run_id)
+                if run is None or run.process not in self.lab.processes or edit.run_id in seen:
+                    problem = (
+                        "has a row above already" if edit.run_id in seen else "is no run of the config's processes"
+                    )
+                    raise InputError(f"{edit.place}: {edit.run_id[:70]} {problem}.")
+                seen.add(edit.run_id)
+                if self.process not in (None, run.process):
+                    continue
+                try:
+                    values = _edited(self.lab.processes[run.process], run, edit)
+                    amended = amend(run, values, gates(run.process), self.now, self.by, self.reason)
+                except InputError as error:
+                    raise InputError(f"{edit.place}: {error}") from None
+                if amended is not None:
+                    entries.append(replace(amended[1], details={**(amended[1].details or {}), "file": path.name}))
+                    self.store.write(amended[0])
+                    self.store.write(entries[-1])
+        return entries
+
+    def _process_of(self, day: str | None) -> str:
+        return process_of(self.lab, self.store, [], day or TODAY, "latest", self.process)
+
+    def _open(self, process: str) -> tuple[Lab, DayRecord]:
+        """The process on its initial day, and what a new day of it looks like. That may be there only later."""
+        lab, store = self.lab.processes[process], self.store
+        try:
+            lineage = lineage_of(lab, store)
+            if lineage.new is not None:
+                settled(against(lab, store, lineage.new), store).lab.campaign()
+        except InputError as error:
+            if store.initials(process):
+                raise
+            log.warning("%s The runs are imported all the same.", error)
+            lineage = Lineage([])
+        lineage.store(store, self.now)
+        if lineage.announcement:
+            log.warning("%s", lineage.announcement)
+        initial = in_force(lineage.initials)
+        number = initial.number if initial else number_for_a_file(lab, store)
+        return against(lab, store, initial), DayRecord("", self.now, self.now, process=process, initial=number)
+
+    def _runs_of(self, process: str, files: Sequence[Path], day: str) -> list[RunRecord]:
+        lab, blank = self._open(process)
+        known, added = KnownRuns(lab, self.store), []
+        for path in files:
+            known.read(path, day)
+        for run_id, row in known.changed.items():
+            seen = row.observation
+            new = RunRecord.imported(run_id, seen.day or day, seen.settings, self.now, excluded=row.excluded)
+            run = self.store.run(run_id) or replace(new, process=process)
+            added.append(
+                replace(run, responses=run.responses | {n: seen.responses.get(n) for n in lab.config.responses})
+            )
+        self._write(added, known.days(self.store, blank), files)
+        return added
+
+    def _write(self, runs: Sequence[RunRecord], days: Mapping[str, DayRecord], files: Sequence[Path]) -> None:
+        names = ", ".join(path.name for path in files)
+        by_day: dict[str, list[RunRecord]] = defaultdict(list)
+        for run in runs:
+            by_day[run.day].append(run)
+        for name, own in by_day.items():
+            first, latest = (datetime.fromtimestamp(t, self.lab.zone).date() for t in (days[name].opened_at, self.now))
+            if name == TODAY and first != latest:
+                raise InputError(f"The store's day `today` was imported on {first}. Name this day with --day {latest}.")
+            ids = [run.run_id for run in own]
+            text = f"{len(ids)} run{'s are' if len(ids) > 1 else ' is'} imported from {names}."
+            entry = EventRecord(self.now, name, "import", names, text, {"run_ids": ids}, self.by, self.reason)
+            for record in (days[name], *own, entry):
+                self.store.write(record)
+
+
+def _edited(lab: Lab, run: RunRecord, edit: Edit) -> dict[str, float | None]:
+    """The cells that a person has changed. A late value may have come since the export, so its empty cell is none."""
+    if edit.excluded not in (None, run.excluded):
+        log.warning("%s: `excluded` is not amended. Use exclude_run or include_run.", edit.place)
+    known, edited = run.responses | run.settings, {}
+    for name, value in edit.values.items():
+        if name not in lab.columns:
+            if value is not None:
+                raise InputError(f"the process {run.process} has no {name}.")
+        elif value is None and name in run.settings:
+            raise InputError(f"the setting of {name} is missing.")
+        elif value is None:
+            edited |= {} if lab.config.responses[name].late else {name: None}
+        elif (old := known.get(name)) is None or all(float(f"{old:.{n}g}") != value for n in _SPREADSHEET_DIGITS):
+            edited[name] = value
+    return edited
+
+
+def _from_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], day: str, now: float) -> list[RunRecord]:
     settings = lab.factor_fields.require(settings, "factor")
     lab.factors.require_complete(settings)
     lab.factors.require_within_limits(settings)
@@ -53,28 +182,17 @@ def import_log(lab: Lab, store: Store, path: Path, settings: dict[str, float], d
         return []
     # A log has no times of arrival, which is just what an outage hides.
     store.write(SampleRecords(run_id, now, 0.0, True, rows))
-    measurement = measure(store.sample_arrays(run_id, list(lab.config.responses)), lab.sample_rules)
-    run = RunRecord.imported(run_id, day, settings, now, responses=measurement.responses, samples=len(rows))
+    run = RunRecord.imported(run_id, day, settings, now, samples=len(rows), process=lab.process)
+    measurement = measure(store.sample_arrays(run, list(lab.config.responses)), lab.sample_rules)
+    run = replace(run, responses=measurement.responses)
     left_out = f"Left out of {len(rows)} samples: {measurement.left_out_text}." * bool(measurement.left_out)
     if not run.values:
         problem = f"no response has {lab.config.run.min_samples} usable samples. Check `valid` and [run]."
         raise InputError(f"{path}: {problem} {left_out}".rstrip())
     for remark in filter(None, (*measurement.doubts, left_out)):
         log.warning("%s: %s", path, remark)
-    _write(lab, store, run)
     return [run]
 
 
 def _id_of(rows: Sequence[object]) -> str:
     return "log-" + hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
-
-
-def _write(lab: Lab, store: Store, run: RunRecord) -> None:
-    day = store.day(run.day)
-    if day is None:
-        store.write(DayRecord(run.day, run.time, closed_at=run.time))
-    elif run.day == TODAY:
-        first, latest = (datetime.fromtimestamp(time, lab.zone).date() for time in (day.opened_at, run.time))
-        if first != latest:
-            raise InputError(f"The store's day `today` was imported on {first}. Name this day with --day {latest}.")
-    store.write(run)

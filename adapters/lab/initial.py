@@ -12,6 +12,10 @@ from ...engine.model.responses import Observation
 from ..tables.runs import RunReader
 
 
+class NoInitialError(InputError):
+    """The config names no file, or a run sheet that is still empty."""
+
+
 def read_initial(reader: RunReader, path: Path) -> list[Observation]:
     """The runs by block. Each day in the file is a block, or several if a block column divides it.
 
@@ -19,7 +23,7 @@ def read_initial(reader: RunReader, path: Path) -> list[Observation]:
     """
     runs = [run.observation for run in reader.runs(path, TODAY, initial=True) if not run.excluded]
     if not runs:
-        raise InputError(f"{path}: has no measured run yet. Fill in the responses of the initial day.")
+        return []
     blocks: dict[tuple[str | None, str | None], list[Observation]] = defaultdict(list)
     for run in in_day_order(runs):
         blocks[run.day, run.block].append(run)

@@ -11,6 +11,7 @@ from pathlib import Path
 from ...engine.campaign import TODAY
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
+from ..contract.records import DayRecord
 from ..parsing.times import DayColumn
 from ..store.database import Store
 from ..tables.runs import DERIVED_ID, FileRun
@@ -37,11 +38,15 @@ class KnownRuns:
         """The runs that are new, or that gained a response which their sheet lacked before."""
         self._runs: dict[str, FileRun] = {}
         with suppress(InputError):  # runs can be imported before the initial day is there
-            for number, seen in enumerate(lab.initial):
+            for number, seen in enumerate(lab.initial_file):
                 run_id = f"{DERIVED_ID}initial-{number}"
                 self._runs[run_id] = FileRun(run_id, seen, False, _INITIAL)
         self._sealed = set(self._runs)
+        self._foreign: dict[str, str] = {}
         for run in store.runs() if store else ():
+            if run.process != lab.process:
+                self._foreign[run.run_id] = run.process
+                continue
             seen = run.observation(list(lab.config.responses))
             self._runs[run.run_id] = FileRun(run.run_id, seen, run.excluded, _STORE)
             if run.source != "imported":
@@ -56,6 +61,8 @@ class KnownRuns:
         elsewhere: Counter[str] = Counter()
         clashes: list[FileRun] = []
         for index, row in enumerate(rows):
+            if other := self._foreign.get(row.run_id):
+                raise InputError(f"{row.place}: is in the store already, as a run of the process {other}.")
             known = self._runs.get(twins.get(index, row.run_id))
             if known is None:
                 if not row.observation.responses:
@@ -77,6 +84,20 @@ class KnownRuns:
         for where, count in elsewhere.items():
             log.warning("%s: repeats %d of the runs of %s. They count once, there.", path, count, where)
         self._warn_of_doubles(path, [(rows[i], alike[i]) for i in alike if i not in twins], set(twins.values()))
+        return days
+
+    def days(self, store: Store | None, blank: DayRecord) -> dict[str, DayRecord]:
+        """The day of each changed run. A new one is like `blank`, and a simulated run makes a simulated day."""
+        days: dict[str, DayRecord] = {}
+        if len(origins := {run.initial_day for run in self.changed.values()} - {""}) > 1:
+            raise InputError(
+                f"These runs were measured against the initial days {', '.join(sorted(origins))}, and cannot share "
+                "a fit. Keep only the rows of the one that the config names, by the column initial_day."
+            )
+        for run in self.changed.values():
+            name = run.observation.day or TODAY
+            day = days.get(name) or joined(store, replace(blank, name=name))
+            days[name] = replace(day, simulated=day.simulated or run.simulated)
         return days
 
     def _alike(self, rows: Sequence[FileRun]) -> dict[int, list[FileRun]]:
@@ -137,6 +158,14 @@ class KnownRuns:
                 "If they are the same runs, remove them from the file, or take them out with exclude_run.",
                 path, where, count,
             )  # fmt: skip
+
+
+def joined(store: Store | None, new: DayRecord) -> DayRecord:
+    """The stored day that a run from a file joins, or else the `new` one."""
+    day = (store and store.day(new.name)) or new
+    if day.process != new.process:
+        raise InputError(f"The day {day.name} is of the process {day.process}. Give these runs a day of their own.")
+    return day
 
 
 def _paired(

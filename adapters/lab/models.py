@@ -1,63 +1,78 @@
 """Links and terms that the config leaves open. The store remembers them, so that none ever changes silently."""
 
-import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ...engine.model.glm import Data
+from ...engine.errors import FitError
+from ...engine.model.glm import Data, Fit
 from ...engine.model.responses import Response
 from ...engine.model.selection import Selection, select
+from ..contract.records import DEFAULT_PROCESS, MetaRecord
 from ..store.database import Store
-from . import continuity
 from .lab import Lab
 
-log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Settled:
+    """The lab with every model whole, the selections that this took, and how a store is to remember them."""
+
+    lab: Lab
+    selections: dict[str, Selection]
+    memory: MetaRecord | None
 
 
-def settled(lab: Lab, store: Store | None) -> tuple[Lab, dict[str, Selection]]:
-    """The lab with every model whole, and the selections that this took. It writes nothing."""
-    remembered, selections = _remembered(store), {}
-    responses, runs, _ = list(lab.responses), lab.initial, lab.region  # read now, so that the copy shares them
-    for index, response in enumerate(lab.responses):
-        if response.link is not None and response.terms is not None:
-            continue
-        if (model := remembered.get(response.name)) and model["given"] == _given(lab, response):
-            responses[index] = replace(response, link=model["link"], terms=model["terms"])
-        else:
-            with lab.blamed():
-                selections[response.name] = select(response, lab.factors, Data.of(response.name, lab.factors, runs))
-            responses[index] = selections[response.name].winner
-    return lab.with_models(responses), selections
+def recalled(lab: Lab, store: Store | None) -> Lab:
+    """With the models that the store remembers. It selects none."""
+    models = _remembered(lab, store)
+    return lab.with_models(
+        replace(response, link=model["link"], terms=model["terms"])
+        if (model := models.get(response.name)) and model["given"] == _given(lab, response)
+        else response
+        for response in lab.responses
+    )
 
 
-def consult(lab: Lab, store: Store | None) -> Lab:
-    """For a command that only reads the store: the settled lab, with a warning of each change to the config."""
-    for change in continuity.changes(lab, store) if store else ():
-        log.warning("%s", change)
-    return settled(lab, store)[0]
+def settled(lab: Lab, store: Store | None) -> Settled:
+    """A late response may lack its values yet, and so may one of a day that cannot be edited as a file can."""
+    runs, _ = lab.initial, lab.region  # read now, so that the copies share them
+    responses, models = list(recalled(lab, store).responses), _remembered(lab, store)
+    selections: dict[str, Selection] = {}
+    left_out: dict[str, str] = {}
+    for index, (given, response) in enumerate(zip(lab.responses, responses, strict=True)):
+        name, may_lack = response.name, response.late or (lab.origin is not None and lab.origin.runs is None)
+        try:
+            if response.link is None or response.terms is None:
+                selections[name] = select(response, lab.factors, Data.of(name, lab.factors, runs))
+                responses[index] = winner = selections[name].winner
+                models[name] = {"given": _given(lab, given), "link": winner.link, "terms": winner.terms}
+            elif may_lack:
+                Fit(response, lab.factors, Data.of(name, lab.factors, runs))
+        except FitError as error:
+            left_out[name] = f"{name} is in no fit yet. {error}"
+            if not may_lack or len(left_out) == len(responses):
+                with lab.blamed():
+                    raise
+    memory = MetaRecord(_key(lab), models) if selections else None
+    return Settled(lab.with_models(responses, left_out), selections, memory)
 
 
-def adopt(lab: Lab, store: Store) -> tuple[Lab, list[str]]:
-    """For the daemon: the settled lab and the changes to the config, both of which the store now knows."""
-    continuity.attach(lab, store, write=True)
-    changes, (whole, selections) = continuity.changes(lab, store), settled(lab, store)
-    models = _remembered(store)
-    for response in (response for response in lab.responses if response.name in selections):
-        winner = selections[response.name].winner
-        models[response.name] = {"given": _given(lab, response), "link": winner.link, "terms": winner.terms}
-    store.put("models", models)
-    continuity.remember(lab, store)
-    store.commit()
-    return whole, changes
+def describe(fit: Fit) -> str:
+    return f"Model of {fit.response.name}: {fit.response.link} link, {' + '.join(fit.term_names)}."
 
 
-def _remembered(store: Store | None) -> dict[str, Any]:
+def _key(lab: Lab) -> str:
+    whose = lab.process, lab.origin.number if lab.origin else 1
+    return "models" if whose == (DEFAULT_PROCESS, 1) else "models/{}/{}".format(*whose)
+
+
+def _remembered(lab: Lab, store: Store | None) -> dict[str, Any]:
     if store is None:
         return {}
-    models = store.get("models") or {}
-    return {new: models[old] for old, new in store.renamed.items() if old in models} | models
+    models = store.get(_key(lab)) or {}
+    return {new: models[old] for old, new in store.renamed.get(lab.process, {}).items() if old in models} | models
 
 
 def _given(lab: Lab, response: Response) -> list[object]:
     """What a selection started from. If any of it changes, the model is selected again."""
-    return [response.family, response.link, response.terms, sorted(lab.factors.names)]
+    values = [sum(response.name in run.responses for run in lab.initial)] if response.late else []
+    return [response.family, response.link, response.terms, sorted(lab.factors.names), *values]

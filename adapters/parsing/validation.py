@@ -37,6 +37,7 @@ def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[
 def _fields_at(model: type[BaseModel], location: list[int | str]) -> dict[Any, Any]:
     for part in location:
         if field := model.model_fields.get(str(part)):
-            kinds = (field.annotation, *get_args(field.annotation))
+            inner = get_args(field.annotation)
+            kinds = (field.annotation, *inner, *(kind for each in inner for kind in get_args(each)))
             model = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), model)
     return dict(model.model_fields)

@@ -1,7 +1,9 @@
 """A day as one self-contained HTML file."""
 
 import base64
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -9,12 +11,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...engine.errors import InputError
-from ..contract.records import RunRecord
+from ..contract.records import CommandRecord, RunRecord
 from ..files import replacing
-from ..lab.campaigns import gather
 from ..lab.continuity import stored
 from ..lab.findings import findings_of
-from ..lab.lab import Lab
+from ..lab.subject import Subject
 from .plots import response_svg
 
 _DECIDERS = {
@@ -26,10 +27,8 @@ _DECIDERS = {
 }
 
 
-def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> str:
-    """Returns the name of the day, which is the latest unless `day` is given."""
-    campaign = gather(lab, data, day, "latest")
-    day = campaign.day
+def write_report(subject: Subject, out: Path) -> None:
+    lab, campaign, day = subject.lab, subject.campaign, subject.day.name
     with stored(lab) as store:
         runs = store.runs(day) if store else []
         known = {run.run_id for run in runs}
@@ -41,7 +40,9 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
         if not runs:
             raise InputError("There is no run to report on yet. Finish a day, or give one with --data FILE.")
         findings = findings_of(campaign, campaign.diagnose(), runs, store, with_correction=campaign.runs_done > 0)
-        notes, alarms = (store.notes_of(day), store.alarms(day)) if store else ([], [])
+        notes, then = (store.notes_of(day), store.conclusion(day)) if store else ([], None)
+        alarms, amendments = (store.events(kind, day) if store else [] for kind in ("alarm", "amendment"))
+        approvers = _approvers(store.commands(day) if store else ())
 
     def picture(name: str) -> str:
         flagged = [outlier.run for outlier in findings.outliers if outlier.response == name]
@@ -57,7 +58,8 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
         "titled": lambda item: (
             (getattr(item, "title", "") or item.label or item.name) + (f" ({item.unit})" if item.unit else "")
         ),
-        "decider": _decider,
+        "moment": lambda seconds: datetime.fromtimestamp(seconds, lab.zone).strftime("%Y-%m-%d %H:%M"),
+        "decider": lambda run: _decider(run, approvers.get(run.run_id)),
     }
     page = environment.get_template("report.html").render(
         rig=lab.config.rig.id,
@@ -66,16 +68,28 @@ def write_report(lab: Lab, data: Sequence[Path], day: str | None, out: Path) -> 
         findings=findings,
         notes=notes,
         alarms=alarms,
+        day=subject.day,
+        origin=lab.origin,
+        then=then,
+        amendments=amendments,
+        amended={(entry.subject, name) for entry in amendments for name in (entry.details or {})["new"]},
         picture=picture,
         version=version("spraydoe"),
         written=datetime.now(lab.zone).strftime("%Y-%m-%d %H:%M %Z"),
     )
     with replacing(out) as scratch:
         scratch.write_text(page, encoding="utf-8")
-    return day
 
 
-def _decider(run: RunRecord) -> str:
+def _approvers(commands: Sequence[CommandRecord]) -> dict[str, str | None]:
+    approvals = (each for each in commands if each.command == "approve" and json.loads(each.reply)["ok"])
+    with suppress(ValueError):  # only the start of a very long payload is stored
+        return {str(json.loads(each.payload)["run_id"]): each.by for each in approvals}
+    return {}
+
+
+def _decider(run: RunRecord, approver: str | None) -> str:
     if run.source in ("recorded", "imported"):
         return _DECIDERS[run.source]
-    return f"{_DECIDERS[run.source]}, {'approved by an operator' if run.approved else 'sent in auto mode'}"
+    how = f"approved by {approver or 'an operator'}" if run.approved else "sent in auto mode"
+    return f"{_DECIDERS[run.source]}, {how}"

@@ -21,15 +21,16 @@ _STUDY_PANELS = {"prediction_error": "Prediction error where the data reach", "m
 
 
 def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[DayShift]) -> bytes:
-    """Observed against predicted, the residuals, and the shift across days."""
+    """Observed against predicted, the residuals, and the shift across days. Days before the `history` are left out."""
     with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
         figure = Figure(figsize=(9.6, 2.9), layout="constrained")
         agreement, residuals, trend = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
         unit = f" ({fit.response.unit})" if fit.response.unit else ""
         today = fit.data.on(day)
+        recent = np.logical_or.reduce([fit.data.on(name) for name in (None, *(past.day for past in history))])
         off = today & np.isin(fit.data.runs, list(flagged))
         for rows, color, size, label in (
-            (~today, _GREY, 12, "other days"),
+            (recent & ~today, _GREY, 12, "other days"),
             (today & ~off, _BLUE, 30, "this day"),
             (off, _RED, 30, "flagged"),
         ):
@@ -54,7 +55,17 @@ def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, tolerance: fl
     axes.axhline(0, color="black", linewidth=0.6)
     for position, past in enumerate(history):
         color = _BLUE if past.day == day else _GREY
-        axes.errorbar(position, past.shift, past.interval[1] - past.shift, fmt="o", color=color, markersize=4)
+        axes.errorbar(
+            position,
+            past.shift,
+            past.interval[1] - past.shift,
+            fmt="o",
+            color=color,
+            markersize=4,
+            markerfacecolor="white" if past.simulated else color,
+        )
+        if past.maintenance:
+            axes.axvline(position - 0.5, color="black", linewidth=0.6, linestyle="--")
     ticks = range(len(history) - 1, -1, -max(1, len(history) // 3))
     axes.set_xticks(ticks, [history[i].day[:14] for i in ticks], rotation=20 * (len(ticks) > 2))
     axes.set_xlim(-0.7, max(len(history), 1) - 0.3)

@@ -3,6 +3,10 @@
 A released migration is never edited. Add one, and a fixture of the new version to tests/adapters/store/stores.
 """
 
+import sqlite3
+
+from . import samples
+
 APPLICATION_ID = 0x53444F45  # "SDOE"
 
 MIGRATIONS = (
@@ -39,7 +43,7 @@ MIGRATIONS = (
     );
     """,
     # A `seq` may wrap or be another instrument's, so a repeat is known by its whole content. The `id` of an
-    # abort or a pause may come again.
+    # abort or a pause may come again. `samples.adopt_old` empties `old_samples`, in the same transaction.
     """
     ALTER TABLE samples RENAME TO old_samples;
     CREATE TABLE samples (
@@ -47,17 +51,64 @@ MIGRATIONS = (
         responses TEXT NOT NULL, received_at REAL NOT NULL, monotonic REAL NOT NULL,
         after_outage INTEGER NOT NULL, before_spraying INTEGER NOT NULL DEFAULT FALSE
     );
-    INSERT INTO samples SELECT *, FALSE FROM old_samples;
-    DROP TABLE old_samples;
     CREATE UNIQUE INDEX samples_once ON samples (run_id, seq, ifnull(sensor_time, 0), responses);
+    CREATE TABLE packed_samples (
+        id INTEGER PRIMARY KEY, run_id TEXT NOT NULL, received_at REAL NOT NULL, count INTEGER NOT NULL,
+        responses TEXT NOT NULL, data BLOB NOT NULL
+    );
+    CREATE INDEX packed_by_run ON packed_samples (run_id);
+    CREATE INDEX packed_by_age ON packed_samples (received_at);
+
     ALTER TABLE commands RENAME TO old_commands;
     CREATE TABLE commands (
         id INTEGER PRIMARY KEY, time REAL NOT NULL, day TEXT, command_id TEXT, command TEXT NOT NULL,
-        payload TEXT NOT NULL, reply TEXT NOT NULL
+        payload TEXT NOT NULL, reply TEXT NOT NULL, "by" TEXT, reason TEXT
     );
-    INSERT INTO commands SELECT * FROM old_commands;
+    INSERT INTO commands SELECT *, NULL, iif(json_valid(payload), json_extract(payload, '$.reason'), NULL)
+        FROM old_commands;
     DROP TABLE old_commands;
     CREATE INDEX commands_by_id ON commands (command_id);
+
+    ALTER TABLE events ADD details TEXT;
+    ALTER TABLE events ADD "by" TEXT;
+    ALTER TABLE events ADD reason TEXT;
     CREATE INDEX events_by_subject ON events (subject);
+    CREATE INDEX events_by_day ON events (day);
+    ALTER TABLE notes ADD maintenance INTEGER NOT NULL DEFAULT FALSE;
+    ALTER TABLE runs ADD process TEXT NOT NULL DEFAULT 'default';
+    ALTER TABLE days ADD process TEXT NOT NULL DEFAULT 'default';
+    ALTER TABLE days ADD recipe TEXT NOT NULL DEFAULT 'production';
+    ALTER TABLE days ADD initial INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE days ADD is_initial INTEGER NOT NULL DEFAULT FALSE;
+    ALTER TABLE days ADD simulated INTEGER NOT NULL DEFAULT FALSE;
+    CREATE TABLE initials (
+        process TEXT NOT NULL, number INTEGER NOT NULL, rank INTEGER NOT NULL, name TEXT NOT NULL, runs TEXT,
+        PRIMARY KEY (process, number)
+    );
     """,
 )
+
+
+def migrate(db: sqlite3.Connection, version: int) -> None:
+    """Each step is one transaction, so a kill leaves a whole store of one version."""
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        db.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; PRAGMA application_id = {APPLICATION_ID};")
+        if number == 2:
+            samples.adopt_old(db)
+        db.commit()
+
+
+def migrated_in_memory(uri: str, version: int) -> sqlite3.Connection:
+    """An older store as if it were migrated. Its samples, which are nearly all of it, are read where they are."""
+    db = sqlite3.connect("file::memory:", uri=True, check_same_thread=False)
+    for script in MIGRATIONS[:version]:
+        db.executescript(script)
+    tables = [name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    bulky = [name for name in tables if name.endswith("samples")]
+    db.execute("ATTACH ? AS stored", (uri,))
+    for table in set(tables) - set(bulky):
+        db.execute(f"INSERT INTO main.{table} SELECT * FROM stored.{table}")
+    migrate(db, version)
+    for table in bulky:
+        db.execute(f"CREATE TEMP VIEW {table} AS SELECT *{', FALSE' * (version == 1)} FROM stored.{table}")
+    return db

@@ -24,10 +24,12 @@ MAX_RUNS_IN_FILE = 20_000
 DERIVED_ID = "file-"
 BLOCK = Column("block", others=("Blocks", "Blk", "Block No", "Block Nr", "Block Number", "Blocknummer", "Blöcke"))
 _CODED_REACH = 3.0  # no usual design goes further in coded units
+_OF_EXPORTS = ("process", "simulated", "initial_day")
 _BOOKKEEPING = (
     Column("run_id"),
     Column("day"),
     Column("excluded"),
+    *map(Column, _OF_EXPORTS),
     Column("run", others=("Nr", "No", "RunOrder", "Versuch")),
 )
 
@@ -36,7 +38,7 @@ _BOOKKEEPING = (
 class FileRun:
     """`run_id` is the file's own, or else derived from the row, so that reading it twice gives the same.
 
-    `columns` are the names that the file has a column for.
+    `columns` are the names that the file has a column for. `simulated` and `initial_day` come from an export.
     """
 
     run_id: str
@@ -44,6 +46,8 @@ class FileRun:
     excluded: bool
     place: str
     columns: tuple[str, ...] = ()
+    simulated: bool = False
+    initial_day: str = ""
 
     @property
     def has_own_id(self) -> bool:
@@ -52,12 +56,16 @@ class FileRun:
 
 @dataclass(frozen=True)
 class RunReader:
-    """Without a `gate`, as for the initial day itself, a file is held against the config and its own bulk."""
+    """Without a `gate`, as for the initial day itself, a file is held against the config and its own bulk.
+
+    Rows that name another of the `processes` than the first are passed over.
+    """
 
     factors: Factors
     responses: Sequence[Response]
     columns: Mapping[str, Column]
     gate: Gate | None = None
+    processes: Sequence[str] = ()
 
     def settings(self, path: Path) -> list[dict[str, float]]:
         """Every row's settings, whether it was measured or not."""
@@ -81,8 +89,8 @@ class RunReader:
         """
         names = [response.name for response in self.responses]
         table = self._table(path, [*self.factors.names, *names])
-        absent = [self.columns[name] for name in names if name not in table.found]
-        if initial or len(absent) == len(names):
+        absent = [self.columns[r.name] for r in self.responses if r.name not in table.found and not r.late]
+        if initial or table.found.keys().isdisjoint(names):
             table.require(absent)
         for column in absent:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
@@ -114,11 +122,13 @@ class RunReader:
         return [runs[i] for i in sorted(runs)]
 
     def _table(self, path: Path, names: Sequence[str]) -> Table:
-        own = [column for column in _BOOKKEEPING if column.name not in self.columns]
-        table = read_table(path, [*(self.columns[name] for name in names), *own])
+        table = _read(path, [self.columns[name] for name in names], self.columns)
         table.require(self.columns[name] for name in self.factors.names)
-        if len(table.rows) > MAX_RUNS_IN_FILE:
-            raise table.error(f"has {len(table.rows):,} rows; the limit for runs is {MAX_RUNS_IN_FILE:,}. Split it.")
+        if named := _processes(table, self.processes):
+            table.rows = [row for i, row in enumerate(table.rows) if named[i] == self.processes[0]]
+            if not table.rows:
+                others = ", ".join(filter(None, dict.fromkeys(named)))
+                raise table.error(f"has runs of the process {others}, and none of {self.processes[0]}.")
         return table
 
     def _settings(
@@ -153,6 +163,66 @@ class RunReader:
                     raise table.error(f"{problem} {remedy}", table.rows[i][0], table.found[name])
 
 
+@dataclass(frozen=True)
+class Edit:
+    """A row of an edited export. `values` has None for an empty cell."""
+
+    run_id: str
+    values: dict[str, float | None]
+    excluded: bool | None
+    place: str
+
+
+def read_edits(path: Path, columns: Mapping[str, Column]) -> list[Edit]:
+    """Any of the columns will do beside `run_id`, such as one late response alone."""
+    table = _read(path, list(columns.values()), columns)
+    if "run_id" not in table.found:
+        raise table.error("has no column run_id, which says what run a row amends. Start from an export.")
+    if not (numbers := table.numbers(columns)):
+        table.require(columns.values())
+    edits: list[Edit] = []
+    for i, (row, _) in enumerate(table.rows):
+        values = {name: column[i] for name, column in numbers.items()}
+        if run_id := _text(table, "run_id", i):
+            excluded = _flag(table, "excluded", i) if "excluded" in table.found else None
+            edits.append(Edit(run_id, values, excluded, f"{path}, row {row}"))
+        elif any(value is not None for value in values.values()):
+            raise table.error("has no run_id. Import a new run without --amend.", row)
+    return edits
+
+
+def processes_in(path: Path, columns: Mapping[str, Column], known: Sequence[str]) -> list[str]:
+    """Those that the file's rows name."""
+    return [name for name in dict.fromkeys(_processes(_read(path, list(columns.values()), columns), known)) if name]
+
+
+def _read(path: Path, wanted: Sequence[Column], columns: Mapping[str, Column]) -> Table:
+    taken = {key(name) for column in columns.values() for name in (column.name, *column.others)}
+    own = [c for c in _BOOKKEEPING if c.name not in columns and (c.name not in _OF_EXPORTS or key(c.name) not in taken)]
+    table = read_table(path, [*wanted, *own])
+    if len(table.rows) > MAX_RUNS_IN_FILE:
+        raise table.error(f"has {len(table.rows):,} rows; the limit for runs is {MAX_RUNS_IN_FILE:,}. Split it.")
+    return table
+
+
+def _processes(table: Table, known: Sequence[str]) -> list[str]:
+    """Each row's process. Nothing if the column is absent or, like `Process: HVOF`, is about something else."""
+    named = [_text(table, "process", i) for i in range(len(table.rows))]
+    is_ours = any(name in known for name in named) or (known and any(named) and "initial_day" in table.found)
+    if not is_ours:
+        return []
+    values = [position for name, position in table.found.items() if name not in [c.name for c in _BOOKKEEPING]]
+    for i, (row, cells) in enumerate(table.rows):
+        if not named[i] and any(cells[position] != "" for position in values):
+            named[i] = known[0] if len(known) == 1 else ""
+            if not named[i]:
+                raise table.error("the process is missing. Fill it in.", row, table.found["process"])
+        if named[i] and named[i] not in known:
+            problem = f"{named[i][:70]!r} is not a process. The config has {', '.join(sorted(known))}."
+            raise table.error(problem, row, table.found["process"])
+    return named
+
+
 def _bulk(factors: Factors, columns: Mapping[str, list[float]]) -> dict[str, list[float]]:
     """Each factor's values but for typing errors, where its limits lie among them, as narrowed limits do."""
     bulk: dict[str, list[float]] = {}
@@ -181,11 +251,19 @@ def _text(table: Table, name: str, i: int) -> str:
     return "" if is_missing(cell) else as_text(cell)
 
 
+def _flag(table: Table, name: str, i: int) -> bool:
+    if (value := flag(text := _text(table, name, i), blank=False)) is None:
+        problem = f"{text[:40]!r} is neither yes nor no. Write 1 if the run is {name}, or leave the cell empty."
+        raise table.error(problem, table.rows[i][0], table.found[name])
+    return value
+
+
 def _file_run(table: Table, i: int, run_id: str, observation: Observation) -> FileRun:
-    if (excluded := flag(text := _text(table, "excluded", i), blank=False)) is None:
-        problem = f"{text[:40]!r} is neither yes nor no. Write 1 to exclude the run, or leave the cell empty."
-        raise table.error(problem, table.rows[i][0], table.found["excluded"])
-    return FileRun(run_id, observation, excluded, f"{table.path}, row {table.rows[i][0]}", tuple(table.found))
+    place, exported = (
+        f"{table.path}, row {table.rows[i][0]}",
+        (_flag(table, "simulated", i), _text(table, "initial_day", i)),
+    )
+    return FileRun(run_id, observation, _flag(table, "excluded", i), place, tuple(table.found), *exported)
 
 
 def _blocks(table: Table, rows: list[int]) -> dict[int, str]:

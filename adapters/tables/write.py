@@ -1,10 +1,17 @@
 """Writing a table as CSV, TSV or xlsx. Text never becomes a formula."""
 
 import csv
+import io
 import re
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_json
 
 from ...engine.errors import InputError
 from ..files import replacing
@@ -14,18 +21,62 @@ Value = str | float | None
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Value]]) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in (".csv", ".tsv", ".txt", ".xlsx"):
-        raise InputError(f"{path}: the name must end in .csv, .tsv, .txt or .xlsx.")
-    with replacing(path) as scratch:
-        if suffix == ".xlsx":
+    if _is_workbook(path):
+        with replacing(path) as scratch:
             _write_workbook(scratch, chain([header], rows))
-            return
-        # Excel needs the byte-order mark to read °C. Other programs trip over it, so plain files have none.
-        encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
-        with scratch.open("w", encoding=encoding, newline="") as file:
-            writer = csv.writer(file, delimiter="," if suffix == ".csv" else "\t")
-            writer.writerows([_defused(value) for value in row] for row in chain([header], rows))
+        return
+    with _text_table(path, header) as (file, separator):
+        csv.writer(file, delimiter=separator).writerows(map(_defused, row) for row in rows)
+
+
+def write_columns(path: Path, header: Sequence[str], parts: Iterable[Sequence[Value | NDArray[Any]]]) -> None:
+    """The same table several times faster. Each part has an array or one value for each column.
+
+    An array holds numbers, with NaN for none, or text that needs no quotes.
+    """
+    if _is_workbook(path):
+        columns = ([_values(c) if isinstance(c, np.ndarray) else repeat(c) for c in part] for part in parts)
+        write_table(path, header, chain.from_iterable(zip(*part, strict=False) for part in columns))
+        return
+    with _text_table(path, header) as (file, separator):
+        for part in parts:
+            cells = [_texts(c) if isinstance(c, np.ndarray) else repeat(_quoted(c, separator)) for c in part]
+            file.write("\r\n".join(map(separator.join, zip(*cells, strict=False))) + "\r\n")
+
+
+def _is_workbook(path: Path) -> bool:
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
+        raise InputError(f"{path}: the name must end in .csv, .tsv, .txt or .xlsx.")
+    return path.suffix.lower() == ".xlsx"
+
+
+@contextmanager
+def _text_table(path: Path, header: Sequence[str]) -> Iterator[tuple[TextIO, str]]:
+    # Excel needs the byte-order mark to read °C. Other programs trip over it, so plain files have none.
+    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+    separator = "," if path.suffix.lower() == ".csv" else "\t"
+    with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=separator).writerow(map(_defused, header))
+        yield file, separator
+
+
+def _values(column: NDArray[Any]) -> list[Value]:
+    return [None if value != value else value for value in column.tolist()]
+
+
+def _texts(column: NDArray[Any]) -> list[str]:
+    """A JSON writer spells numbers as Python does, but for their exponents, and is ten times as fast."""
+    if column.dtype.kind == "U":
+        return column.tolist()
+    if column.dtype.kind == "f" and ((column != 0) & (abs(column) < 1e-4) | (abs(column) >= 1e16)).any():
+        return ["" if value is None else repr(value) for value in _values(column)]
+    return to_json(column.tolist(), inf_nan_mode="null").decode()[1:-1].replace("null", "").split(",")
+
+
+def _quoted(value: Value, separator: str) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter=separator).writerow([_defused(value), None])
+    return line.getvalue().removesuffix(f"{separator}\r\n")
 
 
 def _defused(value: Value) -> Value:

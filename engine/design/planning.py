@@ -83,7 +83,7 @@ class Problem:
         self._optima: dict[tuple[Measure, str, int], list[Found]] = {}
 
         bounds = [bound for name in self.fits if (bound := self._positive_mean(name))]
-        bounds += [partial(_clearance, point) for point in region.factors.coded(taken.avoid)]
+        bounds += [partial(clearance, point) for point in region.factors.coded(taken.avoid)]
         self.candidates: list[dict[str, float]] | None = None
         self.where: Space | Array
         if region.candidates is None:
@@ -234,5 +234,5 @@ def _lower_bound(fit: Fit, box: Space) -> float:
     return total
 
 
-def _clearance(skipped: Array, points: Array) -> Array:
+def clearance(skipped: Array, points: Array) -> Array:
     return np.sqrt(((points - skipped) ** 2).mean(axis=-1)) - _AVOIDED

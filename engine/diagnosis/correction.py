@@ -1,4 +1,4 @@
-"""The settings that bring today's particles back to those of the recipe on the initial day."""
+"""The settings that bring today's particles back to the recipe's targets."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,10 +14,11 @@ from ..errors import InputError, RegionError
 from ..model.glm import Fit
 from ..model.terms import model_matrix
 from ..region.coverage import Coverage
-from ..region.factors import Settings
+from ..region.factors import Factors, Settings
 from ..region.region import Region
 from ..region.space import Space
 from .diagnosis import fault_advice
+from .recipe import Recipe
 from .verdicts import Verdict, shift_at, shift_gradient
 from .wording import decimals, with_unit
 
@@ -54,9 +55,9 @@ class _Loss:
     further out than it is, for the sake of the others.
     """
 
-    def __init__(self, fits: Mapping[str, Fit], day: str, recipe: Array) -> None:
+    def __init__(self, fits: Mapping[str, Fit], day: str, recipe: Recipe) -> None:
         self.fits, self.day, self.recipe = list(fits.values()), day, recipe
-        self.targets = [float(fit.predict(recipe)) for fit in self.fits]
+        self.targets = [recipe.target(fit) for fit in self.fits]
         self.covariances = [fit.covariance(day) for fit in self.fits]
         scatters = np.array([fit.scatter(target) for fit, target in zip(self.fits, self.targets, strict=True)])
         units = np.array([fit.response.tolerance or s for fit, s in zip(self.fits, scatters, strict=True)])
@@ -64,13 +65,13 @@ class _Loss:
         self.units = units * np.sqrt(np.mean((scatters / units) ** 2))
 
     def __call__(self, points: Array) -> Array:
-        loss = _MOVE_COST * ((points - self.recipe) ** 2).sum(axis=-1)
+        loss = _MOVE_COST * ((points - self.recipe.point) ** 2).sum(axis=-1)
         for fit, target, covariance, unit in zip(self.fits, self.targets, self.covariances, self.units, strict=True):
             miss = fit.predict(points, fit.effect(self.day)) - target
             gradient = shift_gradient(fit, self.day, points, self.recipe)
             loss = loss + (miss**2 + ((gradient @ covariance) * gradient).sum(axis=-1)) / unit**2
             if fit.response.tolerance:
-                uncorrected = abs(fit.predict(self.recipe, fit.effect(self.day)) - target)
+                uncorrected = abs(fit.predict(self.recipe.point, fit.effect(self.day)) - target)
                 excess = np.abs(miss) - max(_WALL_AT * fit.response.tolerance, uncorrected)
                 loss = loss + _WALL * (np.maximum(excess, 0) / unit) ** 2
         return np.nan_to_num(loss, nan=1e30, posinf=1e30)
@@ -81,10 +82,10 @@ def correct(
     day: str,
     region: Region,
     coverage: Coverage,
-    production: Settings,
+    recipe: Recipe,
     verdicts: Mapping[str, Verdict],
 ) -> Correction:
-    recipe = region.factors.coded([production])[0]
+    production, start = recipe.settings, recipe.point
     shifts = {name: shift_at(fits[name], day, recipe) for name in verdicts}
     measured = {name: fits[name] for name in verdicts}
     if not measured:
@@ -98,16 +99,21 @@ def correct(
     shifted = [name for name, verdict in verdicts.items() if verdict.status == "shifted"]
     is_clear, violation = bool(shifted) or chance < 0.05, region.violation(production)
     loss = _Loss(measured, day, recipe)
+    covered = region.space.bounded(coverage.slack)
     if is_clear:
-        best = _lowest(loss, region.space.bounded(coverage.slack), recipe)
-        if loss(best) < loss(recipe) or violation:
+        best = _lowest(loss, covered.within(recipe.window), start)
+        if loss(best) < loss(start) or violation:
             settings = region.factors.settings(best)
     elif violation:
-        nearest = _lowest(lambda points: ((points - recipe) ** 2).sum(axis=-1), region.space, recipe)
+        nearest = _lowest(lambda x: ((x - start) ** 2).sum(axis=-1), region.space.within(recipe.window), start)
         settings = region.factors.settings(nearest)
     moved = settings != dict(production)
     if not moved:
-        reason = "No other settings do better" if is_clear else "Today's shifts are within their own uncertainty"
+        reason = (
+            f"No other settings{' in the window' * bool(recipe.window)} do better"
+            if is_clear
+            else "Today's shifts are within their own uncertainty"
+        )
         advice.append(f"{reason}, so keep the recipe.")
     elif shifted:
         advice.append(f"The settings move to make up for the shift of {' and '.join(shifted)}.")
@@ -118,6 +124,8 @@ def correct(
         )
     if moved and violation:
         advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
+    if is_clear and recipe.window:
+        advice.append(_cost_of_window(loss, region.factors, settings, _lowest(loss, covered, start)))
 
     outcomes: dict[str, Outcome] = {}
     for name, fit in measured.items():
@@ -130,11 +138,32 @@ def correct(
     return Correction(settings, moved, outcomes, tuple(filter(None, advice)))
 
 
+def _cost_of_window(loss: _Loss, factors: Factors, settings: Settings, free: Array) -> str | None:
+    """What the settings that are best without the window, `free`, would do better."""
+    point, wanted = factors.coded([settings])[0], factors.settings(free)
+    held = [
+        f"{name} at {settings[name]:.10g}, where {wanted[name]:.10g} would be best"
+        for name, (low, high) in loss.recipe.window.items()
+        if not low <= wanted[name] <= high
+    ]
+    if not held or loss(free) >= loss(point):
+        return None
+    costs: list[str] = []
+    for fit, target in zip(loss.fits, loss.targets, strict=True):
+        misses = [abs(float(fit.predict(x, fit.effect(loss.day))) - target) for x in (point, free)]
+        inside, outside = (with_unit(miss, decimals(fit.scatter(target)), fit.response.unit) for miss in misses)
+        if misses[0] > misses[1] and inside != outside:
+            costs.append(f"{fit.response.name} misses its target by {inside} instead of {outside}")
+    return f"The window holds {', and '.join(held)}. So {', and '.join(costs) or 'hardly anything is lost'}."
+
+
 def _lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array:
     try:
         pool = space.pool
     except RegionError:
-        raise RegionError("No setting of the region lies within the initial day's runs. Widen the region.") from None
+        raise RegionError(
+            "No allowed setting lies within the initial day's runs. Widen the region or window."
+        ) from None
     found = [pool[loss(pool).argmin()]]
     if space.continuous.any():
         bounds: Any = Bounds

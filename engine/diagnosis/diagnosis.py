@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..arrays import Array
 from ..model.glm import DayEffect, Fit
-from .history import DayShift, Trend, find_trend, history
+from .history import DayShift, Marks, Trend, find_trend, history
 from .outliers import Misfit, Outlier, screen
+from .recipe import Recipe
 from .verdicts import Verdict, judge
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`is_settled` says that every response is `normal` or `shifted`. `advice` says what to do about the rest."""
+    """`is_settled` says that every response but the late ones is `normal` or `shifted`."""
 
     day_effects: dict[str, DayEffect]
     verdicts: dict[str, Verdict]
@@ -24,22 +24,26 @@ class Diagnosis:
     advice: tuple[str, ...]
 
 
-def diagnose(fits: Mapping[str, Fit], day: str, recipe: Array, looks: int, budget_is_spent: bool) -> Diagnosis:
+def diagnose(
+    fits: Mapping[str, Fit], day: str, recipe: Recipe, marks: Marks, looks: int, budget_is_spent: bool
+) -> Diagnosis:
     measured = {name: fit for name, fit in fits.items() if day in fit.days}
     verdicts = {name: v for name, fit in measured.items() if (v := judge(fit, day, recipe, len(fits), looks))}
     screened = [screen(fit, day, recipe, len(fits), looks) for fit in measured.values()]
-    histories = {name: history(fit, day, recipe) for name, fit in fits.items()}
+    histories = {name: history(fit, day, recipe, marks) for name, fit in fits.items()}
+    recent = {name: [past for past in days if past.day not in marks.outdated] for name, days in histories.items()}
+    awaited = [name for name, fit in fits.items() if not fit.response.late]
     advice = [fault_advice(verdicts)]
     if budget_is_spent:
         advice += [_how_to_settle(name, v.more_runs) for name, v in verdicts.items() if v.status == "unsure"]
     return Diagnosis(
         day_effects={name: fit.day_effect(day) for name, fit in measured.items()},
         verdicts=verdicts,
-        is_settled=all(name in verdicts and verdicts[name].is_settled for name in fits),
+        is_settled=bool(verdicts) and all(name in verdicts and verdicts[name].is_settled for name in awaited),
         outliers=tuple(outlier for outliers, _ in screened for outlier in outliers),
         misfits=tuple(misfit for _, misfit in screened if misfit),
         history=histories,
-        trends=tuple(t for name, fit in fits.items() if (t := find_trend(fit, histories[name], len(fits)))),
+        trends=tuple(t for name, fit in fits.items() if (t := find_trend(fit, recent[name], len(fits)))),
         advice=tuple(filter(None, advice)),
     )
 

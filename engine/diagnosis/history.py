@@ -1,13 +1,14 @@
 """What earlier days say: a guess for today, and whether the rig drifts."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.special import stdtr
 
-from ..arrays import Array
 from ..model.glm import Fit
+from .recipe import Recipe
 from .verdicts import around, shift_at
 from .wording import decimals, with_unit
 
@@ -25,6 +26,17 @@ class DayShift:
     shift: float
     standard_error: float
     interval: tuple[float, float]
+    maintenance: bool = False  # it is the first day after one
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Which days are the first after a `maintenance`, which are `outdated` by the last one, and which `simulated`."""
+
+    maintenance: Set[str] = frozenset()
+    outdated: Set[str] = frozenset()
+    simulated: Set[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -48,15 +60,16 @@ def expected_effect(fit: Fit, day: str) -> float:
     return float(np.median(recent)) if recent else fit.response.day_effect
 
 
-def history(fit: Fit, day: str, recipe: Array) -> list[DayShift]:
+def history(fit: Fit, day: str, recipe: Recipe, marks: Marks) -> list[DayShift]:
     """The shifts of the latest days, up to and including `day`."""
     days = fit.days[: fit.days.index(day) + 1] if day in fit.days else fit.days
-    t = fit.t_quantile(0.05)
-    return [
-        DayShift(name, s.estimate, s.standard_error, around(s.estimate, t * s.standard_error))
-        for name in days[-TREND_DAYS:]
-        if (s := shift_at(fit, name, recipe))
-    ]
+    shifts: list[DayShift] = []
+    for name in days[-TREND_DAYS:]:
+        if s := shift_at(fit, name, recipe):
+            interval = around(s.estimate, fit.t_quantile(0.05) * s.standard_error)
+            flags = name in marks.maintenance, name in marks.simulated
+            shifts.append(DayShift(name, s.estimate, s.standard_error, interval, *flags))
+    return shifts
 
 
 def find_trend(fit: Fit, days: list[DayShift], responses: int) -> Trend | None:

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import FitError
 from ..model.glm import Fit
+from .recipe import Recipe
 from .verdicts import shift_at
 from .wording import decimals, with_unit
 
@@ -40,7 +40,7 @@ class Misfit:
     text: str
 
 
-def screen(fit: Fit, day: str, recipe: Array, responses: int, looks: int) -> tuple[list[Outlier], Misfit | None]:
+def screen(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> tuple[list[Outlier], Misfit | None]:
     """One run cannot be judged, and two can only disagree. From three on, test the largest residual,
     set that run aside if it fails, and test again.
     """
@@ -74,7 +74,7 @@ def _worst(fit: Fit, day: str, alpha: float) -> int | None:
     return int(sizes.argmax()) if sizes.max() > fit.t_quantile(alpha, left_out=1) else None
 
 
-def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Array) -> Outlier:
+def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Recipe) -> Outlier:
     response, run, observed = fit.response, before.data.runs[row], float(before.data.y[row])
     expected = float(after.predict(before.data.points[row], after.effect(day)))
     shifts = [shift.estimate if (shift := shift_at(f, day, recipe)) else None for f in (fit, after)]

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..design.information import with_day
 from ..model.glm import Fit
 from ..model.terms import model_matrix
+from .recipe import Recipe
 from .wording import decimals, with_unit
 
 Status = Literal["normal", "shifted", "unsure", "no_shift_found"]
@@ -22,7 +23,7 @@ _MOST_FURTHER_RUNS = 30
 
 @dataclass(frozen=True)
 class Shift:
-    """A day's mean at the recipe less the initial day's, which is `target`."""
+    """A day's mean at the recipe less its `target`."""
 
     target: float
     estimate: float
@@ -48,23 +49,25 @@ class Verdict:
         return self.status in ("normal", "shifted")
 
 
-def shift_at(fit: Fit, day: str, recipe: Array) -> Shift | None:
+def shift_at(fit: Fit, day: str, recipe: Recipe) -> Shift | None:
     """With its error by the delta method. None where the model gives no possible mean at the recipe."""
-    target, today = (float(fit.predict(recipe, gamma)) for gamma in (0.0, fit.effect(day)))
+    target, today = recipe.target(fit), float(fit.predict(recipe.point, fit.effect(day)))
     if not math.isfinite(today - target):
         return None
-    gradient = shift_gradient(fit, day, recipe, recipe)
+    gradient = shift_gradient(fit, day, recipe.point, recipe)
     return Shift(target, today - target, float(np.sqrt(gradient @ fit.covariance(day) @ gradient)))
 
 
-def shift_gradient(fit: Fit, day: str, points: Array, recipe: Array) -> Array:
-    """The gradient in (β, γ) of today's mean at `points` less the initial day's at the recipe."""
+def shift_gradient(fit: Fit, day: str, points: Array, recipe: Recipe) -> Array:
+    """The gradient in (β, γ) of today's mean at `points` less the target. One that was given has no error."""
     slope = fit.distribution.slope
     today = slope(fit.predict(points, fit.effect(day)))[..., None] * with_day(model_matrix(points, fit.terms))
-    return today - slope(fit.predict(recipe)) * np.append(model_matrix(recipe, fit.terms), 0)
+    if fit.response.name in recipe.targets:
+        return today
+    return today - slope(fit.predict(recipe.point)) * np.append(model_matrix(recipe.point, fit.terms), 0)
 
 
-def judge(fit: Fit, day: str, recipe: Array, responses: int, looks: int) -> Verdict | None:
+def judge(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> Verdict | None:
     """The error rate is split evenly over the responses and over the looks, one after each run (Bonferroni)."""
     shift = shift_at(fit, day, recipe)
     if shift is None:
@@ -93,11 +96,11 @@ def _status(interval: tuple[float, float], tolerance: float | None) -> Status:
     return "normal" if -tolerance <= low and high <= tolerance else "unsure"
 
 
-def _runs_to_settle(fit: Fit, day: str, recipe: Array, shift: Shift, responses: int, looks: int) -> int | None:
+def _runs_to_settle(fit: Fit, day: str, recipe: Recipe, shift: Shift, responses: int, looks: int) -> int | None:
     """How many further runs at the recipe settle the verdict, if the estimate stays where it is."""
-    covariance, gradient = fit.covariance(day), shift_gradient(fit, day, recipe, recipe)
-    row = with_day(model_matrix(recipe, fit.terms))
-    run_variance = fit.dispersion / fit.distribution.weight(fit.predict(recipe, fit.effect(day)))
+    covariance, gradient = fit.covariance(day), shift_gradient(fit, day, recipe.point, recipe)
+    row = with_day(model_matrix(recipe.point, fit.terms))
+    run_variance = fit.dispersion / fit.distribution.weight(fit.predict(recipe.point, fit.effect(day)))
     for more in range(1, _MOST_FURTHER_RUNS + 1):
         learnt = (gradient @ covariance @ row) ** 2 / (row @ covariance @ row + run_variance / more)
         alpha = FALSE_ALARM_RATE / (responses * max(looks, int(fit.data.on(day).sum()) + more))

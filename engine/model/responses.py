@@ -20,7 +20,10 @@ MAX_RESPONSES = 12
 
 @dataclass(frozen=True)
 class Response:
-    """A property of the particles, and its model. BIC picks a `link` or `terms` left as None."""
+    """A property of the particles, and its model. BIC picks a `link` or `terms` left as None.
+
+    A `late` one is known only days after its run, so nothing waits for it.
+    """
 
     name: str
     link: Link | None = None
@@ -31,6 +34,7 @@ class Response:
     tolerance: float | None = None
     unit: str = ""
     label: str = ""
+    late: bool = False
 
     def __post_init__(self) -> None:
         if self.family not in get_args(Family) or self.link not in (*LINKS, None):

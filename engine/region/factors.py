@@ -1,7 +1,7 @@
 """Factors, and the change between physical and coded units."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -11,6 +11,8 @@ from ..arrays import Array
 from ..errors import InputError
 
 Settings = Mapping[str, float]
+Window = Mapping[str, Sequence[float]]
+"""The lowest and highest setting of some factors."""
 
 MAX_FACTORS = 12
 _ON_STEP = 1e-6  # of a step: float noise, far below anything a person would type
@@ -31,6 +33,7 @@ class Factor:
     resolution: float | None = None
     unit: str = ""
     label: str = ""
+    hard_to_change: bool = False
 
     def __post_init__(self) -> None:
         if not -math.inf < self.min < self.max < math.inf:
@@ -57,7 +60,12 @@ class Factor:
     @property
     def multiples(self) -> range:
         """The whole numbers n for which n · step lies within the limits."""
-        return range(math.ceil(self.min / self.step - 1e-9), math.floor(self.max / self.step + 1e-9) + 1)
+        return self.multiples_within({})
+
+    def multiples_within(self, window: Window) -> range:
+        low, high = window.get(self.name, (self.min, self.max))
+        low, high = max(low, self.min), min(high, self.max)
+        return range(math.ceil(low / self.step - 1e-9), math.floor(high / self.step + 1e-9) + 1)
 
     @property
     def range_text(self) -> str:
@@ -112,6 +120,15 @@ class Factors:
         for factor in self:
             if not factor.min <= (value := settings[factor.name]) <= factor.max:
                 raise InputError(f"{factor.name} = {value:.10g} is outside its range, {factor.range_text}.")
+
+    def grouped(self, runs: Iterable[Settings], after: Settings | None = None) -> list[dict[str, float]]:
+        """The runs in their order, but each factor that is hard to change stays as it is for as long as it can."""
+        hard, left = [f for f in self if f.hard_to_change], [dict(run) for run in runs]
+        ordered: list[dict[str, float]] = []
+        while left:
+            changes = [[abs(run[f.name] - (after or run)[f.name]) > f.step / 2 for f in hard] for run in left]
+            ordered.append(after := left.pop(changes.index(min(changes))))
+        return ordered
 
     def describe(self, settings: Settings) -> str:
         return ", ".join(f"{f.name} = {settings[f.name]:.10g} {f.unit}".rstrip() for f in self)

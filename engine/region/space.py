@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from ..errors import RegionError
-from .factors import Factors
+from .factors import Factors, Window
 
 Bound = Callable[[Array], Array]
 """Maps points (…, k) to their slack (…), which is at least 0 inside."""
@@ -25,20 +25,24 @@ _THIN_CELLS = 7_000_000  # in all the neighbours of those draws, which are many 
 class Space:
     """A box with a lattice of settable points in it, cut down by smooth bounds."""
 
-    def __init__(self, factors: Factors, bounds: tuple[Bound, ...] = ()) -> None:
-        self.factors, self.bounds = factors, bounds
+    def __init__(self, factors: Factors, bounds: tuple[Bound, ...] = (), window: Window | None = None) -> None:
+        self.factors, self.bounds, self._window = factors, bounds, window
+        multiples = [factor.multiples_within(window or {}) for factor in factors]
         self.step = np.array([factor.step for factor in factors]) / factors.scale
         self._origin = -factors.center / factors.scale
-        self.low = self._origin + self.step * [factor.multiples[0] for factor in factors]
-        self.high = self._origin + self.step * [factor.multiples[-1] for factor in factors]
+        self.low = self._origin + self.step * [each[0] for each in multiples]
+        self.high = self._origin + self.step * [each[-1] for each in multiples]
         self._nudges = np.vstack([0 * self.step, np.diag(1e-7 * np.maximum(self.high - self.low, self.step))])
-        self._levels = [factor.multiples[-1] - factor.multiples[0] + 1 for factor in factors]
+        self._levels = [each[-1] - each[0] + 1 for each in multiples]
         self.is_small = prod(self._levels) <= _WHOLE_LATTICE
         self.has_grid = self.is_small or len(factors) in _GRID_LEVELS
         self.continuous = np.array([n > _FEW_LEVELS and not self.is_small for n in self._levels])
 
     def bounded(self, *bounds: Bound) -> "Space":
-        return Space(self.factors, self.bounds + bounds) if bounds else self
+        return Space(self.factors, self.bounds + bounds, self._window) if bounds else self
+
+    def within(self, window: Window) -> "Space":
+        return Space(self.factors, self.bounds, window) if window else self
 
     def contains(self, points: Array) -> Mask:
         """Whether points that lie in the box meet every bound."""

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from .scope import Scope
+
 app = typer.Typer(
     help="Measure how an HVOF spray rig differs today, with as few runs as possible.\n\nExample: spraydoe demo",
     no_args_is_help=True,
@@ -25,6 +27,8 @@ Responses = Annotated[
     list[str] | None, Option("--response", metavar="NAME", help="Count only this response. May be repeated.")
 ]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+Process = Annotated[str | None, Option(metavar="NAME", help="The powder. Default: that of the day worked on.")]
+Recipe = Annotated[str | None, Option(metavar="NAME", help="Default: that of the day worked on.")]
 _PLOT = Path("study.png")
 
 
@@ -128,7 +132,7 @@ def ctl(
     """Send an operator command, or look at the daemon.
 
     COMMAND is status, watch, start_day, end_day, approve, override, skip, pause, resume, abort, exclude_run,
-    include_run, repeat_run, set, record_run, confirm or note.
+    include_run, amend_run, repeat_run, set, record_run, confirm or note.
 
     Example: spraydoe ctl rig.toml override K=22 D=300
     """
@@ -146,6 +150,8 @@ def fit(
         bool, Option(help="With --select, keep main effects under their squares and products.")
     ] = True,
     day: Day = None,
+    process: Process = None,
+    recipe: Recipe = None,
     as_json: Json = False,
 ) -> None:
     """Fit the models and the day effects.
@@ -154,7 +160,7 @@ def fit(
     """
     from . import fit
 
-    fit.run(config, data or [], select, hierarchy, day, as_json)
+    fit.run(Scope(config, data or [], day, process, recipe), select, hierarchy, as_json)
 
 
 @app.command()
@@ -162,12 +168,15 @@ def design(
     config: Config,
     data: Data = None,
     runs: Annotated[int | None, Option(metavar="N", help="Default: what is left of the day's budget.")] = None,
+    initial: Annotated[bool, Option("--initial", help="Plan an initial day, which needs no data.")] = False,
     criterion: CriterionName = None,
     alpha: Alpha = None,
     response: Responses = None,
     seed: Seed = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a run sheet, as .csv or .xlsx.")] = None,
     day: Day = None,
+    process: Process = None,
+    recipe: Recipe = None,
     as_json: Json = False,
 ) -> None:
     """Choose the next runs.
@@ -177,7 +186,11 @@ def design(
     from . import designs
 
     policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
-    designs.design(config, data or [], day, policy, response or [], runs, out, as_json)
+    scope = Scope(config, data or [], day, process, recipe)
+    if initial:
+        designs.initial(scope, policy, response or [], runs, out, as_json)
+    else:
+        designs.design(scope, policy, response or [], runs, out, as_json)
 
 
 @app.command()
@@ -193,6 +206,8 @@ def evaluate(
     response: Responses = None,
     seed: Seed = None,
     day: Day = None,
+    process: Process = None,
+    recipe: Recipe = None,
     as_json: Json = False,
 ) -> None:
     """Score someone's design: its efficiencies and its power.
@@ -202,18 +217,27 @@ def evaluate(
     from . import designs
 
     policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
-    designs.evaluate(config, data or [], day, policy, response or [], design_file, detect or [], as_json)
+    designs.evaluate(
+        Scope(config, data or [], day, process, recipe), policy, response or [], design_file, detect or [], as_json
+    )
 
 
 @app.command()
-def correct(config: Config, data: Data = None, day: Day = None, as_json: Json = False) -> None:
+def correct(
+    config: Config,
+    data: Data = None,
+    day: Day = None,
+    process: Process = None,
+    recipe: Recipe = None,
+    as_json: Json = False,
+) -> None:
     """Say whether today is normal, and what to set if not.
 
     Example: spraydoe correct rig.toml --data today.csv
     """
     from . import correct
 
-    correct.run(config, data or [], day, as_json)
+    correct.run(Scope(config, data or [], day, process, recipe), as_json)
 
 
 @app.command("import")
@@ -224,15 +248,19 @@ def import_(
         str | None, Option(metavar="K=22,…", help="Read each file as the log of one run at these settings.")
     ] = None,
     day: Annotated[str | None, Option(metavar="NAME", help="The day of rows that name none. Default: today.")] = None,
+    process: Process = None,
+    amend: Annotated[bool, Option("--amend", help="Take the edited values of an export as corrections.")] = False,
+    by: Annotated[str | None, Option(metavar="NAME", help="For the audit. Default: your login.")] = None,
+    reason: Annotated[str | None, Option(metavar="TEXT", help="For the audit.")] = None,
     as_json: Json = False,
 ) -> None:
     """Put runs into the store. A file that is there already adds nothing.
 
     Example: spraydoe import rig.toml sheet.xlsx --day 2026-12-21
     """
-    from . import files as work
+    from . import importing
 
-    work.import_files(config, files, settings, day, as_json)
+    importing.run(Scope(config, files, day, process), settings, amend, by, reason, as_json)
 
 
 @app.command()
@@ -240,6 +268,7 @@ def export(
     config: Config,
     out: Out,
     samples: Annotated[bool, Option("--samples", help="Raw samples in place of runs.")] = False,
+    process: Annotated[str | None, Option(metavar="NAME", help="Only this process.")] = None,
     as_json: Json = False,
 ) -> None:
     """Write the stored runs or samples as .csv or .xlsx.
@@ -248,7 +277,24 @@ def export(
     """
     from . import files
 
-    files.export(config, out, samples, as_json)
+    files.export(config, out, samples, process, as_json)
+
+
+@app.command()
+def audit(
+    config: Config,
+    day: Annotated[str | None, Option(metavar="NAME", help="Only this day, and what was done to its runs.")] = None,
+    run: Annotated[str | None, Option(metavar="ID", help="Only this run.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write it as .csv, .xlsx or .json.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List what happened, in order, with who did it and why.
+
+    Example: spraydoe audit rig.toml --day 2026-12-21
+    """
+    from . import files
+
+    files.audit(config, day, run, out, as_json)
 
 
 @app.command()
@@ -278,14 +324,16 @@ def tail(
 
 
 @app.command()
-def report(config: Config, out: Out, day: Day = None, data: Data = None) -> None:
+def report(
+    config: Config, out: Out, day: Day = None, data: Data = None, process: Process = None, recipe: Recipe = None
+) -> None:
     """Write a day's report as one HTML file.
 
     Example: spraydoe report rig.toml --out today.html
     """
     from . import files
 
-    files.report(config, out, day, data or [])
+    files.report(Scope(config, data or [], day, process, recipe), out)
 
 
 @app.command()
@@ -320,6 +368,8 @@ def study(
     plot: Annotated[Path, Option(metavar="FILE", help="Where the plot goes, as .png, .svg or .pdf.")] = _PLOT,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
     seed: Seed = None,
+    process: Process = None,
+    recipe: Recipe = None,
     as_json: Json = False,
 ) -> None:
     """Compare ways of choosing runs, on simulated days.
@@ -328,7 +378,9 @@ def study(
     """
     from . import study
 
-    study.run(config, days, strategy or [], truth or [], plot, jobs, seed or 0, as_json)
+    study.run(
+        Scope(config, [], None, process, recipe), days, strategy or [], truth or [], plot, jobs, seed or 0, as_json
+    )
 
 
 @app.command()

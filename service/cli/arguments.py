@@ -1,10 +1,18 @@
-"""KEY=VALUE arguments."""
+"""KEY=VALUE arguments, and who gave them."""
 
+import getpass
 import re
 from collections.abc import Iterable
 
 from ...adapters.parsing.numbers import typed_number
 from ...engine.errors import InputError
+
+
+def login() -> str | None:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):  # a container may run under an id that has no name
+        return None
 
 
 def pair(argument: str) -> tuple[str, str]:

@@ -3,17 +3,21 @@
 import secrets
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from os import R_OK, W_OK, access
 from pathlib import Path
 
-from ...adapters.lab.campaigns import gather
+from ...adapters.contract.records import how_to_begin, in_force
 from ...adapters.lab.continuity import stored
+from ...adapters.lab.initial import NoInitialError
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.lineage import lineage_of
+from ...adapters.lab.subject import subject_of
 from ...adapters.mqtt.broker import embedded_broker, is_listening
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
+from ...engine.design.initial import InitialDesign
 from ...engine.errors import InputError
 from .output import print_json, say
 
@@ -27,20 +31,17 @@ def run(config: Path, as_json: bool) -> int:
     results: dict[str, dict[str, object]] = {}
     code = 0
     with ExitStack() as stack:
-        checks: dict[str, Callable[[], str]] = {
-            "config": lambda: (
-                f"{len(lab.factors)} factors and {len(lab.responses)} responses, in {lab.config.rig.mode} mode."
-            ),
-            "data": lambda: f"{len(lab.initial)} runs in {lab.config.data.initial}.",
-            "store": partial(_store, lab),
-            "models": partial(_models, lab),
-            "broker": partial(_broker, lab, stack),
-        }
+        labs = {"" if each is lab else name: each for name, each in lab.processes.items()}
+        checks: dict[str, Callable[[], str]] = {"config": partial(_config, lab)}
+        checks |= {f"data {name}".rstrip(): partial(_data, each) for name, each in labs.items()}
+        checks["store"] = partial(_store, lab)
+        checks |= {f"models {name}".rstrip(): partial(_models, each) for name, each in labs.items()}
+        checks["broker"] = partial(_broker, lab, stack)
         checks |= {f"{role} account": partial(_round_trip, lab, role) for role, exists in roles.items() if exists}
         for name, check in checks.items():
-            if name == "models" and not (results["data"]["ok"] and results["store"]["ok"]):
-                continue
-            if name.endswith("account") and not results["broker"]["ok"]:
+            needs = ["broker"] if name.endswith("account") else []
+            needs = [name.replace("models", "data", 1), "store"] if name.startswith("models") else needs
+            if not all(results[need]["ok"] for need in needs):
                 continue
             try:
                 results[name] = {"ok": True, "message": check()}
@@ -52,6 +53,24 @@ def run(config: Path, as_json: bool) -> int:
     if as_json:
         print_json({"ok": code == 0, "checks": results})
     return code
+
+
+def _config(lab: Lab) -> str:
+    others = f" The processes are {', '.join(lab.processes)}." * (len(lab.processes) > 1)
+    return f"{len(lab.factors)} factors and {len(lab.responses)} responses, in {lab.config.rig.mode} mode.{others}"
+
+
+def _data(lab: Lab) -> str:
+    """It is no fault to name no file, or an empty run sheet once the store has an initial day."""
+    lineage = lineage_of(lab, None)
+    with suppress(InputError), stored(lab) as store:  # the store has a check of its own
+        lineage = lineage_of(lab, store)
+    initial = in_force(lineage.initials)
+    if initial is None and lab.config.data.initial is None:
+        return how_to_begin(lab.process, len(lab.processes) > 1)
+    if initial is not None and (initial.runs is None or (lineage.news and not lineage.new)):
+        return lineage.announcement or f"In force is {initial.title}, from the store."
+    return f"{len(lab.initial_file)} runs in {lab.config.data.initial}. {lineage.announcement or ''}".rstrip()
 
 
 def _store(lab: Lab) -> str:
@@ -67,7 +86,13 @@ def _store(lab: Lab) -> str:
 
 
 def _models(lab: Lab) -> str:
-    campaign = gather(lab, [], None, "open")
+    try:
+        campaign = subject_of(lab, [], None, "open", lab.process).campaign
+    except NoInitialError:
+        with lab.blamed():
+            design = InitialDesign(lab.region)
+            initial = design.plan(design.usual_runs, lab.policy.seed)
+        return " ".join([f"None yet. An initial day of {len(initial.runs)} runs can be planned.", *initial.warnings])
     with lab.blamed():
         plan = campaign.plan(campaign.policy.runs, at_most=True)
     return " ".join([f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.", *plan.warnings])

@@ -1,29 +1,35 @@
 """`correct`: is today normal, and if not, what to set."""
 
-from pathlib import Path
+from typing import Any
 
-from ...adapters.lab.campaigns import gather
+from ...adapters.contract.published import rfc3339
 from ...adapters.lab.continuity import stored
 from ...adapters.lab.findings import findings_of
-from ...adapters.lab.lab import Lab
 from ...engine.errors import InputError
-from .display import print_findings
+from .display import describe_values, print_findings
 from .output import print_json, say
+from .scope import Scope
 
 
-def run(config: Path, data: list[Path], day: str | None, as_json: bool) -> None:
-    lab = Lab(config)
-    campaign = gather(lab, data, day, "latest")
+def run(scope: Scope, as_json: bool) -> None:
+    subject = scope.subject("latest")
+    lab, campaign = subject.lab, subject.campaign
     if not campaign.runs_done:
         raise InputError("There is no run of a later day to correct for. Give one with --data FILE.")
     with lab.blamed():
         correction = campaign.correct()
     with stored(lab) as store:
         findings = findings_of(campaign, campaign.diagnose(), (), store, with_correction=False)
+        then = store.conclusion(campaign.day) if store else None
+    concluded: dict[str, Any] | None = then and (then.details or {}) | {"time": rfc3339(then.time)}
     if as_json:
         advice = list(dict.fromkeys((*findings.advice, *correction.advice)))
         shown = findings.model_dump(include={"verdicts", "outliers", "misfits", "trends"})
-        print_json({"day": campaign.day, "recipe": campaign.production} | vars(correction) | shown | {"advice": advice})
+        head = {"day": campaign.day, "recipe": campaign.recipe.settings} | subject.labels
+        print_json(head | vars(correction) | shown | {"advice": advice, "concluded": concluded})
         return
-    say(f"The day {campaign.day}, from {campaign.runs_done} runs. In brackets are 95 % intervals.")
+    say(f"The day {campaign.day}{subject.caption}, from {campaign.runs_done} runs. In brackets are 95 % intervals.")
     print_findings(lab, findings.model_copy(update={"correction": correction}))
+    if concluded and concluded["settings"] not in (None, correction.settings):
+        advised = describe_values(lab, concluded["settings"])
+        say(f"On that day, for the recipe {concluded['recipe']}, the advice was {advised}.")

@@ -15,7 +15,7 @@ from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import Endpoint
 from ...engine.errors import InputError
-from .arguments import numbers, pair
+from .arguments import login, numbers, pair
 from .display import describe_values, headline, print_state
 from .output import log_to_stderr, print_json, say
 from .signals import stop_on_signal
@@ -38,7 +38,7 @@ def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
         elif command == "status":
             print_json(state) if as_json else print_state(lab, ServiceState.model_validate(state))
         else:
-            return _show(command, client.command(command, fields), as_json)
+            return _show(command, client.command(command, {"by": login()} | fields), as_json)
     return 0
 
 
@@ -49,7 +49,7 @@ def _brake(config: Path, command: str, arguments: list[str], as_json: bool) -> i
         fields.setdefault("reason", " ".join(stray))
     with Client(Endpoint.of(load_config(config), "operator")) as client:
         client.connection.require_ready()
-        reply = client.command(command, fields)
+        reply = client.command(command, {"by": login()} | fields)
         if not client.is_online:
             log.warning("The daemon looked offline, but it has replied.")
     return _show(command, reply, as_json)
@@ -84,7 +84,8 @@ def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
         elif key in known or "settings" not in known:
             fields[key] = value
         else:
-            is_response = key not in lab.config.factors and lab.response_fields.name_of(key)
+            labs = lab.processes.values()
+            is_response = any(key not in each.config.factors and each.response_fields.name_of(key) for each in labs)
             fields.setdefault("responses" if is_response else "settings", {})[key] = value
     return fields
 
@@ -107,14 +108,15 @@ def _watch(lab: Lab, client: Client, heard: "queue.SimpleQueue[tuple[str, Any]]"
 
 def _line(lab: Lab, topic: str, payload: Any) -> str:
     kind = topic.removeprefix("service/")
-    with suppress(KeyError, TypeError, ValueError):
+    with suppress(KeyError, TypeError, ValueError, AttributeError):
+        own = lab.processes.get(payload.get("process"), lab)
         match kind:
             case "state":
                 return headline(lab, ServiceState.model_validate(payload))
             case "setpoint":
-                return f"setpoint {payload['run_id']}: {describe_values(lab, payload['settings'])}"
+                return f"setpoint {payload['run_id']}: {describe_values(own, payload['settings'])}"
             case "result":
-                return f"result {payload['run_id']}: {describe_values(lab, payload['responses']) or payload['reason']}"
+                return f"result {payload['run_id']}: {describe_values(own, payload['responses']) or payload['reason']}"
             case "alarm":
                 return f"ALARM {payload['code']}: {payload['message']}"
     return f"{kind} {json.dumps(payload, ensure_ascii=False)}"

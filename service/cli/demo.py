@@ -16,8 +16,8 @@ from typing import Any
 from ...adapters import paper
 from ...adapters.config import scaffold
 from ...adapters.contract.published import Result, ServiceState
-from ...adapters.lab.campaigns import gather
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.subject import subject_of
 from ...adapters.mqtt.broker import LOOPBACK, free_port
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import BrokerError, Endpoint
@@ -176,7 +176,7 @@ def _narrate(
 def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:
     used = [run.settings for run in state.runs]
     unused = [run.observation for run in lab.reader.runs(recorded, TODAY) if run.observation.settings not in used]
-    before, after = lab.campaign(), gather(lab, [], TODAY, "latest")
+    before, after = lab.campaign(), subject_of(lab, [], TODAY, "latest").campaign
     near = [run for run in unused if not before.extrapolates(run.settings)]
     return {
         name: {

@@ -6,29 +6,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...adapters.lab.campaigns import gather
 from ...adapters.lab.exports import write_run_sheet
 from ...adapters.lab.lab import Lab
-from ...engine.campaign import Campaign
+from ...adapters.lab.subject import Subject, process_of
+from ...engine.design.initial import InitialDesign
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors, Settings
 from .arguments import numbers
 from .output import print_json, print_table, say, working
+from .scope import Scope
 
 log = logging.getLogger(__name__)
 
 
 def design(
-    config: Path,
-    data: list[Path],
-    day: str | None,
+    scope: Scope,
     policy: dict[str, Any],
     responses: list[str],
     runs: int | None,
     out: Path | None,
     as_json: bool,
 ) -> None:
-    lab, campaign = _campaign(config, data, day, policy)
+    subject = _subject(scope, policy)
+    lab, campaign = subject.lab, subject.campaign
     if runs is None and campaign.runs_done >= campaign.policy.runs:
         runs = campaign.policy.runs
         log.warning("The day's budget is spent. These are %d runs beyond it.", runs)
@@ -37,11 +37,13 @@ def design(
     for warning in plan.warnings:
         log.warning("%s", warning)
     if out is not None:
-        lab.refuse_to_overwrite(out, data)
-        write_run_sheet(out, lab, plan.runs, campaign.day if day or campaign.runs_done else None)
+        lab.refuse_to_overwrite(out, scope.files)
+        write_run_sheet(out, lab, plan.runs, campaign.day if scope.day or campaign.runs_done else None)
     if as_json:
-        print_json({"criterion": campaign.policy.criterion, "day": campaign.day} | vars(plan))
+        print_json({"criterion": campaign.policy.criterion, "day": campaign.day} | subject.labels | vars(plan))
         return
+    if subject.caption:
+        say(f"The day {campaign.day}{subject.caption}.")
     print_runs(campaign.factors, plan.runs, plan.extrapolates)
     say(f"Efficiency {plan.efficiency:.4f} by the criterion {campaign.policy.criterion}, where 1 is the ideal.")
     if any(plan.extrapolates):
@@ -50,17 +52,41 @@ def design(
         say(f"The run sheet is {out}. Fill in the responses, then pass it to `import` or `--data`.")
 
 
+def initial(
+    scope: Scope, policy: dict[str, Any], responses: list[str], runs: int | None, out: Path | None, as_json: bool
+) -> None:
+    """The plan that `start_day` with `initial` would follow."""
+    if scope.files or responses or policy["criterion"] or policy["alpha"] is not None:
+        raise InputError("--initial plans without a model, so it takes no --data, --response, --criterion or --alpha.")
+    rig = Lab(scope.config)
+    lab = rig.processes[process_of(rig, None, [], None, "open", scope.process)]
+    planner, seed = InitialDesign(lab.region), lab.policy.seed if policy["seed"] is None else policy["seed"]
+    with working("Searching"):
+        plan = planner.plan(planner.usual_runs if runs is None else runs, seed)
+    for warning in plan.warnings:
+        log.warning("%s", warning)
+    if out is not None:
+        lab.refuse_to_overwrite(out)
+        write_run_sheet(out, lab, plan.runs)
+    if as_json:
+        print_json({"process": lab.process} | vars(plan))
+        return
+    print_runs(lab.factors, plan.runs)
+    say(f"A {'central composite' if plan.is_composite else 'D-optimal'} design. Spray it in this order.")
+    if out is not None:
+        say(f"The run sheet is {out}. Fill in the responses, then name it in data.initial.")
+
+
 def evaluate(
-    config: Path,
-    data: list[Path],
-    day: str | None,
+    scope: Scope,
     policy: dict[str, Any],
     responses: list[str],
     file: Path,
     detect: list[str],
     as_json: bool,
 ) -> None:
-    lab, campaign = _campaign(config, data, day, policy)
+    subject = _subject(scope, policy)
+    lab, campaign = subject.lab, subject.campaign
     runs = lab.reader.settings(file)
     for number, run in enumerate(runs, 1):
         if problem := campaign.region.violation(run):
@@ -73,7 +99,9 @@ def evaluate(
     extrapolates = [campaign.extrapolates(run) for run in runs]
     if as_json:
         print_json(
-            {"criterion": campaign.policy.criterion, "runs": runs, "extrapolates": extrapolates} | vars(evaluation)
+            {"criterion": campaign.policy.criterion, "runs": runs, "extrapolates": extrapolates}
+            | subject.labels
+            | vars(evaluation)
         )
         return
     print_runs(campaign.factors, runs, extrapolates)
@@ -91,17 +119,16 @@ def evaluate(
     print_table(["runs", *evaluation.responses], rows)
 
 
-def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequence[bool]) -> None:
-    header = ["run", *(f"{f.name} [{f.unit}]" if f.unit else f.name for f in factors), "extrapolates"]
-    rows = [
-        [str(number), *(f"{run[name]:.10g}" for name in factors.names), "yes" if beyond else "no"]
-        for number, (run, beyond) in enumerate(zip(runs, extrapolates, strict=True), 1)
-    ]
-    print_table(header, rows)
+def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequence[bool] = ()) -> None:
+    header = ["run", *(f"{f.name} [{f.unit}]" if f.unit else f.name for f in factors)]
+    rows = [[str(number), *(f"{run[name]:.10g}" for name in factors.names)] for number, run in enumerate(runs, 1)]
+    for row, beyond in zip(rows, extrapolates, strict=False):
+        row.append("yes" if beyond else "no")
+    print_table(header + ["extrapolates"] * bool(extrapolates), rows)
 
 
-def _campaign(config: Path, data: list[Path], day: str | None, policy: dict[str, Any]) -> tuple[Lab, Campaign]:
-    lab = Lab(config)
-    campaign = gather(lab, data, day, "open")
-    campaign.policy = replace(campaign.policy, **{name: value for name, value in policy.items() if value is not None})
-    return lab, campaign
+def _subject(scope: Scope, policy: dict[str, Any]) -> Subject:
+    subject = scope.subject("open")
+    changes = {name: value for name, value in policy.items() if value is not None}
+    subject.campaign.policy = replace(subject.campaign.policy, **changes)
+    return subject

@@ -1,9 +1,11 @@
 """The daemon's state and findings, for a terminal."""
 
+import shlex
 from collections.abc import Mapping
 
 from ...adapters.contract.published import Findings, ServiceState
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.subject import caption
 from .output import print_table, say, span
 
 
@@ -15,12 +17,16 @@ def describe_values(lab: Lab, values: Mapping[str, float | None]) -> str:
 
 
 def headline(lab: Lab, state: ServiceState) -> str:
-    day = f"day {state.day}, {state.runs_done} of {state.runs_planned} runs done" if state.day else "no day is open"
+    lab, day = lab.processes.get(state.process, lab), "no day is open"
+    if state.day:
+        name = f"{'initial ' * state.initial}day {state.day}{caption(lab, state.recipe, state.simulated)}"
+        day = f"{name}, {state.runs_done} of {state.runs_planned} runs done"
     run = f"; run {state.run.run_id}: {describe_values(lab, state.run.settings)}" if state.run else ""
     return f"{state.phase}{' (paused)' * state.paused}: {day}{run}"
 
 
 def print_state(lab: Lab, state: ServiceState) -> None:
+    lab = lab.processes.get(state.process, lab)
     say(headline(lab, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")
@@ -29,7 +35,9 @@ def print_state(lab: Lab, state: ServiceState) -> None:
     if state.run and state.run.extrapolates:
         say("This run lies beyond the runs made so far.")
     if state.phase == "idle":
-        say(f"Next: spraydoe ctl {lab.path} start_day")
+        for name in lab.processes:
+            process = f" process={shlex.quote(name)}" * (len(lab.processes) > 1)
+            say(f"Next: spraydoe ctl {lab.path} start_day{process}{' initial=true' * (name in state.needs_initial)}")
     elif state.phase == "awaiting_approval" and state.run:
         say(f"Next: spraydoe ctl {lab.path} {'resume' if state.paused else f'approve run_id={state.run.run_id}'}")
     say("")

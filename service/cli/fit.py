@@ -1,60 +1,57 @@
 """`fit`: the models, and the effect of each later block and day."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ...adapters.config.scaffold import toml_key, toml_value
-from ...adapters.lab.campaigns import gather
-from ...adapters.lab.continuity import stored
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.models import settled
+from ...adapters.contract.records import DEFAULT_PROCESS
 from ...engine.campaign import Campaign
 from ...engine.diagnosis.outliers import screen
 from ...engine.model.glm import Data, Fit
 from ...engine.model.selection import Selection, select
 from .output import print_json, print_table, say, span, working
+from .scope import Scope
 
 _DAYS_SHOWN = 15
 
 
-def run(config: Path, data: list[Path], choose: bool, hierarchy: bool, day: str | None, as_json: bool) -> None:
-    lab = Lab(config)
+def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool) -> None:
     with working("Fitting"):
-        if choose:  # the configured models must not stand in the way, even if they cannot be fitted
-            lab = lab.with_models(replace(response, link="identity", terms=()) for response in lab.responses)
-        with stored(lab) as store:
-            lab, selections = settled(lab, store)
-        campaign = gather(lab, data, day, "latest")
+        subject = scope.subject("real", models=not choose)  # even a model that cannot be fitted is not in the way
+        lab, campaign, selections = subject.lab, subject.campaign, subject.selections
         if choose:
-            for response in lab.responses:
-                runs = Data.of(response.name, lab.factors, campaign.observations)
+            for name, response in campaign.responses.items():
+                runs = Data.of(name, lab.factors, campaign.observations)
                 with lab.blamed():
-                    selections[response.name] = select(
-                        replace(response, link=None, terms=None), lab.factors, runs, hierarchy
-                    )
-            lab = lab.with_models(selection.winner for selection in selections.values())
-            campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day)
-        summaries = {name: _summary(campaign, fit, selections.get(name), day) for name, fit in campaign.fits.items()}
+                    selections[name] = select(replace(response, link=None, terms=None), lab.factors, runs, hierarchy)
+            lab = lab.with_models(
+                (selections[r.name].winner if r.name in selections else r for r in lab.responses), lab.left_out
+            )
+            campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day, recipe=subject.day.recipe)
+        summaries = {n: _summary(campaign, fit, selections.get(n), scope.day) for n, fit in campaign.fits.items()}
     if as_json:
-        print_json({"responses": summaries})
+        print_json({"responses": summaries} | subject.labels)
         return
+    if subject.caption:
+        say(f"The fit{subject.caption}.", "")
     for name, summary in summaries.items():
         _print(campaign.fits[name], summary)
+    place = f"processes.{toml_key(lab.process)}." * (lab.process != DEFAULT_PROCESS)
     if selections:
         say("To keep these models, put this in the config:", "")
     for name, selection in selections.items():
         winner = selection.winner
-        say(f"[responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {toml_value(winner.terms)}", "")
+        say(
+            f"[{place}responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {toml_value(winner.terms)}", ""
+        )
         if winner.link != lab.config.responses[name].link and winner.day_effect:
             say("# day_effect is on the link's scale, so it must change with the link.", "")
 
 
 def _summary(campaign: Campaign, fit: Fit, selection: Selection | None, only_day: str | None) -> dict[str, Any]:
-    recipe = campaign.factors.coded([campaign.production])[0]
     days = [day for day in fit.data.day_names if day is not None and only_day in (None, day)]
     screened = [
-        screen(fit, day, recipe, len(campaign.fits), max(campaign.policy.runs, int(fit.data.on(day).sum())))
+        screen(fit, day, campaign.recipe, len(campaign.fits), max(campaign.policy.runs, int(fit.data.on(day).sum())))
         for day in days
     ]
     summary = {

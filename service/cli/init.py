@@ -14,6 +14,7 @@ from ...adapters.lab.exports import write_run_sheet
 from ...adapters.lab.lab import Lab
 from ...adapters.lab.models import settled
 from ...adapters.tables.table import read_table
+from ...engine.design.initial import InitialDesign
 from ...engine.errors import InputError
 from ...engine.model.responses import Response
 from ...engine.region.region import Region
@@ -41,7 +42,10 @@ def run(
             raise InputError("--factor, --response and --ignore name columns of a file. Give it with --from FILE.")
         _write(folder, _example(rig, port))
         guesses = []
-        then = f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs."
+        then = (
+            f"Put your own levels in it and in the run sheet {folder / 'initial_day.csv'}, and make those runs. "
+            "Or remove [data] initial, and let the daemon make them: start_day with initial=true."
+        )
     else:
         roles: dict[guessing.Role, list[str]] = {"factor": factors, "response": responses, "ignored": ignored}
         table = read_table(source)
@@ -65,7 +69,8 @@ def _example(rig: str, port: int) -> dict[str, bytes]:
     text = scaffold.render_config(rig, port, "initial_day.csv", scaffold.EXAMPLE_FACTORS, responses, 2.0, preface)
     with TemporaryDirectory() as scratch:
         lab, sheet = _draft(Path(scratch), text), Path(scratch, "sheet.csv")
-        write_run_sheet(sheet, lab, scaffold.central_composite(lab.factors))
+        design = InitialDesign(lab.region)
+        write_run_sheet(sheet, lab, design.plan(design.usual_runs, lab.policy.seed).runs)
         return {"initial_day.csv": sheet.read_bytes(), CONFIG_NAME: text.encode()}
 
 
@@ -79,7 +84,7 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
     ]
     with TemporaryDirectory() as scratch:
         draft = scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
-        lab, _ = settled(_draft(Path(scratch), draft, blame=source), None)
+        lab = settled(_draft(Path(scratch), draft, blame=source), None).lab
         campaign = lab.campaign()
     if blocks := len({run.block for run in lab.initial} - {None}):
         log.warning(

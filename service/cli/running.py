@@ -30,7 +30,7 @@ def simulate(config: Path, replay: list[Path], speed: float) -> None:
 def tail(config: Path, file: Path) -> None:
     log_to_stderr(running=True)
     stop, lab = stop_on_signal(), Lab(config)
-    follower = Follower(file, lab.response_columns)
+    follower = Follower(file, lab.sensor_columns)
     log.info("Following %s%s.", file, "" if file.exists() else ", once it exists")
     publish_log(follower, Endpoint.of(lab.config, "rig"), stop)
 

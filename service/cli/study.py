@@ -8,9 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from ...adapters import paper
-from ...adapters.lab.continuity import stored
 from ...adapters.lab.lab import Lab
-from ...adapters.lab.models import consult
 from ...adapters.report.plots import save_study_plot
 from ...engine.campaign import Campaign
 from ...engine.design.criteria import Criterion
@@ -18,6 +16,7 @@ from ...engine.errors import InputError
 from ...engine.region.region import Region
 from ...simulators.study import Estimate, Strategy, Study, Truth, summarize
 from .output import print_json, print_table, progress, say
+from .scope import Scope
 
 Named = TypeVar("Named", Truth, Strategy)
 
@@ -35,7 +34,7 @@ _COLUMNS = {
 
 
 def run(
-    config: Path,
+    scope: Scope,
     days: int,
     strategies: list[str],
     truths: list[str],
@@ -46,10 +45,8 @@ def run(
 ) -> None:
     if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
-    lab = Lab(config)
-    with stored(lab) as store:
-        lab = consult(lab, store)
-    base = lab.campaign()
+    subject = scope.subject("open")
+    lab, base = subject.lab, subject.lab.campaign(recipe=subject.day.recipe)
     chosen = _chosen(_truths(lab, base), truths), _chosen(_strategies(lab, base), strategies)
     with lab.blamed():
         study = Study(base, *chosen, seed)
@@ -125,7 +122,7 @@ def _strategies(lab: Lab, base: Campaign) -> list[Strategy]:
             runs = [factors.settings(np.array(list(run.values()))) for run in paper.design(source)]
             strategies.append(Strategy(name, whole, fixed=runs))
     else:  # what the paper does: one D-optimal design, planned once
-        once = Campaign(whole, base.responses.values(), lab.initial).plan(design.runs)
+        once = Campaign(whole, base.responses.values(), base.observations).plan(design.runs)
         strategies.append(Strategy("fixed", whole, fixed=once.runs))
     for criterion in get_args(Criterion):
         strategies += [Strategy(criterion, whole, criterion), Strategy(f"{criterion}-radius", limited, criterion)]

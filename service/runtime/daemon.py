@@ -13,13 +13,14 @@ from dataclasses import replace
 from ...adapters.contract.messages import BRAKES, Message, Request
 from ...adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
 from ...adapters.lab.lab import Lab
-from ...adapters.lab.models import adopt
+from ...adapters.lab.lineage import lineage_of
+from ...adapters.lab.opening import News, adopt
 from ...adapters.mqtt.broker import embedded_broker
 from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
 from ...adapters.store.backups import folder_of
 from ...adapters.store.database import Store
-from ..session.events import Away, BackUp, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick
+from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .presence import Presence, call_the_roll, is_of_another
@@ -38,19 +39,18 @@ def new_token() -> str:
 def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambda: None) -> None:
     """Run until `stop` is set. Bad input raises InputError before the daemon takes its place at the broker."""
     endpoint, token = Endpoint.of(lab.config, "service"), new_token()
-    _ = lab.initial, lab.region
+    for each in lab.processes.values():
+        _ = each.region, lineage_of(each, None)  # a bad file is refused before a store is made
     with ExitStack() as stack:
         losses = _why_a_new_store(lab)
         store = stack.enter_context(Store.for_writing(lab.store_path))
-        lab, edits = adopt(lab, store)
-        for name, fit in lab.campaign().fits.items():
-            log.info("Model of %s: %s link, %s.", name, fit.response.link, " + ".join(fit.term_names))
+        news = adopt(lab, store, time.time())
         revive_broker = None
         if lab.config.mqtt.embedded:
             revive_broker = stack.enter_context(embedded_broker(endpoint.port))
             log.info("The embedded broker listens on %s.", endpoint)
         daemon = _Daemon(lab, store, endpoint, token)
-        daemon.catch_up([*losses, *edits])
+        daemon.catch_up(replace(news, config=[*losses, *news.config]))
         if not lab.config.mqtt.embedded:
             call_the_roll(endpoint, token, stop)
         on_broker()
@@ -120,9 +120,9 @@ class _Daemon:
             persistent=True,
         )
 
-    def catch_up(self, changes: Sequence[str]) -> None:
+    def catch_up(self, news: News) -> None:
         """Before connecting, so that the first state published is a whole one."""
-        events: list[Event] = [self.loop.started(self.presence.instance, changes)]
+        events: list[Event] = [self.loop.started(self.presence.instance, news)]
         while events:
             outcome = self.loop.process(events, _now())
             self.unsent += [message for message in outcome.publish if isinstance(message, Result | Alarm)]
@@ -172,7 +172,7 @@ class _Daemon:
                 self.unsent.append(message)
         self.rig.acknowledge(outcome.acknowledge)
         for job in outcome.jobs:
-            (self.backups if isinstance(job, BackUp) else self.analyses).put(job)
+            (self.backups if isinstance(job, Upkeep) else self.analyses).put(job)
 
     def _on_return(self) -> None:
         while self.unsent and self.service.send(self.unsent[0]):
@@ -217,7 +217,7 @@ class _Daemon:
 
     def _work(self, jobs: "queue.SimpleQueue[Job | None]") -> None:
         while (job := jobs.get()) is not None:
-            if (isinstance(job, BackUp) or job.revision >= self.loop.state.revision) and (event := self._do(job)):
+            if (isinstance(job, Upkeep) or job.revision >= self.loop.state.revision) and (event := self._do(job)):
                 self.inbox.put(event)
 
     def _do(self, job: Job) -> Event | None:

@@ -9,15 +9,19 @@ from itertools import groupby
 
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
-from ...adapters.contract.records import Record
+from ...adapters.contract.records import InitialRecord, MetaRecord, Record, in_force
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.lineage import against
+from ...adapters.lab.models import recalled
+from ...adapters.lab.opening import News
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
 from ..session import events as e
 from ..session.dispatch import handle
-from ..session.setup import Setup
+from ..session.setup import Setup, Setups
 from ..session.state import State, from_snapshot, to_snapshot
 from ..session.view import view
+from .upkeep import Housekeeper
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +54,8 @@ class Loop:
     """While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work."""
 
     def __init__(self, lab: Lab, store: Store) -> None:
-        self.setup, self.store = _setup_of(lab), store
+        self.lab, self.store, self.setups = lab, store, _setups_of(lab, store)
+        self._housekeeper = Housekeeper(store, lab.config.storage.samples_kept_days)
         self.state = from_snapshot(store.get("session"))
         self.held: list[e.FromRig] = []
         self._held_bytes = 0
@@ -64,10 +69,10 @@ class Loop:
         self._shown_at = 0.0
 
     def view(self) -> ServiceState:
-        return view(self.state, self.setup)
+        return view(self.state, self.setups)
 
-    def started(self, token: str, changes: Sequence[str]) -> e.Started:
-        return e.Started(token, self._marks, tuple(changes))
+    def started(self, token: str, news: News) -> e.Started:
+        return e.Started(token, self._marks, tuple(news.config), tuple(news.initials))
 
     @property
     def has_room(self) -> bool:
@@ -106,6 +111,9 @@ class Loop:
                     self.store.write(effect)
                 else:
                     effects.append(effect)
+            if any(isinstance(effect, InitialRecord | MetaRecord) for effect in own):
+                self.setups = _setups_of(self.lab, self.store)
+        effects += self._housekeeper.after(events, effects, state, now)
         if state.kept() != self._saved or self.state.store_failure:
             self.store.put("session", to_snapshot(state))
         self.store.commit()
@@ -151,12 +159,12 @@ class Loop:
 
     def _handle(self, state: State, event: e.Event, now: e.Now) -> tuple[State, list[e.Effect]]:
         try:
-            return handle(state, event, now, self.setup, self.store)
+            return handle(state, event, now, self.setups, self.store)
         except StoreError:
             raise
         except Exception as error:  # the rim: a bug of ours must stop the runs, but not the daemon
             log.exception("An event could not be handled.")
-            state, effects = handle(state, internal_error(error), now, self.setup, self.store)
+            state, effects = handle(state, internal_error(error), now, self.setups, self.store)
             if isinstance(event, Request):
                 effects.append(refusal(event, internal_error(error).message))
             return state, effects
@@ -188,6 +196,14 @@ class Loop:
         return [self._view] if self._view != previous else []
 
 
+def _setups_of(lab: Lab, store: Store) -> Setups:
+    """What is possible rests on each process's real initial day, and on the links."""
+    return {
+        name: _setup_of(recalled(against(each, store, in_force(store.initials(name))), store))
+        for name, each in lab.processes.items()
+    }
+
+
 def _setup_of(lab: Lab) -> Setup:
     config = lab.config
     return Setup(
@@ -199,7 +215,9 @@ def _setup_of(lab: Lab) -> Setup:
         region=lab.region,
         gate=lab.gate,
         responses=tuple(config.responses),
-        initial_groups=frozenset(run.group for run in lab.initial),
+        awaited=tuple(lab.awaited),
+        recipes=tuple(lab.recipes),
+        initial_groups=frozenset(run.group for run in (lab.initial if lab.origin else ())),
         factor_fields=lab.factor_fields,
         response_fields=lab.response_fields,
         sample_fields=lab.sample_fields,

@@ -10,11 +10,11 @@ from ...engine.model.measurement import Measurement, measure
 
 
 def measured(lab: Lab, store: Store, run: RunRecord) -> tuple[RunRecord, Measurement]:
-    names = list(lab.config.responses)
-    taken = measure(store.sample_arrays(run.run_id, names), lab.sample_rules)
+    names = lab.awaited
+    taken = measure(store.sample_arrays(run, names), lab.sample_rules)
     if run.values.keys() >= set(names):  # all were read by a person
         taken = replace(taken, doubts=())
-    responses = {name: run.values.get(name, value) for name, value in taken.responses.items()}
+    responses = {name: run.values.get(name, taken.responses.get(name)) for name in lab.config.responses}
     run = replace(run, responses=responses, samples=taken.samples, gap=run.gap or taken.gap)
     if not (run.values or run.reason):
         came = ", ".join(filter(None, (f"{taken.samples} came", taken.left_out_text)))
@@ -26,7 +26,7 @@ def measured(lab: Lab, store: Store, run: RunRecord) -> tuple[RunRecord, Measure
     return run, taken
 
 
-def result_of(run: RunRecord, taken: Measurement, findings: Findings) -> Result:
+def result_of(run: RunRecord, taken: Measurement, findings: Findings, simulated: bool) -> Result:
     return Result(
         run_id=run.run_id,
         day=run.day,
@@ -42,4 +42,6 @@ def result_of(run: RunRecord, taken: Measurement, findings: Findings) -> Result:
         verdicts=findings.verdicts,
         outliers=findings.outliers,
         confirmation=next((past.confirmation for past in findings.runs if past.run_id == run.run_id), None),
+        process=run.process,
+        simulated=simulated,
     )

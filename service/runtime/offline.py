@@ -7,7 +7,7 @@ from typing import Any
 from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
 from ...adapters.lab.lab import Lab
-from ...adapters.lab.models import adopt
+from ...adapters.lab.opening import adopt
 from ...adapters.simulator import exchange
 from ...adapters.store.database import Store
 from ...simulators.rig import Rig
@@ -69,11 +69,11 @@ class Bench:
 
     def _start(self, session_was_kept: bool) -> None:
         self.store = Store.for_writing(self.lab.store_path)
-        lab, changes = adopt(self.lab, self.store)
-        self.loop, self._worker = Loop(lab, self.store), Worker(lab)
+        news = adopt(self.lab, self.store, self.now.wall)
+        self.loop, self._worker = Loop(self.lab, self.store), Worker(self.lab)
         self._jobs: list[Job] = []
         roll_call = RollCall(instance=new_token())
-        self.deliver(self.loop.started(roll_call.instance, changes))
+        self.deliver(self.loop.started(roll_call.instance, news))
         self.deliver(Connected(session_was_kept))
         if session_was_kept:
             self.deliver(FromRig(Message(roll_call.topic, roll_call.payload()), self.now))

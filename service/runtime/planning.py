@@ -6,6 +6,8 @@ from ...adapters.contract.records import PlanRecord
 from ...adapters.lab.lab import Lab
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
+from ...engine.design.initial import InitialDesign
+from ...engine.design.planning import Taken
 from ...engine.errors import InputError
 from ...engine.region.factors import Settings
 from ..session.events import MakePlan, Planned
@@ -35,6 +37,22 @@ def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Plan
     record = PlanRecord(job.time, day.name, campaign.policy.seed, _VERSION, inputs, plan.runs, plan.efficiency)
     runs = tuple(forecast(campaign, settings) for settings in plan.runs)
     return Planned(job.revision, fixed, runs, record, tuple(plan.warnings))
+
+
+def plan_initial(lab: Lab, store: Store, job: MakePlan) -> Planned:
+    """There is no model yet, so nothing is forecast."""
+    day, design, seed = job.day, InitialDesign(lab.region), lab.policy.seed
+    made = [*(run.commanded for run in store.runs(day.name) if run.is_fitted), *job.fixed]
+    sheet, warnings = day.sheet, ()
+    try:
+        if not sheet:
+            plan = design.plan(day.runs, seed)
+            sheet, warnings = tuple(plan.runs), plan.warnings
+        taken = Taken(store.sprayed(day.name), job.fixed, day.skipped)
+        rest = design.rest(sheet, made, left, taken, seed) if (left := day.runs - len(made)) > 0 else []
+    except FAILURES as failure:
+        return Planned(job.revision, error=None if job.fixed else cause_of(failure), sheet=sheet)
+    return Planned(job.revision, runs=tuple(Forecast(run, False, {}) for run in rest), warnings=warnings, sheet=sheet)
 
 
 def forecast(campaign: Campaign, settings: Settings) -> Forecast:

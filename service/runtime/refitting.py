@@ -1,48 +1,110 @@
 """The refit after each change to the data, and what the day's runs then say."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ...adapters.contract.published import Findings
-from ...adapters.contract.records import RunRecord
-from ...adapters.lab.findings import findings_of, past_runs
+from ...adapters.contract.records import DayRecord, MetaRecord, RunRecord, how_to_begin, in_force
+from ...adapters.lab.campaigns import campaign_on, initial_of
+from ...adapters.lab.findings import findings_of, latest_notes, past_runs
 from ...adapters.lab.lab import Lab
+from ...adapters.lab.lineage import against, as_initial
+from ...adapters.lab.models import describe, recalled, settled
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
+from ...engine.design.initial import InitialDesign
 from ..session.events import Assess, Assessed
+from ..session.state import Day, Forecast
 from .measuring import measured, result_of
 from .planning import FAILURES, cause_of, forecast
 
 _NO_DAY = "\n"  # no day can have this name
 
 
-def refit(lab: Lab, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
+@dataclass(frozen=True)
+class _Refit:
+    findings: Findings
+    campaign: Campaign | None = None
+    is_settled: bool = False
+    correction: Forecast | None = None
+    error: str | None = None
+    models: MetaRecord | None = None
+
+
+def refit(rig: Lab, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
     """The campaign is for the plan that may follow."""
-    day, name, responses = job.day, job.day.name if job.day else _NO_DAY, list(lab.config.responses)
-    new = {run.run_id: measured(lab, store, run) for run in job.finished}
-    finished = tuple(run for run, _ in new.values())
+    days = {day.name: day for day in store.days()}
+    taken = [measured(_to_measure(rig, store, days[run.day]), store, run) for run in job.finished]
+    new = {run.run_id: run for run, _ in taken}
 
-    def runs_of(day: str) -> list[RunRecord]:
-        return [new[run.run_id][0] if run.run_id in new else run for run in store.runs(day)]
+    def refit_of(record: DayRecord, day: Day | None) -> tuple[_Refit, int]:
+        runs = _runs_of(store, record, new)
+        runs_done = sum(run.is_fitted and run.source != "correction" for run in runs)
+        lab, day = rig.processes.get(record.process, rig), day and replace(day, runs_done=runs_done)
+        bare = Findings(runs=past_runs(runs, lab.factors, {}, None))
+        try:
+            if record.is_initial:
+                return _of_initial(lab, store, record, runs, bare) if day and day.is_done else _Refit(bare), runs_done
+            return _of_later(lab, store, record, days, new, day), runs_done
+        except FAILURES as failure:
+            return _Refit(bare, error=cause_of(failure)), runs_done
 
-    runs = runs_of(name)
-    runs_done = sum(run.is_fitted and run.source != "correction" for run in runs)
-    findings = {name: Findings(runs=past_runs(runs, lab.factors, {}, None))}
-    campaign, is_settled, correction, error = None, False, None, None
-    try:
-        later = [run for run in store.observations(responses) if run.run not in new]
-        later += [run.observation(responses) for run in finished if run.is_fitted]
-        policy = day and replace(lab.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
-        campaign = lab.campaign(later, name, policy)
-        diagnosis = campaign.diagnose()
-        is_settled = diagnosis.is_settled
-        is_done = day is not None and replace(day, runs_done=runs_done, is_settled=is_settled).is_done
-        findings[name] = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
-        if (advice := findings[name].correction) is not None:
-            correction = forecast(campaign, advice.settings)
-        for other in {run.day for run in finished} - {name}:  # the rig took a run of a day since closed
-            past = lab.campaign(later, other)
-            findings[other] = findings_of(past, past.diagnose(), runs_of(other), None, with_correction=False)
-    except FAILURES as failure:
-        error = cause_of(failure)
-    results = tuple(result_of(run, taken, findings.get(run.day, Findings())) for run, taken in new.values())
-    return Assessed(job.revision, finished, results, runs_done, is_settled, findings[name], correction, error), campaign
+    record = job.day.record() if job.day else _between_days(rig, store, days)
+    today, runs_done = refit_of(record, job.day)
+    # The rig may have taken a run of a day that has since closed.
+    findings = {name: refit_of(days[name], None)[0].findings for name in {r.day for r in new.values()} - {record.name}}
+    findings[record.name] = today.findings
+    results = tuple(result_of(run, values, findings[run.day], days[run.day].simulated) for run, values in taken)
+    lacking = tuple(name for name in rig.processes if in_force(store.initials(name)) is None)
+    advice = today.findings.advice if job.day else tuple(how_to_begin(n, len(rig.processes) > 1) for n in lacking)
+    of_rig = {"process": record.process, "needs_initial": lacking, "advice": advice, "notes": latest_notes(store)}
+    shown = today.findings.model_copy(update=of_rig)
+    outcome = runs_done, today.is_settled, shown, today.correction, today.error, today.models
+    return Assessed(job.revision, tuple(new.values()), results, *outcome), today.campaign
+
+
+def _runs_of(store: Store, day: DayRecord, new: dict[str, RunRecord]) -> list[RunRecord]:
+    return [new.get(run.run_id, run) for run in store.runs(day.name)]
+
+
+def _to_measure(rig: Lab, store: Store, day: DayRecord) -> Lab:
+    """Only a real initial day says what is possible."""
+    lab = rig.processes.get(day.process, rig)
+    return recalled(against(lab, store, in_force(store.initials(lab.process))), store)
+
+
+def _between_days(rig: Lab, store: Store, days: dict[str, DayRecord]) -> DayRecord:
+    """The history shown is that of the latest day's process, and of practice only while there is nothing else."""
+    latest = next((day for day in reversed(days.values()) if day.process in rig.processes), DayRecord(_NO_DAY, 0.0))
+    initial = in_force(store.initials(latest.process), for_practice=True)
+    blank = DayRecord(_NO_DAY, 0.0, None, None, latest.process, latest.recipe, initial.number if initial else 0)
+    measured_days = store.first_results()
+    kin = (d for d in days.values() if (d.process, d.initial) == (blank.process, blank.initial) and not d.is_initial)
+    if initial is None:
+        return replace(blank, is_initial=True)  # so there is nothing to fit
+    return replace(blank, simulated=all(d.simulated for d in kin if d.name in measured_days))
+
+
+def _of_initial(lab: Lab, store: Store, record: DayRecord, runs: list[RunRecord], bare: Findings) -> _Refit:
+    """Its models are remembered only once it has closed, as a run may yet be mended."""
+    seen, origin = as_initial(lab, runs), initial_of(record, store.initials(lab.process))
+    if objection := InitialDesign(lab.region).objection(seen, lab.awaited):
+        return _Refit(bare.model_copy(update={"advice": (f"It can carry no model. {objection} Add runs by set.",)}))
+    assert origin is not None
+    lab = settled(lab.against(origin, seen), store).lab
+    advice = (*map(describe, lab.campaign().fits.values()), *lab.left_out.values())
+    return _Refit(bare.model_copy(update={"advice": advice}))
+
+
+def _of_later(
+    lab: Lab, store: Store, record: DayRecord, days: dict[str, DayRecord], new: dict[str, RunRecord], day: Day | None
+) -> _Refit:
+    whole = settled(against(lab, store, initial_of(record, store.initials(lab.process))), store)
+    added = {run.run_id: run.observation(list(lab.config.responses)) for run in new.values() if run.is_fitted}
+    policy = day and replace(lab.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
+    campaign = campaign_on(whole.lab, store, record, days, added, policy)
+    diagnosis = campaign.diagnose()
+    is_done = day is not None and replace(day, is_settled=diagnosis.is_settled).is_done
+    runs = _runs_of(store, record, new)
+    findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
+    correction = findings.correction and forecast(campaign, findings.correction.settings)
+    return _Refit(findings, campaign, diagnosis.is_settled, correction, models=whole.memory)

@@ -2,11 +2,11 @@
 
 from ...adapters.lab.continuity import attach
 from ...adapters.lab.lab import Lab
-from ...adapters.store.backups import back_up
+from ...adapters.store.backups import back_up, expire_samples
 from ...adapters.store.database import Store, StoreError
 from ...engine.errors import InputError
-from ..session.events import Assess, BackUp, Event, Job, MakePlan, Trouble
-from .planning import make_plan
+from ..session.events import Assess, BackUp, Event, ExpireInBackups, Job, MakePlan, Trouble
+from .planning import make_plan, plan_initial
 from .refitting import refit
 
 
@@ -24,12 +24,16 @@ class Worker:
                 assessed, self._campaign = refit(self.lab, self.store, job)
                 self._revision = job.revision
                 return assessed
+            case MakePlan() if job.day.is_initial:
+                return plan_initial(self.lab.processes[job.day.process], self.store, job)
             case MakePlan():
                 assert self._campaign is not None and self._revision == job.revision, "a plan follows its refit"
-                return make_plan(self.lab, self.store, self._campaign, job)
-            case BackUp():
+                return make_plan(self.lab.processes[job.day.process], self.store, self._campaign, job)
+            case BackUp() | ExpireInBackups():
                 try:
-                    if kept := self.lab.config.storage.backups_kept:
+                    if isinstance(job, ExpireInBackups):
+                        expire_samples(self.lab.store_path, job.before)
+                    elif kept := self.lab.config.storage.backups_kept:
                         back_up(self.lab.store_path, job.day_opened_at, kept)
                 except (OSError, StoreError, InputError) as error:
                     return Trouble("backup_failed", f"The backup failed ({error}). Check the disk.", pause=False)

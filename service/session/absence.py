@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from ...adapters.contract.published import HEARTBEAT_LIFE_S
+from ...adapters.contract.records import PRODUCTION
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
-from . import commands, days, timeouts
+from . import commands, days, initials, timeouts
 from .events import Connected, Started
 from .moves import Step
 
@@ -18,8 +19,10 @@ def on_started(step: Step, event: Started) -> None:
     on_away(step, "The daemon restarted.")
     for brake in event.brakes:
         commands.apply_brake(step, brake)
-    for change in event.changes:
-        step.alarm("config_changed", change, change)
+    for code, news in (("config_changed", event.config_news), ("initial_day", event.initial_news)):
+        for text in news:
+            step.alarm(code, text, text)
+    initials.follow_the_file(step)
     _exclude_the_impossible(step)
     _hold_to_the_config(step)
     days.follow_schedule(step)
@@ -59,12 +62,13 @@ def on_rival(step: Step) -> None:
 
 def _exclude_the_impossible(step: Step) -> None:
     """An earlier release, or an earlier config, may have let such a value in."""
-    for seen in step.history.observations(step.setup.responses):
-        problem = step.setup.gate.objection({**seen.settings, **seen.responses}, is_new=False)
-        if problem and not step.state.flight(seen.run) and (run := step.history.run(seen.run)):
-            step.emit(replace(run, excluded=True, reason=problem))
-            step.alarm("impossible_run", f"Run {run.run_id} of the day {run.day} is excluded. {problem}", run.run_id)
-            step.replan()
+    for process, setup in step.setups.items():
+        for seen in step.history.observations(process, setup.responses):
+            problem = setup.gate.objection({**seen.settings, **seen.responses}, is_new=False)
+            if problem and not step.state.flight(seen.run) and (run := step.history.run(seen.run)):
+                step.emit(replace(run, excluded=True, reason=problem))
+                step.alarm("impossible_run", f"Run {seen.run} of the day {run.day} is excluded. {problem}", seen.run)
+                step.replan()
 
 
 def _hold_to_the_config(step: Step) -> None:
@@ -72,6 +76,9 @@ def _hold_to_the_config(step: Step) -> None:
     for flight in step.state.flights_that_are(RunStatus.COMMANDED):
         if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
             step.withdraw("the daemon restarted", propose_again=True)
+    if (day := step.state.day) and not day.is_ending and day.recipe not in step.setup.recipes:
+        days.change_recipe(step, PRODUCTION)
+        step.halt("config_changed", f"The config has lost today's recipe {day.recipe}. {PRODUCTION} takes its place.")
     proposal, plan = step.state.proposal, step.state.plan
     if proposal is not None and (problem := step.objection(proposal.commanded, proposal.source)):
         step.update(proposal=None)

@@ -6,15 +6,16 @@ from typing import Any
 
 from ...adapters.contract import messages as m
 from ...adapters.contract.published import Reply
-from ...adapters.contract.records import CommandRecord, NoteRecord, RunRecord
+from ...adapters.contract.records import CommandRecord, RunRecord, chosen
 from ...adapters.contract.transitions import IN_PROGRESS, WITH_THE_RIG, RunStatus
 from ...adapters.parsing.times import instant
+from ...engine.design.initial import InitialDesign
 from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
-from . import days, strays
+from . import bookkeeping, days, strays
 from .events import Log
 from .moves import Step
-from .state import Day, Flight, Forecast
+from .state import Forecast
 
 RIVAL = "Another daemon is running under this rig's id. Stop one of the two, wait half a minute, and resume."
 
@@ -33,10 +34,8 @@ def on_request(step: Step, request: m.Request) -> None:
         step.log(f"The command {request.name} is accepted.")
         step.state = attempt.state
         step.emit(*attempt.effects)
-    record = CommandRecord(
-        step.now.wall, step.day_name, request.id, request.name, request.text, reply.payload().decode()
-    )
-    step.emit(record, reply)
+    said = request.id, request.name, request.text, reply.payload().decode(), request.by, request.reason
+    step.emit(CommandRecord(step.now.wall, step.day_name, *said), reply)
 
 
 def apply_brake(step: Step, name: str) -> None:
@@ -64,11 +63,7 @@ def start_day(step: Step, command: m.StartDay) -> None:
     day = step.state.day
     if day is not None and (not day.is_done or days.is_busy(step)):
         raise InputError(f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.")
-    if command.day is not None and step.history.day(command.day) is not None:
-        raise InputError(f"There is a day called {command.day} already. Choose another name, or give none.")
-    if command.day is not None and command.day in step.setup.initial_groups:
-        raise InputError(f"The initial data has a day called {command.day}. Choose another name.")
-    days.open_day(step, command.day, command.runs, command.criterion)
+    days.open_day(step, command)
 
 
 def end_day(step: Step, _: m.EndDay) -> None:
@@ -78,7 +73,7 @@ def end_day(step: Step, _: m.EndDay) -> None:
 
 
 def approve(step: Step, command: m.Approve) -> None:
-    _open_day(step)
+    days.require_open(step)
     proposal = step.state.proposal
     if proposal is None or proposal.run_id != command.run_id:
         raise _stale(command.run_id, proposal)
@@ -90,7 +85,7 @@ def approve(step: Step, command: m.Approve) -> None:
 
 
 def override(step: Step, command: m.Override) -> str:
-    day, replaced = _open_day(step), _next_run(step, command.run_id)
+    day, replaced = days.require_open(step), _next_run(step, command.run_id)
     under_way = [f for f in step.state.flights_that_are(*IN_PROGRESS, RunStatus.FINISHED) if f.run.day == day.name]
     if day.is_done or day.runs_done + len(under_way) >= day.runs:
         raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
@@ -99,7 +94,7 @@ def override(step: Step, command: m.Override) -> str:
 
 
 def skip(step: Step, command: m.Skip) -> None:
-    day, run = _open_day(step), _next_run(step, command.run_id)
+    day, run = days.require_open(step), _next_run(step, command.run_id)
     if run is None:
         raise InputError("There is no proposal to skip.")
     step.withdraw("skipped", propose_again=False)
@@ -114,7 +109,7 @@ def pause(step: Step, _: m.Pause) -> None:
 
 
 def resume(step: Step, _: m.Resume) -> None:
-    day, state = _open_day(step), step.state
+    day, state = days.require_open(step), step.state
     step.update(paused=False, pause_reason=None, aborting_until=0.0)
     if state.analysis == "running":
         step.reassess()  # it may have died of the error that caused the pause
@@ -131,28 +126,19 @@ def abort(step: Step, _: m.Abort) -> None:
     step.pause("An operator aborted.")
 
 
-def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
-    run, excluded = _finished_run(step, command.run_id), isinstance(command, m.ExcludeRun)
-    if not excluded and (problem := step.setup.gate.objection(run.settings | run.values, is_new=False)):
-        raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}")
-    step.emit(replace(run, excluded=excluded, reason=command.reason))
-    if run.excluded != excluded:
-        step.replan()
-    else:
-        step.reassess()
-
-
 def repeat_run(step: Step, command: m.RepeatRun) -> str:
-    day, run = _open_day(step), _finished_run(step, command.run_id)
-    chosen = [flight.run for flight in step.state.flights if flight.propose_again] + [_next_run(step, None)]
-    if waiting := next((run for run in chosen if run and run.source == "override"), None):
+    day, run = days.require_open(step), bookkeeping.measured_run(step, command.run_id)
+    if run.process != day.process:
+        raise InputError(f"Run {run.run_id} is of the process {run.process}, and today is of {day.process}.")
+    ahead = [flight.run for flight in step.state.flights if flight.propose_again] + [_next_run(step, None)]
+    if waiting := next((run for run in ahead if run and run.source == "override"), None):
         raise InputError(f"The run {waiting.run_id}, which a person chose, is next. Make it or skip it first.")
     _set_budget(step, max(day.runs, day.runs_done) + 1)
     return _propose_instead(step, run.commanded)
 
 
 def set_policy(step: Step, command: m.Set) -> None:
-    _open_day(step)
+    day = days.require_open(step)
     if command.mode is not None and command.mode != step.mode:
         step.update_day(mode=command.mode)
         if command.mode == "auto":
@@ -160,42 +146,26 @@ def set_policy(step: Step, command: m.Set) -> None:
         elif not all(flight.run.approved for flight in step.state.flights_that_are(RunStatus.COMMANDED)):
             step.withdraw("runs now need approval", propose_again=True)
     if command.runs is not None:
+        if day.is_initial:
+            InitialDesign(step.setup.region).require_budget(command.runs)
+            step.update_day(sheet=())
         _set_budget(step, command.runs)
+    if command.recipe is not None and (recipe := chosen("recipe", command.recipe, step.setup.recipes)) != day.recipe:
+        days.change_recipe(step, recipe)
     if changes := command.model_dump(include={"criterion", "alpha"}, exclude_none=True):
         step.update_day(**changes)
         step.replan()
 
 
-def record_run(step: Step, command: m.RecordRun) -> str:
-    _open_day(step)
-    setup = step.setup
-    settings = setup.factor_fields.require(command.settings, "factor")
-    setup.region.factors.require_complete(settings)
-    setup.region.factors.require_within_limits(settings)
-    responses = setup.response_fields.require(command.responses, "response")
-    run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
-    run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
-    if problem := setup.gate.objection(run.values):
-        raise InputError(problem)
-    if not run.values:
-        raise InputError("A run needs a value of at least one response.")
-    step.put(Flight(run, intake="closed"))
-    step.replan()
-    return run.run_id
-
-
 def confirm(step: Step, _: m.Confirm) -> str:
-    day, state = _open_day(step), step.state
+    day, state = days.require_open(step), step.state
+    if day.is_initial:
+        raise InputError("An initial day has no corrected settings. Start a day that is measured against it.")
     if not day.is_done or state.correction is None or state.needs_plan:
         raise InputError("There are no corrected settings yet. They come when the day's runs are done.")
     if state.with_the_rig is not None or days.is_busy(step):
         raise InputError("A run is still with the rig. Confirm when it has ended.")
     return step.propose("correction", state.correction)
-
-
-def note(step: Step, command: m.Note) -> None:
-    step.emit(NoteRecord(step.now.wall, step.day_name, command.text))
-    step.reassess()
 
 
 _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
@@ -207,21 +177,15 @@ _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
     m.Pause: pause,
     m.Resume: resume,
     m.Abort: abort,
-    m.ExcludeRun: exclude_or_include,
-    m.IncludeRun: exclude_or_include,
+    m.ExcludeRun: bookkeeping.exclude_or_include,
+    m.IncludeRun: bookkeeping.exclude_or_include,
+    m.AmendRun: bookkeeping.amend_run,
     m.RepeatRun: repeat_run,
     m.Set: set_policy,
-    m.RecordRun: record_run,
+    m.RecordRun: bookkeeping.record_run,
     m.Confirm: confirm,
-    m.Note: note,
+    m.Note: bookkeeping.note,
 }
-
-
-def _open_day(step: Step) -> Day:
-    day = step.state.day
-    if day is None or day.is_ending:
-        raise InputError("No day is open. Send start_day first.")
-    return day
 
 
 def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
@@ -237,15 +201,6 @@ def _stale(run_id: str, current: RunRecord | None) -> InputError:
     return InputError(f"The run_id {run_id} is stale. {instead} Look at the state again.")
 
 
-def _finished_run(step: Step, run_id: str) -> RunRecord:
-    run = step.history.run(run_id)
-    if run is None:
-        raise InputError(f"There is no run {run_id}. `spraydoe ctl CONFIG status` lists today's runs.")
-    if run.status != RunStatus.FINISHED or not run.values or step.state.flight(run_id):
-        raise InputError(f"Run {run_id} has no measured result, so it is in no fit.")
-    return run
-
-
 def _propose_instead(step: Step, settings: dict[str, float]) -> str:
     if problem := step.objection(settings, "override"):
         raise InputError(problem)
@@ -258,7 +213,7 @@ def _propose_instead(step: Step, settings: dict[str, float]) -> str:
 def _set_budget(step: Step, runs: int) -> None:
     """Whoever asks for more runs after an early stop wants them made."""
     require_runs(runs)
-    day = _open_day(step)
+    day = days.require_open(step)
     step.replan()
     days.recount(step, runs=runs, stop_early=day.stop_early and not day.is_done)
-    step.emit(days.record_of(_open_day(step)))
+    step.emit(days.require_open(step).record())

@@ -9,18 +9,18 @@ from ...adapters.contract.records import ResultRecord
 from ...adapters.contract.transitions import RunStatus, Stage
 from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
-from . import absence, days, strays, timeouts
+from . import absence, conclusions, days, strays, timeouts
 from . import events as e
 from .commands import on_request
 from .moves import Step
 from .samples import on_gap, on_samples
-from .setup import History, Setup
+from .setup import History, Setups
 from .state import Flight, State
 from .statuses import on_status
 
 
-def handle(state: State, event: e.Event, now: e.Now, setup: Setup, history: History) -> tuple[State, list[e.Effect]]:
-    step = Step(state, setup, history, now)
+def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: History) -> tuple[State, list[e.Effect]]:
+    step = Step(state, setups, history, now)
     match event:
         case e.Burst():
             _on_burst(step, event)
@@ -100,13 +100,14 @@ def _command_proposal(step: Step) -> None:
 
 def _on_burst(step: Step, burst: e.Burst) -> None:
     readings: list[Reading] = []
+    setup = step.setup_of(live.run) if (live := step.state.live) else step.setup
     for message in burst.messages:
         problem = None
         try:
             if burst.topic == "rig/samples" and message.retained:
                 step.count_dropped("samples_without_run")  # a leftover, of unknown age
             elif burst.topic == "rig/samples":
-                read, problem = read_samples(parse_json(message.payload), step.setup.sample_fields, step.setup.zone)
+                read, problem = read_samples(parse_json(message.payload), setup.sample_fields, setup.zone)
                 readings += read
             elif burst.topic == "rig/status":
                 on_status(step, read_status(message.payload))
@@ -135,6 +136,8 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
         step.forget(run.run_id)
         step.emit(run, ResultRecord(run.run_id, result.payload().decode()), result)
         _announce(step, result)
+    if event.models is not None:
+        step.emit(event.models)
     if event.error is not None:
         step.halt("fit_failed", f"{event.error} If a run is wrong, exclude it.")
     day = step.state.day
@@ -142,6 +145,7 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
         return
     _flag(step)
     now = days.recount(step, bool(event.runs), runs_done=event.runs_done, is_settled=event.is_settled)
+    conclusions.note(step)
     if now.is_done or day.is_ending or event.error is not None:
         step.update(needs_plan=False)
     elif step.state.needs_plan or day.is_done:
@@ -185,6 +189,7 @@ def _on_planned(step: Step, event: e.Planned) -> None:
     if not step.state.needs_plan:  # the day was told to end meanwhile
         return
     step.update(plan=event.runs, needs_plan=False)
+    step.update_day(sheet=event.sheet)
     for forecast in event.fixed:
         if (proposal := step.state.proposal) and proposal.commanded == forecast.settings:
             step.update(proposal=replace(proposal, extrapolates=forecast.extrapolates, predicted=forecast.predicted))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...adapters.contract.messages import Message, Request
 from ...adapters.contract.published import Findings, Published, Result
-from ...adapters.contract.records import PlanRecord, Record, RunRecord
+from ...adapters.contract.records import MetaRecord, PlanRecord, Record, RunRecord
 from .state import Day, Forecast
 
 
@@ -18,11 +18,12 @@ class Now:
 
 @dataclass(frozen=True)
 class Started:
-    """`brakes` were pulled while the store could not take them, and `changes` say what an edited config means."""
+    """`brakes` were pulled while the store could not take them, and the others say what has been edited since."""
 
     token: str
     brakes: tuple[str, ...] = ()
-    changes: tuple[str, ...] = ()
+    config_news: tuple[str, ...] = ()
+    initial_news: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,9 @@ class Assessed:
     runs_done: int
     is_settled: bool
     findings: Findings
-    correction: Forecast | None
-    error: str | None
+    correction: Forecast | None = None
+    error: str | None = None
+    models: MetaRecord | None = None  # if any had to be selected
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ class Planned:
     record: PlanRecord | None = None
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    sheet: tuple[dict[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -155,10 +158,16 @@ class BackUp:
 
 
 @dataclass(frozen=True)
+class ExpireInBackups:
+    before: float
+
+
+@dataclass(frozen=True)
 class Log:
     text: str
     is_warning: bool = False
 
 
-Job = Assess | MakePlan | BackUp
+Upkeep = BackUp | ExpireInBackups
+Job = Assess | MakePlan | Upkeep
 Effect = Record | Published | Job | Log

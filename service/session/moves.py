@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
-from ...adapters.contract.records import EventRecord, Mode, RunRecord, Source
+from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, Mode, RunRecord, Source
 from ...adapters.contract.transitions import DAY_LIFE, RunStatus
 from ...engine.region.factors import Settings
 from .events import Effect, Log, Now
-from .setup import History, Setup
+from .setup import History, Setup, Setups
 from .state import Flight, Forecast, State, Timer
 
 ALARM_INTERVAL_S = 30.0
@@ -17,15 +17,27 @@ _ALARMS_SHOWN = 8
 DAY_IS_DONE = "The day is done."
 
 
+def setup_now(state: State, setups: Setups) -> Setup:
+    return setups[state.day.process if state.day else DEFAULT_PROCESS]
+
+
 @dataclass
 class Step:
     """Nothing here acts: whoever made the step carries out its effects."""
 
     state: State
-    setup: Setup
+    setups: Setups
     history: History
     now: Now
     effects: list[Effect] = field(default_factory=list)
+
+    @property
+    def setup(self) -> Setup:
+        return setup_now(self.state, self.setups)
+
+    def setup_of(self, run: RunRecord) -> Setup:
+        """A run may outlive its day, and so be of another process than today's."""
+        return self.setups.get(run.process) or self.setup
 
     @property
     def day_name(self) -> str | None:
@@ -117,6 +129,7 @@ class Step:
             time=self.now.wall,
             extrapolates=forecast.extrapolates,
             predicted=forecast.predicted,
+            process=self.state.day.process,
         )
 
     def propose(self, source: Source, forecast: Forecast) -> str:
@@ -184,6 +197,7 @@ class Step:
             units=units,
             expires_at=expires_at,
             source=run.source,
+            process=run.process,
         )
         if self.state.is_present:
             self.emit(setpoint)

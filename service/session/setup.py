@@ -1,11 +1,11 @@
-"""All that the session may know of the world: the config as one frozen value, and the questions it asks the store."""
+"""All that the session may know of the world: a frozen value for each process, and the questions it asks the store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import time, tzinfo
 from typing import Protocol
 
-from ...adapters.contract.records import DayRecord, Mode, RunRecord
+from ...adapters.contract.records import DayRecord, EventRecord, InitialRecord, Mode, RunRecord
 from ...adapters.parsing.fields import FieldNames
 from ...engine.design.planning import Policy
 from ...engine.model.gate import Gate
@@ -31,10 +31,15 @@ class Setup:
     region: Region
     gate: Gate
     responses: tuple[str, ...]
+    awaited: tuple[str, ...]  # the responses that are not late
+    recipes: tuple[str, ...]
     initial_groups: frozenset[str | None]  # the initial file's days and blocks, whose names are taken
     factor_fields: FieldNames
     response_fields: FieldNames
     sample_fields: FieldNames
+
+
+Setups = Mapping[str, Setup]  # by process
 
 
 class History(Protocol):
@@ -45,4 +50,8 @@ class History(Protocol):
     def has_samples(self, run_id: str) -> bool: ...
     def has_ended(self, run_id: str) -> bool: ...
     def sprayed(self, day: str) -> list[dict[str, float]]: ...
-    def observations(self, responses: Sequence[str]) -> list[Observation]: ...
+    def runs(self, day: str) -> list[RunRecord]: ...
+    def observations(self, process: str, responses: Sequence[str]) -> list[Observation]: ...
+    def initials(self, process: str) -> list[InitialRecord]: ...
+    def next_initial(self, process: str) -> int: ...
+    def conclusion(self, day: str) -> EventRecord | None: ...

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from ...adapters.contract.published import Alarm, Cancel, Findings
-from ...adapters.contract.records import Mode, RunRecord
+from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, Mode, RunRecord
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...engine.campaign import is_done
 from ...engine.design.criteria import Criterion
@@ -31,6 +31,18 @@ class Day:
     is_ending: bool = False
     skipped: tuple[dict[str, float], ...] = ()
     flagged: tuple[str, ...] = ()
+    process: str = DEFAULT_PROCESS
+    recipe: str = PRODUCTION
+    initial: int = 1
+    is_initial: bool = False
+    simulated: bool = False
+    sheet: tuple[dict[str, float], ...] = ()  # an initial day's whole plan
+    done_at: float | None = None
+    conclusion: dict[str, Any] | None = None  # as last published
+
+    def record(self, closed_at: float | None = None) -> DayRecord:
+        kind = (self.process, self.recipe, self.initial, self.is_initial, self.simulated)
+        return DayRecord(self.name, self.opened_at, closed_at, self.runs, *kind)
 
     @property
     def is_done(self) -> bool:
@@ -125,6 +137,7 @@ class State:
     is_present: bool = False  # operators see us online, and we have heard what they sent meanwhile
     aborting_until: float = 0.0  # a stray that is heard of this soon after an abort is stopped too
     rival_until: float = 0.0
+    rig_is_simulated: bool = False  # by its latest status
     store_failure: str | None = None
 
     @property

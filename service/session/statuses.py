@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from ...adapters.contract.messages import Status, read_typed
 from ...adapters.contract.published import Result
-from ...adapters.contract.records import EventRecord, RampRecord, ResultRecord, RunRecord
+from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, RampRecord, ResultRecord, RunRecord
 from ...adapters.contract.transitions import FINAL, IN_PROGRESS, RUN_LIFE, RunStatus
 from ...adapters.parsing.numbers import is_blank, number
-from . import strays
+from . import practice, strays
 from .moves import Step
 from .state import Flight
 
@@ -16,6 +16,7 @@ def on_status(step: Step, status: Status) -> None:
     step.emit(
         EventRecord(step.now.wall, step.day_name, "status", status.run_id, status.model_dump_json(exclude_none=True))
     )
+    step.update(rig_is_simulated=bool(status.simulated))
     flight = step.state.flight(status.run_id)
     stored = step.history.run(status.run_id) if flight is None else None
     if stored is not None and stored.status == RunStatus.EXPIRED:
@@ -29,6 +30,7 @@ def on_status(step: Step, status: Status) -> None:
     before, reported = flight.run, RunStatus(status.state)
     if before.status in FINAL or reported not in (before.status, *RUN_LIFE[before.status]):
         return
+    practice.notice(step, before, status)
     if flight.cancel is not None and (not flight.cancel.stop or status.is_final):
         flight = replace(flight, cancel=None)
         step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
@@ -88,27 +90,30 @@ def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
     if (payload := step.history.result(run_id)) is not None:
         step.emit(Result.model_validate_json(payload))
         return
+    day = step.history.day(stored.day) if stored else step.state.day
     result = Result(
         run_id=run_id,
         day=stored.day if stored else None,
         settings=stored.settings if stored else {},
-        responses=dict.fromkeys(step.setup.responses),
+        responses=dict.fromkeys((step.setup_of(stored) if stored else step.setup).responses),
         counted=False,
         reason=f"The run had already ended as {stored.status}." if stored else "This daemon did not command the run.",
+        process=day.process if day else DEFAULT_PROCESS,
+        simulated=step.state.rig_is_simulated,
     )
     step.emit(ResultRecord(run_id, result.payload().decode()), result)
     step.log(f"Run {run_id} finished, and does not count. {result.reason}")
 
 
 def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
-    settings = dict(run.settings)
-    for name, reported in step.setup.factor_fields.pick(status.settings or {}).items():
+    settings, setup = dict(run.settings), step.setup_of(run)
+    for name, reported in setup.factor_fields.pick(status.settings or {}).items():
         if (value := number(reported)) is not None:
             settings[name] = value
         elif not is_blank(reported):
             message = f"The rig reports {name} = {str(reported)[:40]!r} for run {run.run_id}, which is no number."
             step.alarm("bad_message", f"{message} It is taken to be {settings[name]:g}.", run.run_id)
-    for factor in step.setup.region.factors if settings != run.settings else ():
+    for factor in setup.region.factors if settings != run.settings else ():
         if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
             message = (
                 f"The rig reports {factor.name} = {settings[factor.name]:g} for run {run.run_id}, where "
@@ -120,7 +125,8 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
 
 def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
     """Values that a person read off the sensor. They stand in for the run's samples."""
-    typed, refusals = read_typed(status.readings or {}, step.setup.response_fields, step.setup.gate)
+    setup = step.setup_of(run)
+    typed, refusals = read_typed(status.readings or {}, setup.response_fields, setup.gate)
     reason = f"A reading is refused: {' '.join(refusals)}" if refusals else None
     if reason:
         step.alarm("bad_message", f"Run {run.run_id}: {reason}", run.run_id)

@@ -1,12 +1,13 @@
 """The session's state as `service/state` shows it."""
 
 from ...adapters.contract.published import CurrentRun, Phase, ServiceState
-from .setup import Setup
+from .moves import setup_now
+from .setup import Setups
 from .state import State
 
 
-def view(state: State, setup: Setup) -> ServiceState:
-    day, live = state.day, state.live
+def view(state: State, setups: Setups) -> ServiceState:
+    day, live, setup = state.day, state.live, setup_now(state, setups)
     if live is not None and day is None and not live.is_in_progress:
         live = None  # withdrawn when its day closed
     ahead = [run for run in (live and live.run, state.proposal) if run is not None]
@@ -26,7 +27,10 @@ def view(state: State, setup: Setup) -> ServiceState:
         alarms=tuple(state.alarms.values()),
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
-        **dict(state.findings),
+        recipe=day.recipe if day else None,
+        initial=day is not None and day.is_initial,
+        simulated=day is not None and day.simulated,
+        **dict(state.findings.model_copy(update={"process": day.process} if day else {})),
     )
 
 

@@ -4,6 +4,8 @@ import json
 import shutil
 import tomllib
 
+from spraydoe.adapters.lab.imports import Importer
+from spraydoe.adapters.lab.subject import subject_of
 from spraydoe.engine import Campaign, Factor, Observation, Policy, Region, Response
 
 from .oracle import FACTORS, INITIAL, MODELS, PAPER, RESPONSES
@@ -77,3 +79,13 @@ def _toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, default=str)
+
+
+def gather(lab, files, day, fallback):
+    return subject_of(lab, files, day, fallback).campaign
+
+
+def importer(lab, store, now=0):
+    importer = Importer(lab, store, None, now)
+    importer.prepare()
+    return importer

@@ -4,15 +4,13 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.lab.campaigns import gather
 from spraydoe.adapters.lab.exports import export_runs
-from spraydoe.adapters.lab.imports import import_log, import_runs
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
 from spraydoe.service.cli.arguments import numbers
 from support.bench import samples_around
-from support.labs import CENTER, paper_config, physical, write_csv
+from support.labs import CENTER, gather, importer, paper_config, physical, write_csv
 from support.oracle import CASES, EXPECTED, INITIAL, rows
 from support.processes import run
 
@@ -27,7 +25,7 @@ def files(tmp_path):
 def imported(config, log, settings=AT):
     lab = Lab(config)
     with Store.for_writing(lab.store_path) as store:
-        return import_log(lab, store, log, settings, "d", 0)[0].responses
+        return importer(lab, store).log(log, settings, "d")[0].responses
 
 
 def test_the_gate_follows_a_link_that_was_selected_and_the_lab_itself_does_not_change(tmp_path):
@@ -133,13 +131,13 @@ def test_an_export_with_an_impossible_run_is_read_back(make_bench, tmp_path):
     export_runs(tmp_path / "runs.csv", bench.lab, bench.store)
     fresh = Lab(paper_config(tmp_path / "fresh", only=["temperature"]))
     with Store.for_writing(fresh.store_path) as store:
-        assert [run.excluded for run in import_runs(fresh, store, [tmp_path / "runs.csv"], "d", 0)] == [False, True]
+        assert [run.excluded for run in importer(fresh, store).runs([tmp_path / "runs.csv"], "d")] == [False, True]
 
 
 def test_an_export_with_a_factor_called_time_is_read_back(files):
     run("init", files / "new", "--from", files / "time_factor.csv")
     lab = Lab(files / "new/spraydoe.toml")
     with Store.for_writing(lab.store_path) as store:
-        import_runs(lab, store, [write_csv(files / "day.csv", [{"K": 22, "Time": 60, "thickness": 301.5}])], "d", 0)
+        importer(lab, store).runs([write_csv(files / "day.csv", [{"K": 22, "Time": 60, "thickness": 301.5}])], "d")
         export_runs(files / "runs.csv", lab, store)
     assert [row.observation.settings for row in lab.reader.runs(files / "runs.csv", "d")] == [{"K": 22, "time_": 60}]

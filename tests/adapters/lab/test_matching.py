@@ -9,10 +9,10 @@ import pytest
 from spraydoe.adapters import load_campaign
 from spraydoe.adapters.lab.continuity import stored
 from spraydoe.adapters.lab.exports import export_runs
-from spraydoe.adapters.lab.imports import import_runs
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
+from support.labs import importer
 from support.oracle import CASES
 
 DAY = "2026-12-21"
@@ -42,7 +42,7 @@ def imported(folder):
     def imported(name, day="today"):
         lab = Lab(folder / "rig.toml")
         with Store.for_writing(lab.store_path) as store:
-            added = import_runs(lab, store, [folder / name], day, 1e9)
+            added = importer(lab, store, 1e9).runs([folder / name], day)
             store.commit()
         return len(added)
 

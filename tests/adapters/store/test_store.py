@@ -4,15 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters.lab.campaigns import gather
 from spraydoe.adapters.lab.lab import Lab
-from spraydoe.adapters.store import backups
+from spraydoe.adapters.store import backups, migrations
 from spraydoe.adapters.store import database as store
 from spraydoe.adapters.store.database import Store
 from spraydoe.adapters.store.migrations import MIGRATIONS
 from spraydoe.engine import InputError
 from support.bench import TestBench, samples_around
-from support.labs import paper_config, write_csv
+from support.labs import gather, paper_config, write_csv
 from support.oracle import INITIAL, MODELS
 
 STORES = Path(__file__).with_name("stores")
@@ -46,7 +45,8 @@ def test_a_store_of_every_released_version_opens_whole(tmp_path, cleanup, versio
 def test_a_migration_keeps_a_copy_and_a_reader_leaves_the_file_alone(tmp_path, monkeypatch):
     stored_version(tmp_path, 1)
     path = tmp_path / "paper.sqlite"
-    monkeypatch.setattr(store, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE later (x)"))
+    for module in (store, migrations):
+        monkeypatch.setattr(module, "MIGRATIONS", (*MIGRATIONS, "CREATE TABLE later (x)"))
     before = path.read_bytes()
     with Store.for_reading(path) as reader:
         assert reader.db.execute("SELECT count(*) FROM later").fetchone() == (0,)

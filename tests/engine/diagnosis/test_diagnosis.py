@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from spraydoe.engine.diagnosis.recipe import Recipe
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, glm, mean, rows
 
@@ -149,7 +150,7 @@ def test_a_shift_within_the_noise_moves_nothing():
 
 def test_a_recipe_off_the_resolution_is_only_rounded_on_a_normal_day():
     day = campaign(INITIAL + exact_day(REFERENCE, temperature=8), paper_region(0.1))
-    day.production = CENTER | {"K": 0.53}
+    day.recipe = Recipe(day.factors, [], CENTER | {"K": 0.53})
     assert day.correct().settings == CENTER | {"K": 0.5}
     assert day.correct().advice == (
         "The settings must move, because the recipe itself cannot be commanded: "
@@ -177,7 +178,7 @@ def test_a_huge_shift_advises_a_check_of_the_rig():
 
 def test_the_recipe_is_the_target():
     day = campaign(INITIAL + exact_day(REFERENCE, **REAL))
-    day.production = CENTER | {"K": 1.0}
+    day.recipe = Recipe(day.factors, [], CENTER | {"K": 1.0})
     assert day.correct().responses["velocity"].target == pytest.approx(mean("velocity", CENTER | {"K": 1}), rel=1e-5)
 
 

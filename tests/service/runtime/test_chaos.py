@@ -13,6 +13,7 @@ from spraydoe.adapters.mqtt.connection import Endpoint
 from spraydoe.adapters.simulator import build_rig, run_on_broker
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config
+from support.packed import samples_in
 from support.processes import eventually
 
 DAEMON_KILLS, BROKER_KILLS = int(os.environ.get("DAEMON_KILLS", 6)), int(os.environ.get("BROKER_KILLS", 1))
@@ -93,8 +94,8 @@ def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path
 
     db = sqlite3.connect(tmp_path / "paper.sqlite")
     assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
-    rows = db.execute("SELECT run_id, seq, responses FROM samples").fetchall()
-    stored = {(run_id, seq): json.loads(values)["temperature"] for run_id, seq, values in rows}
+    rows = samples_in(db)
+    stored = {(run_id, seq): values["temperature"] for run_id, seq, values in rows}
     statuses = {
         (run_id, json.loads(text)["state"])
         for run_id, text in db.execute("SELECT subject, text FROM events WHERE kind = 'status'")

@@ -12,6 +12,7 @@ import pytest
 from support.bench import samples_around
 from support.cable import PUBLISH, SUBSCRIBE, Cable, topic_of
 from support.labs import paper_config
+from support.packed import samples_in
 from support.processes import Mosquitto, eventually, run, run_json
 
 HOT = {"temperature": 1500.0}
@@ -143,7 +144,7 @@ def test_after_a_clean_stop_the_one_file_is_complete(daemon, mosquitto, tmp_path
         assert process.wait() == 0
         copy = shutil.copy(tmp_path / "paper.sqlite", tmp_path / "copy.sqlite")
     with closing(sqlite3.connect(copy)) as db:
-        assert db.execute("SELECT count(*) FROM samples").fetchone() == (10,)
+        assert len(samples_in(db)) == 10
 
 
 class NoRetainedForWildcards(Cable):

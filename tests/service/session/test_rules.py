@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -20,6 +21,7 @@ from spraydoe.simulators.faults import Faults
 from support.bench import TestBench
 from support.labs import paper_config, write_csv
 from support.oracle import INITIAL, glm
+from support.packed import samples_in
 
 TIMEOUT_S, RESEND_S = 6, 1
 MODEL = {"link": "identity", "terms": ["K", "D"]}
@@ -50,6 +52,10 @@ class Watched(TestBench):
         db.close()
         return rows
 
+    def samples(self, run_id):
+        with closing(sqlite3.connect(self.lab.store_path)) as db:
+            return samples_in(db, run_id)
+
     def deliver(self, *events):
         holds, self.holds_jobs = self.holds_jobs, True
         published, acknowledged = len(self.published), len(self.acknowledged)
@@ -62,6 +68,10 @@ class Watched(TestBench):
     def check(self, events, published, acknowledged):
         state, now = self.state, self.now.monotonic
         self.past_expiry |= {run_id for run_id, (_, expiry) in self.first_sent.items() if self.now.wall > expiry}
+        for message in (event.message for event in events if isinstance(event, FromRig)):
+            status = json.loads(message.payload) if message.topic == "rig/status" else {}
+            if status.get("run_id") == self.in_progress and status.get("state") in FINAL:
+                self.in_progress = None  # it has ended, even if a failing store keeps that unacknowledged
         requests = [event for event in events if isinstance(event, Request)]
         replies = [message for message in published if message.topic == "service/reply"]
         assert len(replies) == len(requests), "8: every command gets one reply"
@@ -148,9 +158,7 @@ class Watched(TestBench):
         elif message.topic == "rig/samples":
             batch = json.loads(message.payload)
             for sample in batch if isinstance(batch, list) else [batch]:
-                stored = self.query(
-                    "SELECT 1 FROM samples WHERE run_id = ? AND seq = ?", sample["run_id"], sample["seq"]
-                )
+                stored = [seq for _, seq, _ in self.samples(sample["run_id"]) if seq == sample["seq"]]
                 assert len(stored) <= 1, "6: a repeated seq is one sample"
                 assert (
                     stored or self.heard.get(sample["run_id"], set()) & set(FINAL) or self.has_expired(sample["run_id"])
@@ -254,7 +262,8 @@ class Session(RuleBasedStateMachine):
 
     @rule(fault=st.sampled_from(list(vars(Faults()))), chance=st.sampled_from([0, 0.3, 1]))
     def fault(self, fault, chance):
-        self.bench.rig.faults = replace(Faults(), **{fault: chance})
+        processes = self.bench.rig.processes
+        processes["default"] = replace(processes["default"], faults=Faults(**{fault: chance}))
 
     @rule(name=st.sampled_from(["pause", "abort", "skip"]), seconds=st.sampled_from([2, 7]))
     def command_while_the_rig_is_cut_off(self, name, seconds):
@@ -329,7 +338,7 @@ class Session(RuleBasedStateMachine):
         for result in bench.all("result"):
             assert first.setdefault(result.run_id, result.payload()) == result.payload(), "5: a repeat is the same"
         for result in bench.all("result")[-1:]:
-            [(count,)] = bench.query("SELECT count(*) FROM samples WHERE run_id = ?", result.run_id)
+            count = len(bench.samples(result.run_id))
             assert result.samples == count or not result.counted, "6: nothing is added after the result"
         if not (bench._jobs or bench.loop.state.store_failure):
             finished = {run_id for run_id, states in bench.heard.items() if "finished" in states}

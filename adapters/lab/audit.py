@@ -1,0 +1,112 @@
+"""What happened at a rig, in order, as one list of entries."""
+
+import heapq
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...engine.errors import InputError
+from ..contract.published import rfc3339
+from ..contract.records import CommandRecord, EventRecord
+from ..contract.transitions import FINAL
+from ..files import replacing
+from ..parsing.payloads import parse_json
+from ..store.database import Store
+from ..tables.write import write_table
+
+Entry = dict[str, Any]
+
+_COLUMNS = ("time", "day", "kind", "by", "reason", "text")
+_ENVELOPE = ("id", "expires_at", "by", "reason")
+
+
+def audit(store: Store, day: str | None = None, run_id: str | None = None) -> list[Entry]:
+    """A day's entries include all that was done to its runs later."""
+    if day is not None and store.day(day) is None:
+        latest = ", ".join(known.name for known in store.days()[-10:]) or "none"
+        raise InputError(f"There is no day {day!r}. The latest days are: {latest}.")
+    # Each table keeps its own order, whatever the clock did. A command comes before what it caused.
+    entries = list(heapq.merge(map(_command, store.commands()), _events(store), key=lambda entry: entry["time"]))
+    if day is not None:
+        runs = {run.run_id for run in store.runs(day)}
+        entries = [entry for entry in entries if entry["day"] == day or runs.intersection(_runs_in(entry))]
+    if run_id is not None:
+        entries = [entry for entry in entries if run_id in _runs_in(entry)]
+        if not entries and store.run(run_id) is None:
+            raise InputError(f"There is no run {run_id!r}{f' on the day {day}' * bool(day)}.")
+    simulated = {known.name for known in store.days() if known.simulated}
+    return [entry | {"time": rfc3339(entry["time"]), "simulated": entry["day"] in simulated} for entry in entries]
+
+
+def write(path: Path, entries: list[Entry]) -> None:
+    if path.suffix.lower() == ".json":
+        with replacing(path) as scratch:
+            scratch.write_text(json.dumps({"entries": entries}, indent=2), encoding="utf-8")
+        return
+    rows = ([*(entry[name] for name in _COLUMNS), int(entry["simulated"])] for entry in entries)
+    write_table(path, [*_COLUMNS, "simulated"], rows)
+
+
+def line(entry: Entry) -> str:
+    day = f"{entry['day'] or '-'}{' (simulated)' * entry['simulated']}"
+    who = "".join(f" [{key}: {entry[key]}]" for key in ("by", "reason") if entry[key])
+    return f"{entry['time']}  {day}  {entry['kind']}  {entry['text']}{who}"
+
+
+def _command(record: CommandRecord) -> Entry:
+    reply, given = json.loads(record.reply), None
+    with suppress(InputError):
+        given = parse_json(record.payload.encode())
+    fields = {k: v for k, v in given.items() if k not in _ENVELOPE} if isinstance(given, dict) else {}
+    said = _pairs(fields) if isinstance(given, dict) else record.payload
+    answer = (
+        f"ok{', run ' + reply['run_id'] if 'run_id' in reply else ''}." if reply["ok"] else f"refused. {reply['error']}"
+    )
+    return _entry(record, "command", f"{record.command} {said}".rstrip() + f": {answer}") | {
+        "command": record.command,
+        "fields": fields,
+        "ok": reply["ok"],
+        "error": reply.get("error"),
+        "run_ids": [str(each) for each in (fields.get("run_id"), reply.get("run_id")) if each is not None],
+    }
+
+
+def _events(store: Store) -> Iterator[Entry]:
+    ended: set[str] = set()
+    for event in store.events():
+        if event.kind == "alarm":
+            yield _entry(event, "alarm", event.text) | {"code": event.subject}
+        elif event.kind != "status":
+            yield _entry(event, event.kind, event.text) | (event.details or {})
+        elif event.subject not in ended and (status := json.loads(event.text))["state"] in FINAL:
+            ended.add(event.subject)
+            yield _entry(event, "run", _ending(store, status)) | {"run_id": event.subject}
+
+
+def _ending(store: Store, status: Mapping[str, Any]) -> str:
+    """As it was published then, whatever was amended since."""
+    text = f"Run {status['run_id']} is {status['state']}"
+    if (payload := store.result(status["run_id"])) is None:
+        return f"{text}: {status['reason']}." if status.get("reason") else f"{text}."
+    result = json.loads(payload)
+    outcome = _pairs(result["responses"]) if result["counted"] else f"it does not count. {result['reason']}"
+    return f"{text}{' at ' * bool(result['settings'])}{_pairs(result['settings'])}: {outcome}"
+
+
+def _entry(record: CommandRecord | EventRecord, kind: str, text: str) -> Entry:
+    return dict(zip(_COLUMNS, (record.time, record.day, kind, record.by, record.reason, text), strict=True))
+
+
+def _pairs(fields: Mapping[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False).strip('"')
+
+    return " ".join(_pairs(v) if isinstance(v, dict) else f"{name}={shown(v)}" for name, v in fields.items())
+
+
+def _runs_in(entry: Entry) -> list[str]:
+    """An alarm names its run only in its words."""
+    words = [word.rstrip(".,:") for word in entry["text"].split()] if entry["kind"] == "alarm" else []
+    return [*entry.get("run_ids", ()), *filter(None, [entry.get("run_id")]), *words]

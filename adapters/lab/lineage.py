@@ -1,0 +1,139 @@
+"""A process's initial days: those in the store, and what the file in the config adds to them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from ...engine.model.responses import Observation
+from ..contract.records import EventRecord, InitialRecord, RunRecord, in_force
+from ..store.database import Store
+from .initial import NoInitialError
+from .lab import Lab
+
+_RUNS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """`news` is what the file means, if the store does not know it as it is. `new` is then the record to store."""
+
+    initials: list[InitialRecord]
+    new: InitialRecord | None = None
+    news: str | None = None
+    is_first: bool = False
+
+    def store(self, store: Store, time: float) -> None:
+        if self.new is not None:
+            store.write(self.new)
+        if self.new is not None and self.news is not None:
+            details = {"process": self.new.process, "number": self.new.number}
+            store.write(EventRecord(time, None, "initial_day", self.new.process, self.news, details))
+
+    @property
+    def announcement(self) -> str | None:
+        return None if self.is_first else self.news
+
+
+def lineage_of(lab: Lab, store: Store | None) -> Lineage:
+    known = store.initials(lab.process) if store else []
+    whose = f" of the process {lab.process}" * (len(lab.processes) > 1)
+    try:
+        runs, name = lab.initial_file, lab.config.data.initial.name if lab.config.data.initial else ""
+    except NoInitialError:
+        if (kept := in_force(known)) and kept.runs:
+            return Lineage(known, news=f"The config names no measured runs, so {kept.title}{whose} stays in force.")
+        return Lineage(known)
+    by_recency = sorted(known, key=lambda initial: (initial.runs is not None, initial.rank), reverse=True)
+    twin = next((i for i in by_recency if not i.simulated and _is_copy(runs, i.runs or runs_of(lab, store, i))), None)
+    rank = 1 + max((initial.rank for initial in known), default=0)
+    if twin is None:
+        new = InitialRecord(lab.process, number_for_a_file(lab, store), rank, name, runs)
+        news = f"{name} is initial day {new.number}{whose}, with {len(runs)} runs."
+        if known:
+            news = f"{name} is a new initial day{whose}, number {new.number}. No older day enters its fits."
+        return Lineage([*known, new], new, news, is_first=not known)
+    is_same_file = twin.runs is not None and twin is by_recency[0]
+    new = replace(twin, name=name, runs=runs, rank=twin.rank if is_same_file else rank)
+    news = None if is_same_file else f"{name} is {twin.title}{whose} again, and the days measured against it are back."
+    if differences := _differences(runs, twin.runs or runs_of(lab, store, twin)):
+        corrected = f"{name} is a corrected copy of initial day {twin.number}{whose}: {differences}."
+        news = f"{corrected} The days measured against it stay, and are fitted with the new values."
+    return Lineage([new if initial is twin else initial for initial in known], new if new != twin else None, news)
+
+
+def number_for_a_file(lab: Lab, store: Store | None) -> int:
+    """Days that came before any initial day was stored, as under the first release, belong to the first file."""
+    if store is None:
+        return 1
+    claimed = {initial.number for initial in store.initials(lab.process)}
+    waiting = (day.initial for day in store.days() if day.process == lab.process and not day.is_initial)
+    return (None if claimed else next(waiting, None)) or store.next_initial(lab.process)
+
+
+def runs_of(lab: Lab, store: Store | None, initial: InitialRecord) -> list[Observation]:
+    names = list(lab.config.responses)
+    if initial.runs is None:
+        return as_initial(lab, store.runs(initial.name) if store else ())
+    return [replace(run, responses={n: v for n, v in run.responses.items() if n in names}) for run in initial.runs]
+
+
+def as_initial(lab: Lab, runs: Iterable[RunRecord]) -> list[Observation]:
+    return [replace(run.observation(list(lab.config.responses)), day=None) for run in runs if run.is_fitted]
+
+
+def against(lab: Lab, store: Store | None, initial: InitialRecord | None) -> Lab:
+    """Without an initial day, the lab says how to get one as soon as it is needed."""
+    return lab if initial is None else lab.against(initial, runs_of(lab, store, initial))
+
+
+def _is_copy(runs: Sequence[Observation], known: Sequence[Observation]) -> bool:
+    """Most runs are unchanged, in the responses that both have. If all were renamed, that is in their values."""
+    shared = _responses(runs) & _responses(known)
+    ours, theirs = (Counter(_fingerprint(run, shared) for run in each) for each in (runs, known))
+    return 2 * (ours & theirs).total() > min(len(runs), len(known))
+
+
+def _differences(runs: Sequence[Observation], known: Sequence[Observation]) -> str:
+    names = _responses(runs) & _responses(known)
+    gone, new = _lacking(known, runs, names), _lacking(runs, known, names)
+    earlier = {run.run: run for run in gone}
+    lines: list[str] = []
+    for run in new:
+        if (old := earlier.pop(run.run, None)) is None:
+            lines.append(f"run {run.run} is new")
+            continue
+        before, after = ({**each.settings, **each.responses} for each in (old, run))
+        changed = [
+            name for name in [*run.settings, *sorted(names)] if _text(before.get(name)) != _text(after.get(name))
+        ]
+        values = ", ".join(f"{name} {_text(after.get(name))} for {_text(before.get(name))}" for name in changed)
+        lines.append(f"run {run.run} has {values or 'another block'}")
+    lines += [f"run {name} is gone" for name in earlier]
+    more = f"; and {len(lines) - _RUNS_NAMED} more" * (len(lines) > _RUNS_NAMED)
+    return "; ".join(lines[:_RUNS_NAMED]) + more
+
+
+def _lacking(runs: Sequence[Observation], others: Sequence[Observation], names: set[str]) -> list[Observation]:
+    """The runs that have no equal of their own among the others."""
+    free = Counter((_fingerprint(run, names), run.group) for run in others)
+    lacking: list[Observation] = []
+    for run in runs:
+        free[mark := (_fingerprint(run, names), run.group)] -= 1
+        if free[mark] < 0:
+            lacking.append(run)
+    return lacking
+
+
+def _responses(runs: Sequence[Observation]) -> set[str]:
+    return {name for run in runs for name in run.responses}
+
+
+def _fingerprint(run: Observation, responses: set[str]) -> tuple[str, ...]:
+    settings = (f"{name} {_text(value)}" for name, value in sorted(run.settings.items()))
+    values = [run.responses.get(name) for name in sorted(responses)] or sorted(run.responses.values())
+    return *settings, *map(_text, values)
+
+
+def _text(value: float | None) -> str:
+    """To the digits that survive a spreadsheet."""
+    return "no value" if value is None else f"{value:.8g}"

@@ -1,0 +1,80 @@
+"""The commands that change the record, and ask nothing of the rig."""
+
+from dataclasses import replace
+
+from ...adapters.contract import messages as m
+from ...adapters.contract.amendments import amend
+from ...adapters.contract.records import NoteRecord, RunRecord
+from ...adapters.contract.transitions import RunStatus
+from ...engine.errors import InputError
+from . import days
+from .moves import Step
+from .state import Flight, Forecast
+
+
+def record_run(step: Step, command: m.RecordRun) -> str:
+    days.require_open(step)
+    setup = step.setup
+    settings = setup.factor_fields.require(command.settings, "factor")
+    setup.region.factors.require_complete(settings)
+    setup.region.factors.require_within_limits(settings)
+    responses = setup.response_fields.require(command.responses, "response")
+    run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
+    run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
+    if problem := setup.gate.objection(run.values):
+        raise InputError(problem)
+    if not run.values:
+        raise InputError("A run needs a value of at least one response.")
+    step.put(Flight(run, intake="closed"))
+    step.replan()
+    return run.run_id
+
+
+def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
+    run, excluded = measured_run(step, command.run_id), isinstance(command, m.ExcludeRun)
+    if not excluded and (problem := step.setup_of(run).gate.objection(run.settings | run.values, is_new=False)):
+        raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}")
+    step.emit(replace(run, excluded=excluded, reason=command.reason))
+    _refit(step, run, has_changed=run.excluded != excluded)
+
+
+def amend_run(step: Step, command: m.AmendRun) -> None:
+    run = _stored_run(step, command.run_id)
+    if run.status == RunStatus.FINISHED and step.state.flight(run.run_id):
+        raise InputError(f"Run {run.run_id} is still being measured. Amend it when its result has come.")
+    if (setup := step.setups.get(run.process)) is None:
+        raise InputError(f"Run {run.run_id} is of the process {run.process}, which the config no longer has.")
+    settings = setup.factor_fields.require(command.settings, "factor")
+    values = {**settings, **setup.response_fields.require(command.responses, "response")}
+    if amended := amend(run, values, setup.gate, step.now.wall, command.by, command.reason):
+        step.emit(*amended)
+        step.log(amended[1].text)
+        _refit(step, run, has_changed=not run.excluded)
+
+
+def note(step: Step, command: m.Note) -> None:
+    step.emit(NoteRecord(step.now.wall, step.day_name, command.text, command.maintenance))
+    step.reassess()
+
+
+def measured_run(step: Step, run_id: str) -> RunRecord:
+    run = _stored_run(step, run_id)
+    if run.status != RunStatus.FINISHED or not run.values or step.state.flight(run_id):
+        raise InputError(f"Run {run_id} has no measured result, so it is in no fit.")
+    return run
+
+
+def _stored_run(step: Step, run_id: str) -> RunRecord:
+    if (run := step.history.run(run_id)) is None:
+        raise InputError(
+            f"There is no run {run_id}. `spraydoe ctl CONFIG status` lists today's runs, and `export` all."
+        )
+    return run
+
+
+def _refit(step: Step, run: RunRecord, has_changed: bool) -> None:
+    """Another process's run changes nothing in today's plan."""
+    if has_changed and step.state.day is not None and step.state.day.process == run.process:
+        step.replan()
+    else:
+        step.reassess()

@@ -1,0 +1,63 @@
+"""Which initial day a day is measured against, and when one that the daemon has made comes into force."""
+
+from dataclasses import replace
+
+from ...adapters.contract.records import EventRecord, InitialRecord, RunRecord, how_to_begin, in_force
+from ...engine.design.initial import InitialDesign
+from ...engine.errors import InputError
+from .moves import Step
+from .state import Day
+
+
+def placed(step: Step, day: Day, runs: int | None) -> Day:
+    """A day that is about to open, with its initial day and its budget."""
+    if day.is_initial:
+        design = InitialDesign(step.setups[day.process].region)
+        design.require_budget(runs := runs or design.usual_runs)
+        return replace(day, runs=runs, initial=step.history.next_initial(day.process), stop_early=False)
+    known = step.history.initials(day.process)
+    if (initial := in_force(known, for_practice=step.state.rig_is_simulated)) is None:
+        practice = " A simulated one serves only the simulator." * any(each.simulated for each in known)
+        raise InputError(how_to_begin(day.process, len(step.setups) > 1) + practice)
+    return replace(day, runs=runs or day.runs, initial=initial.number, simulated=initial.simulated)
+
+
+def decide(step: Step) -> None:
+    """The open initial day is done, or closes."""
+    day, setup = step.state.day, step.setup
+    assert day is not None
+    changed = [run for run in step.effects if isinstance(run, RunRecord) and run.day == day.name]
+    runs = {run.run_id: run for run in (*step.history.runs(day.name), *changed)}.values()
+    seen = [run.observation(list(setup.awaited)) for run in runs if run.is_fitted]
+    known = step.history.initials(day.process)
+    own = next((each for each in known if each.number == day.initial and each.rank), None)
+    if objection := InitialDesign(setup.region).objection(seen, setup.awaited):
+        text = f"The initial day {day.name} can carry no model, and replaces nothing. {objection}"
+        step.emit(*([replace(own, rank=0)] if own else []))
+        step.alarm("initial_day", text, f"{day.name} {day.is_ending}")
+    elif own is None:
+        new = InitialRecord(day.process, day.initial, 1 + max((each.rank for each in known), default=0), day.name)
+        whose = f" of the process {day.process}" * (len(step.setups) > 1)
+        text = f"The day {day.name} is initial day {day.initial}{whose}, with {len(seen)} runs. "
+        text += "It is simulated, so no real day uses it." if day.simulated else "No older day enters its fits."
+        details = {"process": day.process, "number": day.initial}
+        step.emit(new, EventRecord(step.now.wall, day.name, "initial_day", day.process, text, details))
+        step.log(text)
+
+
+def follow_the_file(step: Step) -> None:
+    """A new file may have come while a day was open. Only a day with no run yet moves to it."""
+    day = step.state.day
+    if day is None or day.is_initial:
+        return
+    initial = in_force(step.history.initials(day.process))
+    if initial is None or initial.number == day.initial:
+        return
+    if step.history.runs(day.name):
+        text = f"The open day {day.name} stays with initial day {day.initial}. The next day has {initial.title}."
+        step.alarm("initial_day", text, text)
+        return
+    moved = replace(day, initial=initial.number, simulated=False)
+    step.update(day=moved)
+    step.emit(moved.record())
+    step.replan()
