@@ -80,7 +80,8 @@ def record_config(lab: Lab, store: Store, time: float) -> None:
         store.write(EventRecord(time, None, "config", "", text, {"keys": now}))
         before = now
     for key in now | before:
-        if (old := before.get(key)) != (new := now.get(key)):
+        is_table = any(other.startswith(f"{key}.") for other in now | before)  # one that was or is empty
+        if (old := before.get(key)) != (new := now.get(key)) and not is_table:
             was, value = ("not set" if each is None else json.dumps(each, ensure_ascii=False) for each in (old, new))
             text = f"{key} was {was}, and is now {value}."
             store.write(EventRecord(time, None, "config", key, text, {"key": key, "old": old, "new": new}))

@@ -19,7 +19,7 @@ from .initial import in_day_order
 from .lab import Lab
 from .lineage import against
 from .matching import KnownRuns
-from .models import settled
+from .models import Settled, settled
 from .opening import consult
 
 log = logging.getLogger(__name__)
@@ -77,10 +77,11 @@ def subject_of(
         initials = consult(lab, store)
         force = in_force(initials, for_practice=fallback != "open" and not files)
         lab = against(lab, store, force)
+        whole = _with_models(lab, store, models) if files else None  # what a file may hold rests on the links
         blank = DayRecord(TODAY, 0.0, process=lab.process, initial=force.number if force else 0)
         blank = replace(blank, simulated=force is not None and force.simulated)
 
-        known = KnownRuns(lab, store if files else None)
+        known = KnownRuns(whole.lab, store) if whole else KnownRuns(lab, None)
         unnamed = {name for path in files for name in known.read(path, TODAY)}
         days |= known.days(store, blank)
         added = {run_id: run.observation for run_id, run in known.changed.items() if not run.excluded}
@@ -94,13 +95,17 @@ def subject_of(
         origin = initial_of(record, initials)
         if origin and force and origin.rank < force.rank and not record.is_initial:
             log.warning("The day %s was measured against %s. In force now is %s.", day, origin.title, force.title)
-        lab = against(lab.processes[lab.process], store, origin)
-        if not models:
-            lab = lab.with_models(replace(response, link="identity", terms=()) for response in lab.responses)
-        whole = settled(lab, store)
+        if whole is None or origin != force:
+            whole = _with_models(against(lab.processes[lab.process], store, origin), store, models)
         for reason in whole.lab.left_out.values():
             log.warning("%s", reason)
         return Subject(whole.lab, record, campaign_on(whole.lab, store, record, days, added), whole.selections)
+
+
+def _with_models(lab: Lab, store: Store | None, models: bool) -> Settled:
+    if not models:
+        lab = lab.with_models(replace(response, link="identity", terms=()) for response in lab.responses)
+    return settled(lab, store)
 
 
 def process_of(

@@ -43,6 +43,8 @@ def decide(step: Step) -> None:
         details = {"process": day.process, "number": day.initial}
         step.emit(new, EventRecord(step.now.wall, day.name, "initial_day", day.process, text, details))
         step.log(text)
+        lacking = tuple(name for name in step.state.findings.needs_initial if name != day.process or day.simulated)
+        step.update(findings=step.state.findings.model_copy(update={"needs_initial": lacking}))
 
 
 def follow_the_file(step: Step) -> None:

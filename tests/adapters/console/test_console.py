@@ -135,7 +135,7 @@ def test_a_whole_day_with_a_refused_override_an_abort_and_a_restart(tmp_path, mo
     page.on("request", lambda request: requested.append(request.url))
     page.goto((tmp_path / "report.html").as_uri())
     text = page.locator("body").inner_text()
-    assert (text.count(MARKUP), "approved by an operator" in text, "aborted" in text) == (2, True, True)
+    assert (text.count(MARKUP), "approved by console" in text, "aborted" in text) == (2, True, True)
     assert page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth > 0)") == [True] * 4
     assert [url for url in requested if not url.startswith("data:")] == [page.url]
     look(page, "report")

@@ -177,14 +177,15 @@ def test_a_store_on_a_windows_share_is_read(tmp_path, monkeypatch):
         assert len(share.runs()) == 3
 
 
-def test_a_selected_model_is_remembered_when_the_data_change(make_bench, tmp_path):
+def test_a_selected_model_is_remembered_when_the_data_are_corrected(make_bench, tmp_path):
     config = {"only": ["temperature"], "responses": {"temperature": {"link": None, "terms": None}}}
     make_bench(**config).close()
     lab = Lab(paper_config(tmp_path, **config))
-    write_csv(
-        tmp_path / "initial_day.csv", [run | {"temperature": run["temperature"] + 50 * run["FDV"]} for run in INITIAL]
-    )
+    mended = [run | {"temperature": run["temperature"] + 150 * run["FDV"] * (abs(run["FDV"]) > 1)} for run in INITIAL]
+    write_csv(tmp_path / "initial_day.csv", mended)
     assert gather(lab, [], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
+    lab.store_path.unlink()
+    assert "FDV" in gather(lab, [], None, "open").fits["temperature"].term_names
 
 
 def test_only_the_newest_backups_are_kept_and_one_restores_without_reusing_a_run_id(make_bench, tmp_path, cleanup):

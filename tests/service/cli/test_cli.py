@@ -126,7 +126,7 @@ def test_an_export_read_back_gives_the_same_fits_and_keeps_text_as_text(make_ben
             dict(zip(["=day", "2026-01-05"], expected, strict=True))
         )
     if name.endswith("csv"):
-        assert list(csv.reader((tmp_path / name).read_text().splitlines()))[-1][-1] == "'=HYPERLINK(1)"
+        assert list(csv.DictReader((tmp_path / name).read_text().splitlines()))[-1]["note"] == "'=HYPERLINK(1)"
     else:
         cells = [cell for row in openpyxl.load_workbook(tmp_path / name).active for cell in row]
         assert {cell.data_type for cell in cells if str(cell.value).startswith("=")} == {"s"}

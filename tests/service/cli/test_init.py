@@ -11,6 +11,7 @@ from spraydoe.adapters.lab.guessing import guess_columns
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.engine import InputError
 from spraydoe.service.cli import fit, init, study
+from spraydoe.service.cli.scope import Scope
 from support.labs import write_csv
 from support.oracle import CASES, glm
 
@@ -22,7 +23,16 @@ def started(folder, name):
 
 def studied(folder, capsys, *strategies, as_json=True, truth="shifted"):
     capsys.readouterr()
-    study.run(folder / "spraydoe.toml", 2, list(strategies), [truth], folder / "study.png", 1, 0, as_json)
+    study.run(
+        Scope(folder / "spraydoe.toml", [], None, None),
+        2,
+        list(strategies),
+        [truth],
+        folder / "study.png",
+        1,
+        0,
+        as_json,
+    )
     return capsys.readouterr().out
 
 
@@ -70,12 +80,12 @@ def test_init_selects_and_sets_the_radius_on_all_blocks(tmp_path, capsys):
     assert config["design"]["max_radius"] == 2
     assert {"K^2", "FDV^2"} <= set(config["responses"]["flame_intensity"]["terms"])
     capsys.readouterr()
-    fit.run(tmp_path / "new/spraydoe.toml", [], False, True, None, as_json=True)
+    fit.run(Scope(tmp_path / "new/spraydoe.toml", [], None, None), False, True, as_json=True)
     assert list(json.loads(capsys.readouterr().out)["responses"]["flame_intensity"]["day_effects"]) == ["block 2"]
 
 
 def test_a_rounding_residue_is_fitted(capsys):
-    fit.run(CASES / "files/residue.toml", [], False, True, None, as_json=True)
+    fit.run(Scope(CASES / "files/residue.toml", [], None, None), False, True, as_json=True)
     coefficients = json.loads(capsys.readouterr().out)["responses"]["porosity"]["coefficients"]
     assert coefficients == pytest.approx({"intercept": 0.001769, "K": -0.428389}, abs=1e-6)
 

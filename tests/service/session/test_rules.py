@@ -205,7 +205,7 @@ class Session(RuleBasedStateMachine):
         has_stray_field=rarely,
     )
     def command(self, name, is_late, identifier, has_stray_field):
-        self.send(name, is_late, identifier, **{"reason": "smoke"} if has_stray_field else {})
+        self.send(name, is_late, identifier, **{"why": "smoke"} if has_stray_field else {})
 
     @rule(then=st.lists(st.sampled_from(["confirm", "resume", "skip"]), max_size=3))
     def finish_the_day(self, then):
@@ -255,6 +255,11 @@ class Session(RuleBasedStateMachine):
     def revisit(self, name, index):
         if results := self.bench.all("result"):
             self.send(name, run_id=results[index % len(results)].run_id)
+
+    @rule(index=st.integers(0, 9), value=st.sampled_from([1470, 1530, None, 3.4e38]))
+    def amend(self, index, value):
+        if results := self.bench.all("result"):
+            self.send("amend_run", run_id=results[index % len(results)].run_id, responses={"temperature": value})
 
     @rule(seconds=st.sampled_from([0.5, 1, 2, 7]))
     def wait(self, seconds):
@@ -350,6 +355,8 @@ class Session(RuleBasedStateMachine):
             "SELECT day, settings, responses, source FROM runs WHERE status = 'finished' AND NOT excluded"
         )
         later = [json.loads(s) | json.loads(r) | {"day": day, "source": source} for day, s, r, source in stored]
+        practice = {name for (name,) in self.bench.query("SELECT name FROM days WHERE simulated")}
+        later = [run for run in later if state.day in practice or run["day"] not in practice]
         today = [run for run in later if run["day"] == state.day and run["temperature"]]
         assert state.runs_done == sum(run["source"] != "correction" for run in today), "5: each run counts once"
         assert all(abs(run["K"]) < 3 and (run["temperature"] or 0) < 1e4 for run in later), "7: no absurd value counts"

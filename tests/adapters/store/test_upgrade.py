@@ -1,0 +1,82 @@
+"""A store that the first release really wrote, with its write-ahead log as `kill -9` left it."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+from spraydoe.adapters.lab.lab import Lab
+from spraydoe.service.cli import files
+from support.bench import TestBench, samples_around
+from support.labs import gather, paper_config
+from support.processes import run_json
+
+# It dies as SQLite is about to carry out the nth statement.
+DYING = """
+import os, sqlite3, sys
+from pathlib import Path
+from spraydoe.adapters.store.database import Store
+
+def connect(*arguments, connect=sqlite3.connect, **options):
+    db = connect(*arguments, **options)
+    db.execute("PRAGMA cache_size = 1")  # so that half a transaction is on the disk
+    db.set_trace_callback(lambda statement: statement.strip().startswith(sys.argv[2]) and os._exit(9))
+    return db
+
+sqlite3.connect = connect
+Store.for_writing(Path(sys.argv[1]))
+"""
+
+
+@pytest.fixture
+def config(tmp_path):
+    with ZipFile(Path(__file__).with_name("stores") / "killed-version-1.zip") as archive:
+        archive.extractall(tmp_path)
+    return paper_config(tmp_path, only=["temperature", "velocity"])
+
+
+def assert_exports_as_before(config):
+    for name in ("runs.csv", "samples.csv"):
+        files.export(config, config.with_name(name), name == "samples.csv", None, False)
+        old, new = (config.with_name(each).read_text(encoding="utf-8").splitlines() for each in (f"old-{name}", name))
+        old, new = list(csv.reader(old)), list(csv.reader(new))
+        assert [row[: len(old[0])] for row in new] == old
+
+
+def test_it_is_read_whole_and_left_as_it_is(config, tmp_path):
+    before = [(tmp_path / name).read_bytes() for name in ("paper.sqlite", "paper.sqlite-wal")]
+    assert_exports_as_before(config)
+    fits = run_json("fit", config)["responses"]
+    for name, old in json.loads((tmp_path / "old-fit.json").read_text())["responses"].items():
+        assert fits[name]["coefficients"] == pytest.approx(old["coefficients"])
+        assert list(fits[name]["day_effects"]) == list(old["day_effects"]) == ["2026-01-02", "first"]
+    assert run_json("correct", config)["concluded"] is None
+    commands = [entry for entry in run_json("audit", config)["entries"] if entry["kind"] == "command"]
+    assert [entry["reason"] for entry in commands] == [None, "nozzle", None, None, None]
+    assert [(tmp_path / name).read_bytes() for name in ("paper.sqlite", "paper.sqlite-wal")] == before
+
+
+def test_the_daemon_migrates_it_and_finishes_the_run(config, cleanup):
+    bench = TestBench(config, wall=1.7e9)
+    cleanup.callback(bench.close)
+    assert (bench.state.day, bench.state.phase, bench.alarm_codes()) == ("second", "spraying", [])
+    assert_exports_as_before(config)
+    bench.from_rig("samples", samples_around({"temperature": 1500, "velocity": 700}, 2))
+    bench.status("finished", bench.state.run.run_id)
+    assert (bench.last("result").samples, bench.last("result").counted) == (14, True)
+    assert gather(Lab(config), [], None, "latest").fits["temperature"].days == ["2026-01-02", "first", "second"]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    ["VACUUM INTO", "DROP TABLE old_commands", "INSERT INTO packed", "COMMIT", "VACUUM;", "PRAGMA wal_check"],
+)
+def test_a_kill_during_the_migration_loses_nothing(config, tmp_path, statement):
+    assert subprocess.run([sys.executable, "-c", DYING, tmp_path / "paper.sqlite", statement]).returncode == 9
+    assert_exports_as_before(config)
+    TestBench(config, wall=1.7e9).close()
+    assert_exports_as_before(config)
