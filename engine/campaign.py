@@ -75,6 +75,7 @@ class Campaign:
             if response.link is None or response.terms is None:
                 self.responses[name] = select(response, self.factors, Data.of(name, self.factors, initial)).winner
         self.fits = self._fitted(self._observations)
+        self._made = self.factors.coded(run.settings for run in self._observations)
 
     @property
     def observations(self) -> tuple[Observation, ...]:
@@ -104,6 +105,7 @@ class Campaign:
             raise InputError("A run needs a value of at least one response.")
         self.fits = self._fitted([*self._observations, run])
         self._observations.append(run)
+        self._made = np.vstack([self._made, self.factors.coded([run.settings])])
 
     def plan(
         self,
@@ -172,8 +174,7 @@ class Campaign:
 
     def extrapolates(self, settings: Settings) -> bool:
         """Whether the settings lie beyond the runs made so far."""
-        made = self.factors.coded(run.settings for run in self._observations)
-        return self.coverage.extrapolates(self.factors.coded([settings])[0], made)
+        return self.coverage.extrapolates(self.factors.coded([settings])[0], self._made)
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -194,10 +195,8 @@ class Campaign:
         return Problem(self.region, self.fits, self.policy, day=self.day, weights=weights, assumed=assumed, taken=taken)
 
     def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
-        return {
-            name: Fit(response, self.factors, Data.of(name, self.factors, observations))
-            for name, response in self.responses.items()
-        }
+        each = zip(self.responses.values(), Data.of_each(self.responses, self.factors, observations), strict=True)
+        return {response.name: Fit(response, self.factors, data) for response, data in each}
 
     def _checked(self, run: Observation) -> Observation:
         self.factors.require_complete(run.settings)

@@ -1,9 +1,10 @@
 """One response's model, fitted to the runs of all days, and the inference that follows from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
@@ -34,16 +35,32 @@ class Data:
 
     @classmethod
     def of(cls, response: str, factors: Factors, observations: Sequence[Observation]) -> "Data":
-        measured = [run for run in observations if response in run.responses]
+        return next(cls.of_each([response], factors, observations))
+
+    @classmethod
+    def of_each(cls, responses: Iterable[str], factors: Factors, runs: Sequence[Observation]) -> Iterator["Data"]:
+        """Responses that were measured in the same runs share all but `y`, which counts with years of runs."""
+        layouts: dict[tuple[bool, ...], tuple[list[Observation], Data]] = {}
+        for response in responses:
+            has_it = tuple(response in run.responses for run in runs)
+            if has_it not in layouts:
+                layouts[has_it] = cls._laid_out(response, factors, list(compress(runs, has_it)))
+            measured, data = layouts[has_it]
+            yield replace(data, y=np.array([run.responses[response] for run in measured], float))
+
+    @classmethod
+    def _laid_out(
+        cls, response: str, factors: Factors, measured: list[Observation]
+    ) -> tuple[list[Observation], "Data"]:
         names = dict.fromkeys([None, *(run.group for run in measured)])
         position = {name: index for index, name in enumerate(names)}
         measured.sort(key=lambda run: position[run.group])
         if not measured or measured[0].group is not None:
             first = "The first block, which is the reference," if any(r.block for r in measured) else "The initial day"
             raise FitError(f"{first} has no value of {response}. Add it, or drop the response.")
-        return cls(
+        return measured, cls(
             factors.coded(run.settings for run in measured),
-            np.array([run.responses[response] for run in measured], float),
+            np.empty(0),
             np.array([position[run.group] for run in measured], np.intp),
             tuple(names),
             tuple(run.run for run in measured),

@@ -98,7 +98,7 @@ class Factors:
 
     def coded(self, runs: Iterable[Settings]) -> Array:
         """The runs as points (n, k) in coded units."""
-        physical = np.array([[run[name] for name in self.names] for run in runs], float)
+        physical = np.array([run[name] for run in runs for name in self.names], float)
         return (physical.reshape(-1, len(self)) - self.center) / self.scale
 
     def physical(self, points: Array) -> Array:
