@@ -48,7 +48,9 @@ def settled(lab: Lab, store: Store | None) -> Settled:
             elif may_lack:
                 Fit(response, lab.factors, Data.of(name, lab.factors, runs))
         except FitError as error:
-            left_out[name] = f"{name} is in no fit yet. {error}"
+            count = sum(name in run.responses for run in runs)
+            awaited = f"It is late, and the initial day has {count} of its {len(runs)} values."
+            left_out[name] = f"{name} is in no fit yet. {awaited if response.late and count < len(runs) else error}"
             if not may_lack or len(left_out) == len(responses):
                 with lab.blamed():
                     raise

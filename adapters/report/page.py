@@ -64,6 +64,7 @@ def write_report(subject: Subject, out: Path) -> None:
     page = environment.get_template("report.html").render(
         rig=lab.config.rig.id,
         campaign=campaign,
+        responses=lab.responses,
         runs=runs,
         findings=findings,
         notes=notes,

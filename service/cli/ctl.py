@@ -86,6 +86,8 @@ def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
         else:
             labs = lab.processes.values()
             is_response = any(key not in each.config.factors and each.response_fields.name_of(key) for each in labs)
+            if "responses" in known and not is_response and not any(each.factor_fields.name_of(key) for each in labs):
+                raise InputError(f"{key!r} is no field, factor or response. There are {', '.join(lab.all_columns)}.")
             fields.setdefault("responses" if is_response else "settings", {})[key] = value
     return fields
 

@@ -91,3 +91,13 @@ def test_ctl_signs_with_the_login_and_knows_every_process(daemon, mosquitto):
     login = getpass.getuser()
     assert [e["by"] for e in entries if e["kind"] == "command"] == [login, login, "lab", login]
     assert [e["new"] for e in entries if e["kind"] == "amendment"] == [{"porosity": 1.2}]
+
+
+def test_a_late_value_is_reported_before_it_can_be_fitted(tmp_path):
+    config = paper_config(tmp_path, only=["temperature"], responses={"porosity": {"late": True}})
+    run("import", config, write_csv(tmp_path / "day.csv", [DAY[0] | {"porosity": 1.234}]), "--day", "a")
+    said = run("report", config, "--out", tmp_path / "a.html").stderr
+    assert "porosity is in no fit yet. It is late, and the initial day has 0 of its 30 values." in said
+    assert "<td>1.234</td>" in (tmp_path / "a.html").read_text(encoding="utf-8")
+    said = run("ctl", config, "amend_run", "run_id=1", "porositi=1", code=2).stderr
+    assert "'porositi' is no field, factor or response" in said and "porosity" in said
