@@ -92,6 +92,17 @@ def test_another_recipe_withdraws_the_confirming_run_and_never_shows_the_old_adv
     assert bench.state.correction.settings["K"] < 0.5 and bench.state.paused
 
 
+def test_another_recipe_cancels_a_confirming_run_that_was_sent(make_bench):
+    bench = make_bench(recipes=THIN)
+    recorded_day(bench, "a", 1470, 1472)
+    bench.ok("confirm")
+    bench.ok("resume")
+    bench.ok("approve", run_id=(run_id := bench.state.run.run_id))
+    assert bench.last("setpoint").run_id == run_id
+    bench.ok("set", recipe="thin")
+    assert (bench.last("cancel").run_id, bench.last("cancel").reason) == (run_id, "the recipe has changed")
+
+
 def test_a_recipe_that_leaves_the_config_is_announced(make_bench, tmp_path):
     bench = make_bench(recipes=THIN, rig={"mode": "approve"})
     bench.ok("start_day", recipe="thin")
