@@ -8,8 +8,10 @@ INSTALL := -m pip install $(if $(COMPILE),--prefer-binary,--only-binary :all:)
 demo: .venv/.run  ## Play the paper's real second day over MQTT
 	$(BIN)/spraydoe demo
 
+# The tests start hundreds of processes, which must not each compile the source, and many wait on a broker.
 test: .venv/.dev  ## Run the tests
-	$(BIN)/pytest -n 2 --dist worksteal
+	@$(BIN)/python -m compileall -q engine simulators adapters service
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
@@ -17,7 +19,7 @@ lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache --no-logo
 
-bench: .venv/.dev .venv-pyoptex/.ready  ## Measure speed; needs Mosquitto, and 1.2 GB for pyoptex
+bench: .venv/.dev .venv-pyoptex/.ready .venv-first/.ready  ## Measure speed; needs Mosquitto, and 1.2 GB for pyoptex
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py
 
 soak: .venv/.dev  ## Run the property tests long, on fresh random cases
@@ -33,7 +35,7 @@ schemas: .venv/.run  ## Write deploy/schemas from the models
 	$(BIN)/python -m spraydoe.adapters.config.json_schemas deploy/schemas
 
 clean:
-	rm -rf .venv .venv-pyoptex build dist *.egg-info
+	rm -rf .venv .venv-* build dist *.egg-info
 
 # Debian's Python cannot put pip into an environment without python3-venv, but its own pip can.
 $(BIN)/pip:
@@ -57,4 +59,11 @@ $(BIN)/pip:
 .venv-pyoptex/.ready:
 	$(PYTHON) -m venv .venv-pyoptex
 	.venv-pyoptex/bin/python $(INSTALL) pyoptex==1.2.1
+	touch $@
+
+# The first release, from this repository's history, as the yardstick for the rate of an export.
+.venv-first/.ready:
+	$(PYTHON) -m venv .venv-first
+	git archive --prefix=source/ 0617bae7655585f0018fee2912cd24b244f2225f | tar -x -C .venv-first
+	.venv-first/bin/python $(INSTALL) .venv-first/source
 	touch $@
