@@ -20,7 +20,7 @@ from ..region.space import Space
 from .diagnosis import fault_advice
 from .recipe import Recipe
 from .verdicts import Verdict, shift_at, shift_gradient
-from .wording import decimals, with_unit
+from .wording import decimals, listed, with_unit
 
 _WALL = 1000.0
 _WALL_AT = 0.95  # of the tolerance
@@ -116,7 +116,7 @@ def correct(
         )
         advice.append(f"{reason}, so keep the recipe.")
     elif shifted:
-        advice.append(f"The settings move to make up for the shift of {' and '.join(shifted)}.")
+        advice.append(f"The settings move to make up for the shift of {listed(shifted)}.")
     elif is_clear:
         advice.append(
             "No response counts as shifted on its own, but taken together today's shifts are more than "

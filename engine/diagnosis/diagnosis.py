@@ -8,6 +8,7 @@ from .history import DayShift, Marks, Trend, find_trend, history
 from .outliers import Misfit, Outlier, screen
 from .recipe import Recipe
 from .verdicts import Verdict, judge
+from .wording import listed
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def fault_advice(verdicts: Mapping[str, Verdict]) -> str | None:
     if not names:
         return None
     return (
-        f"The shift of {' and '.join(names)} is so large that it may be a fault. "
+        f"The shift of {listed(names)} is so large that it may be a fault. "
         "Check the rig and the sensor before you correct for it."
     )
 

@@ -1,6 +1,7 @@
-"""Figures in sentences, to the places that they deserve."""
+"""Figures and names in sentences."""
 
 import math
+from collections.abc import Sequence
 
 
 def decimals(uncertainty: float) -> int:
@@ -10,3 +11,7 @@ def decimals(uncertainty: float) -> int:
 
 def with_unit(value: float, places: int, unit: str) -> str:
     return f"{round(value, places) + 0.0:.{places}f} {unit}".rstrip()
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
