@@ -25,6 +25,16 @@ def sprayed(settings: dict[str, float]) -> dict[str, float]:
     }
 
 
+def anywhere() -> dict[str, float]:
+    return dict(zip(FACTORS, rng.uniform(-1.5, 1.5, 4).round(2).tolist(), strict=True))
+
+
+def earlier_runs(days: int) -> list[dict]:
+    """Made-up rows for `import`, four a day."""
+    points = [anywhere() for _ in range(4 * days)]
+    return [point | sprayed(point) | {"day": f"day {i // 4}"} for i, point in enumerate(points)]
+
+
 def one_day(peer: Peer) -> list[float]:
     mark, seconds = peer.mark(), []
     peer.command("start_day")
@@ -50,11 +60,7 @@ def main() -> None:
             design, rig = {"day_effect_spread": [0.8, 0.9, 1, 1.1, 1.2]}, f"after-{stored}"
             config = paper_config(folder / rig, rig={"id": rig}, mqtt=broker.settings, design=design)
             if stored:
-                points = [
-                    dict(zip(FACTORS, rng.uniform(-1.5, 1.5, 4).round(2), strict=True)) for _ in range(4 * stored)
-                ]
-                runs = [point | sprayed(point) | {"day": f"day {i // 4}"} for i, point in enumerate(points)]
-                run("import", config, write_csv(folder / "earlier.csv", runs))
+                run("import", config, write_csv(folder / "earlier.csv", earlier_runs(stored)))
             stack.enter_context(Process(*SPRAYDOE, "serve", config))
             peers[stored] = stack.enter_context(Peer(broker.port, rig))
             peers[stored].wait("online", online=True)

@@ -1,5 +1,6 @@
 """Three years of made-up days against one day: the store's size, start-up, the next setpoint, report and export."""
 
+import json
 import logging
 import sqlite3
 import subprocess
@@ -13,13 +14,13 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from latency import one_day, sprayed
+from latency import anywhere, earlier_runs, one_day, sprayed
 
 from spraydoe.adapters.contract.records import PlanRecord, ResultRecord, SampleRecords
 from spraydoe.adapters.store.database import Store
 from support.bench import TestBench
 from support.labs import paper_config, write_csv
-from support.oracle import FACTORS, RESPONSES
+from support.oracle import RESPONSES
 from support.peer import Peer
 from support.processes import ROOT, SPRAYDOE, Mosquitto, Process
 
@@ -58,7 +59,7 @@ def fill(config: Path, days: int) -> None:
             for record in (*trail, *plans):
                 store.write(replace(record, day=name, time=began))
             for run in runs:
-                at = dict(zip(FACTORS, rng.uniform(-1.5, 1.5, 4).round(2).tolist(), strict=True))
+                at = anywhere()
                 run_id, values = f"{run.run_id}-{name}", sprayed(at)
                 store.write(
                     replace(run, run_id=run_id, day=name, time=began, commanded=at, settings=at, responses=values)
@@ -75,12 +76,11 @@ def fill(config: Path, days: int) -> None:
 
 
 def fill_first_release(config: Path, days: int) -> None:
-    points = [dict(zip(FACTORS, rng.uniform(-1.5, 1.5, 4).round(2), strict=True)) for _ in range(4 * days)]
-    runs = [at | sprayed(at) | {"day": f"day {i // 4}"} for i, at in enumerate(points)]
+    runs = earlier_runs(days)
     timed(*FIRST_RELEASE, "import", config, write_csv(config.with_name("runs.csv"), runs))
     with closing(sqlite3.connect(config.with_name("paper.sqlite"))) as db, db:
         for (run_id,), values in zip(db.execute("SELECT run_id FROM runs").fetchall(), runs, strict=True):
-            rows = [(run_id, seq, at, str(own).replace("'", '"'), at) for seq, at, _, own in samples(values, 1.7e9)]
+            rows = [(run_id, seq, at, json.dumps(own), at) for seq, at, _, own in samples(values, 1.7e9)]
             db.executemany("INSERT INTO samples VALUES (NULL, ?, ?, ?, TRUE, ?, ?, 0, FALSE)", rows)
 
 
