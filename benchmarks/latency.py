@@ -12,9 +12,10 @@ from support.bench import samples_around
 from support.labs import paper_config, write_csv
 from support.oracle import EXPECTED, FACTORS, RESPONSES, mean
 from support.peer import Peer
-from support.processes import SPRAYDOE, Mosquitto, Process, run
+from support.processes import ROOT, SPRAYDOE, Mosquitto, Process, run
 
 DAYS = 10
+FIRST_RELEASE = [ROOT / ".venv-first/bin/spraydoe"]
 rng = np.random.default_rng(0)
 
 
@@ -56,20 +57,21 @@ def main() -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, peers = stack.enter_context(Mosquitto(folder / "broker")), {}
-        for stored in (0, 300):
-            design, rig = {"day_effect_spread": [0.8, 0.9, 1, 1.1, 1.2]}, f"after-{stored}"
+        daemons = {"new store": (SPRAYDOE, 0), "300 days": (SPRAYDOE, 300), "first release": (FIRST_RELEASE, 0)}
+        for name, (program, stored) in daemons.items():
+            design, rig = {"day_effect_spread": [0.8, 0.9, 1, 1.1, 1.2]}, name.replace(" ", "-")
             config = paper_config(folder / rig, rig={"id": rig}, mqtt=broker.settings, design=design)
             if stored:
                 run("import", config, write_csv(folder / "earlier.csv", earlier_runs(stored)))
-            stack.enter_context(Process(*SPRAYDOE, "serve", config))
-            peers[stored] = stack.enter_context(Peer(broker.port, rig))
-            peers[stored].wait("online", online=True)
-        seconds: dict[int, list[float]] = {stored: [] for stored in peers}
-        for _ in range(DAYS):  # in turns, so that both meet the same load on the machine
-            for stored, peer in peers.items():
-                seconds[stored] += one_day(peer)
-    for stored, times in seconds.items():
+            stack.enter_context(Process(*program, "serve", config))
+            peers[name] = stack.enter_context(Peer(broker.port, rig))
+            peers[name].wait("online", online=True)
+        seconds: dict[str, list[float]] = {name: [] for name in peers}
+        for _ in range(DAYS):  # in turns, so that all meet the same load on the machine
+            for name, peer in peers.items():
+                seconds[name] += one_day(peer)
+    for name, times in seconds.items():
         print(
-            f"Finished to next setpoint, {stored} stored days: median {1000 * median(times):.0f} ms, "
-            f"longest {1000 * max(times):.0f} ms, {median(times) / median(seconds[0]):.2f}×"
+            f"Finished to next setpoint, {name}: median {1000 * median(times):.0f} ms, "
+            f"longest {1000 * max(times):.0f} ms, {median(times) / median(seconds['new store']):.2f}×"
         )

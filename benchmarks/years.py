@@ -14,7 +14,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from latency import anywhere, earlier_runs, one_day, sprayed
+from latency import FIRST_RELEASE, anywhere, earlier_runs, one_day, sprayed
 
 from spraydoe.adapters.contract.records import PlanRecord, ResultRecord, SampleRecords
 from spraydoe.adapters.store.database import Store
@@ -22,10 +22,10 @@ from support.bench import TestBench
 from support.labs import paper_config, write_csv
 from support.oracle import RESPONSES
 from support.peer import Peer
-from support.processes import ROOT, SPRAYDOE, Mosquitto, Process
+from support.processes import SPRAYDOE, Mosquitto, Process
 
 DAYS, SAMPLES, TURNS = 750, 2000, 7
-FIRST_RELEASE, ITS_DAYS = [ROOT / ".venv-first/bin/spraydoe"], 100
+ITS_DAYS = 100
 rng = np.random.default_rng(0)
 
 

@@ -60,14 +60,34 @@ class Objective:
 
     def log_efficiencies(self, designs: Array) -> Array:
         """(m, c, s)."""
-        return self.from_inverse(*self.stack.inverse(self.stack.rows(designs)))
+        return self.solved(self.stack.rows(designs))[0]
 
-    def from_inverse(self, inverse: Array, log_det: Array) -> Array:
+    def solved(self, rows: Array) -> tuple[Array, Array]:
+        """The log efficiencies (m, c, s) and M⁻¹ (c, s, q, q) of the designs with these `rows` (c, s, n, q)."""
+        stack, information = self.stack, self.stack.information(rows)
+        inverse = np.linalg.inv(information)
         measures = [
-            log_det / self.stack.sizes[:, None] if target is None else -np.log(trace(target, inverse))
+            (np.linalg.slogdet(information)[1] + stack.log_offset[:, None]) / stack.sizes[:, None]
+            if target is None
+            else -np.log(trace(target, inverse))
             for target in self.targets
         ]
-        return np.array(measures) - self.log_best[..., None]
+        return np.array(measures) - self.log_best[..., None], inverse
+
+    def ranks(self, logs: Array, growth: Sequence[Array]) -> Array:
+        """Scores (s, t) in the order of the criterion, once each measure has grown by its factor (c, s, t)."""
+        if self.weights.size == 1:
+            return growth[0][0]
+        if self.power != 1:
+            return self.combine(logs[..., None] + self.log_gains(growth))
+        total = np.zeros(growth[0].shape[1:])
+        for shares, factor, target in zip(self.weights[..., None] * np.exp(logs), growth, self.targets, strict=True):
+            if target is None:
+                factor = np.log(np.maximum(factor, 1e-30))
+                factor /= self.stack.sizes[:, None, None]
+                np.exp(factor, out=factor)
+            total += np.einsum("cs,cst->st", shares, factor)
+        return total
 
     def log_gains(self, growth: Sequence[Array]) -> Array:
         """The change in the log efficiencies (m, c, …) when each det M or 1 / tr(L M⁻¹) grows by a factor."""
@@ -82,8 +102,8 @@ class Objective:
 
         ∂ log det M / ∂r = 2 M⁻¹r, and ∂ tr(L M⁻¹) / ∂r = -2 M⁻¹ L M⁻¹ r.
         """
-        rows = self.stack.rows(designs)
-        inverse, log_det = self.stack.inverse(rows)
+        rows, pull_back = self.stack.linearized(designs)
+        logs, inverse = self.solved(rows)
         solved = 2 * rows @ inverse
         by_row = [
             solved / self.stack.sizes[:, None, None, None]
@@ -91,7 +111,7 @@ class Objective:
             else solved @ target[:, None] @ inverse / trace(target, inverse)[..., None, None]
             for target in self.targets
         ]
-        return self.from_inverse(inverse, log_det), self.stack.pull_back(designs, np.array(by_row))
+        return logs, pull_back(np.array(by_row))
 
     def value_and_gradient(self, designs: Array) -> tuple[Array, Array]:
         logs, gradients = self.with_gradients(designs)

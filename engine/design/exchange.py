@@ -65,8 +65,7 @@ def exchange(
 def _sweep(objective: Objective, designs: Array, trials: Pool | Moves, allowed: Allowed | None) -> Array:
     stack, each = objective.stack, np.arange(len(designs))
     rows = stack.rows(designs)
-    inverse, log_det = stack.inverse(rows)
-    logs = objective.from_inverse(inverse, log_det)
+    logs, inverse = objective.solved(rows)
     for run in range(designs.shape[1]):
         if isinstance(trials, Pool):
             points = np.broadcast_to(trials.points, (len(designs), *trials.points.shape))
@@ -75,9 +74,7 @@ def _sweep(objective: Objective, designs: Array, trials: Pool | Moves, allowed: 
             points = trials(designs[:, run])
             forms = _forms_of(stack.rows(points))
         growth = _growth(objective, inverse, rows[:, :, run], forms)
-        scores = growth[0][0]  # a single efficiency needs no logarithms to be ranked
-        if objective.weights.size > 1:
-            scores = objective.combine(logs[..., None] + objective.log_gains(growth))
+        scores = objective.ranks(logs, growth)
         if allowed is not None:
             scores = np.where(allowed(designs, run, points), scores, -np.inf)
         best = scores.argmax(axis=-1)
@@ -102,8 +99,9 @@ def _growth(objective: Objective, inverse: Array, old: Array, forms: Callable[[A
     old = old[..., None]
     v = inverse @ old
     e = 1 - old.mT @ v
-    delta = forms(e * inverse + v * v.mT)
-    delta += np.maximum(e[..., 0], 1e-30)
+    swap, kept = e * inverse + v * v.mT, np.maximum(e, 1e-30)
+    delta = forms(swap)
+    delta += kept[..., 0]
     growth: list[Array] = []
     for target in objective.targets:
         if target is None:
@@ -113,8 +111,9 @@ def _growth(objective: Objective, inverse: Array, old: Array, forms: Callable[[A
         g = sandwich @ old
         h = old.mT @ g
         total = trace(target, inverse)[..., None, None]
-        fall = forms((e * sandwich + v * g.mT + g * v.mT - h * inverse) / total) - (h / total)[..., 0]
-        growth.append(delta / np.maximum(delta - fall, 1e-30))
+        left = forms(swap - (e * sandwich + v * g.mT + g * v.mT - h * inverse) / total)
+        left += (kept + h / total)[..., 0]
+        growth.append(np.divide(delta, np.maximum(left, 1e-30, out=left), out=left))
     return growth
 
 

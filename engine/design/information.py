@@ -4,7 +4,7 @@ A run at x adds r r' to M, where r = √w · (z(x), 1). Arrays have the axes sce
 factor (k) and parameter (q), in that order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,31 +95,28 @@ class Stack:
 
     def rows(self, points: Array) -> Array:
         """r for each point: (…, k) gives (c, …, q)."""
-        plain, root_weight, _ = self._parts(with_one(points))
-        return (plain * root_weight[..., None]).reshape(len(plain), *points.shape[:-1], -1)
+        return self.linearized(points)[0]
 
-    def inverse(self, rows: Array) -> tuple[Array, Array]:
-        """M⁻¹ (c, s, q, q) and log det M (c, s) of the designs with these `rows` (c, s, n, q)."""
-        information = self.fixed[:, None] + rows.mT @ rows
-        return np.linalg.inv(information), np.linalg.slogdet(information)[1] + self.log_offset[:, None]
-
-    def pull_back(self, designs: Array, by_row: Array) -> Array:
-        """The chain rule from gradients in the rows (…, c, s, n, q) to gradients in `designs` (…, c, s, n, k)."""
-        extended = with_one(designs).reshape(-1, designs.shape[-1] + 1)
-        plain, root_weight, log_slope = self._parts(extended)
-        by_plain = by_row.reshape(*by_row.shape[:-3], *plain.shape[1:]) * root_weight[..., None]
-        by_eta = (by_plain * plain).sum(axis=-1) * log_slope
-        by_term = np.concatenate([by_plain, by_eta[..., None]], axis=-1) @ self._basis.mT
-        gradient = (by_term * extended[:, self._second]) @ self._to_first
-        gradient += (by_term * extended[:, self._first]) @ self._to_second
-        return gradient.reshape(*by_row.shape[:-1], -1)
-
-    def _parts(self, extended: Array) -> tuple[Array, Array, Array]:
-        """The unweighted rows, √w, and d log √w / dη, with all points on one axis."""
-        columns = extended.reshape(-1, extended.shape[-1]).T.copy()
-        both = (columns[self._first] * columns[self._second]).T @ self._basis
+    def linearized(self, points: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The rows, and the chain rule from gradients in them (m, c, …, q) to gradients in the points (m, c, …, k)."""
+        extended = with_one(points).reshape(-1, points.shape[-1] + 1).T.copy()
+        first, second = extended[self._first].T, extended[self._second].T
+        both = (first * second) @ self._basis
         eta = both[..., -1]
         # An optimizer may look where the mean is impossible. It only needs finite numbers there.
         size = np.maximum(np.abs(eta), 1e-30)
-        root_weight = np.exp(self._power * np.log(size) + self._rate * eta)
-        return both[..., :-1], root_weight, self._power / size + self._rate
+        root_weight = np.exp(self._power * np.log(size) + self._rate * eta)[..., None]
+        rows = both[..., :-1] * root_weight
+
+        def pull_back(by_row: Array) -> Array:
+            flat = by_row.reshape(-1, *rows.shape)
+            by_eta = np.vecdot(flat, rows) * (self._power / size + self._rate)
+            by_term = np.concatenate([flat * root_weight, by_eta[..., None]], axis=-1) @ self._basis.mT
+            gradient = (by_term * second) @ self._to_first + (by_term * first) @ self._to_second
+            return gradient.reshape(*by_row.shape[:-1], -1)
+
+        return rows.reshape(len(rows), *points.shape[:-1], -1), pull_back
+
+    def information(self, rows: Array) -> Array:
+        """M (c, s, q, q) of the designs with these `rows` (c, s, n, q)."""
+        return self.fixed[:, None] + rows.mT @ rows

@@ -57,6 +57,8 @@ def _explore(searcher: "_InSpace | _AmongCandidates", runs: int) -> Array:
     objective = searcher.objective
     batch, patience = _effort(objective, runs)
     elite, values = _best(objective, searcher.improve(searcher.draw(batch, runs)), _ELITE)
+    if np.ptp(values) < _PROGRESS:  # the best of many starts all agree, as is usual for one model's D1
+        return elite
     idle = 0
     for _ in range(3 * patience):
         parents = elite[searcher.rng.integers(len(elite), size=2 * batch // 3)]
@@ -88,6 +90,11 @@ def _best(objective: Objective, designs: Array, count: int) -> tuple[Array, Arra
     return designs[order], values[order]
 
 
+def _have_arrived(values: Array) -> bool:
+    """Several paths, of which one would have gone further if it could, have ended at the same height."""
+    return len(values) >= 3 and bool(np.ptp(values) < _PROGRESS / 4)
+
+
 def _inside(space: Space) -> Callable[[Array, int, Array], Mask] | None:
     return (lambda _designs, _run, points: space.contains(points)) if space.bounds else None
 
@@ -116,7 +123,7 @@ class _InSpace:
         climbed, values = _best(self.objective, climb(self.objective, self.space, starts, 10), _ELITE)
         # Most designs of a later round are old acquaintances, and need no second look.
         is_new = (np.abs(values[:, None] - self._seen).min(axis=1) > 1e-6) & (values > self._seen.max() - 0.005)
-        if is_new.any():
+        if is_new.any() and not _have_arrived(values):
             climbed[is_new] = self.adapt(climbed[is_new])
             self._seen = np.concatenate([self._seen, values, self.objective.value(climbed)])
         return climbed
@@ -127,9 +134,12 @@ class _InSpace:
 
     def finish(self, objective: Objective, elite: Array) -> Array:
         values = self.objective.value(elite)
-        close = elite[values > values[0] - 1e-3][:3]
-        polished = np.array([polish(objective, self.space, design) for design in close])
-        space = self.space
+        close = values > values[0] - 1e-3
+        space, polished = self.space, elite[close][:3]
+        for i, design in enumerate(() if _have_arrived(values[close][:3]) else polished):
+            # One that ties with a polished design only offers another way to round.
+            if not i or np.ptp(objective.value(polished[[0, i]])) > _PROGRESS:
+                polished[i] = polish(objective, space, design)
         rounded = exchange(objective, space.snap(polished), space.neighbours, _inside(space))
         if objective.value(polished).max() - objective.value(rounded).max() < _PROGRESS:
             return rounded
@@ -141,11 +151,11 @@ class _InSpace:
 
     def _exchange(self, designs: Array) -> Array:
         space = self.space
+        # Along a bound further sweeps only creep, and the climb that follows does that better.
+        sweeps = 30 if not (space.bounds and space.continuous.any()) else 2 if self.pool else 6
         if self.pool is not None:
-            designs = exchange(self.objective, designs, self.pool)
+            designs = exchange(self.objective, designs, self.pool, sweeps=sweeps)
         if self.pool is None or not (space.is_small or space.continuous.all()):
-            # Along a bound these moves only creep, and the climb that follows does that better.
-            sweeps = 30 if not (space.bounds and space.continuous.any()) else 2 if self.pool else 6
             designs = exchange(self.objective, designs, space.coordinate_moves, _inside(space), sweeps)
         if not (space.is_small or space.continuous.any()):
             designs = exchange(self.objective, designs, space.neighbours, _inside(space))

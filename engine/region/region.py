@@ -70,7 +70,7 @@ class Region:
         return constraint.slack(self.factors.physical(points))
 
     def _radius_slack(self, points: Array) -> Array:
-        return (self.max_radius or np.inf) + 1e-12 - np.sqrt((points**2).sum(axis=-1))
+        return (self.max_radius or np.inf) + 1e-12 - np.sqrt(np.vecdot(points, points))
 
     def _violation(self, settings: Settings, listed: bool) -> str | None:
         try:

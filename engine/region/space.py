@@ -87,16 +87,17 @@ class Space:
         """The gradient without its part that pushes through a bound on which the point lies."""
         if not self.bounds:
             return gradient
+        at_limit = ((points <= self.low) | (points >= self.high)).any()
         for bound in self.bounds:
             slack, normal = self.slack(bound, points)
-            touches = slack < 2e-3 * np.sqrt((normal**2 * metric).sum(axis=-1))
+            touches = slack < 2e-3 * np.sqrt(normal**2 @ metric)
             tangent = gradient
-            for _ in range(2):  # the first pass shows which limits of the box hold the point as well
-                free = metric * ~self._is_blocked(points, tangent)
-                push = (free * normal * gradient).sum(axis=-1) / ((free * normal**2).sum(axis=-1) + 1e-300)
+            for _ in range(1 + at_limit):  # the first pass shows which limits of the box hold the point as well
+                free = normal * (metric * ~self._is_blocked(points, tangent) if at_limit else metric)
+                push = np.vecdot(free, gradient) / (np.vecdot(free, normal) + 1e-300)
                 tangent = gradient - (touches * np.minimum(push, 0))[..., None] * normal
             gradient = tangent
-        return np.where(self._is_blocked(points, gradient), 0, gradient)
+        return np.where(self._is_blocked(points, gradient), 0, gradient) if at_limit else gradient
 
     def rounded(self, points: Array) -> Array:
         lattice = self._origin + np.round((points - self._origin) / self.step) * self.step
