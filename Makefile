@@ -29,7 +29,7 @@ chaos: .venv/.dev  ## Kill the daemon 200 times and Mosquitto 20 times
 	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py
 
 study: .venv/.run  ## Compare all strategies on simulated days
-	$(BIN)/spraydoe study adapters/paper/paper.toml --days 100 --plot docs/study.png
+	$(BIN)/spraydoe study adapters/paper/paper.toml --days 60 --plot docs/study.png
 
 schemas: .venv/.run  ## Write deploy/schemas from the models
 	$(BIN)/python -m spraydoe.adapters.config.json_schemas deploy/schemas

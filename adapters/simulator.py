@@ -59,7 +59,7 @@ def _plant(lab: Lab, store: Store | None) -> Plant | MadeUpPlant:
         levels = {name: config.production.targets.get(name, level) for name, level in usual.items()}
         return MadeUpPlant(lab.factors, levels, config.simulator.seed)
     lab = settled(against(lab, store, initial), store).lab
-    fits = {name: fit for name, fit in lab.campaign().fits.items() if name in lab.awaited}
+    fits = {name: fit for name, fit in lab.campaign().evidence.fits.items() if name in lab.awaited}
     plant = Plant(fits, {n: config.simulator.day_effects.get(n, fit.response.day_effect) for n, fit in fits.items()})
     with lab.blamed():
         plant.require_possible([run.settings for run in lab.initial])

@@ -1,7 +1,8 @@
 """The whole policy behind ask and tell."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +10,18 @@ import numpy as np
 
 from .design.evaluation import Evaluation, evaluate
 from .design.planning import Policy, Problem, Taken, require_runs
-from .diagnosis.correction import Correction, Prediction, correct, predict_run
-from .diagnosis.diagnosis import Diagnosis, diagnose
+from .diagnosis.correction import Correction, correct
+from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of
 from .diagnosis.history import Marks, expected_effect
+from .diagnosis.prediction import Prediction, predict_run
 from .diagnosis.recipe import Recipe
-from .errors import InputError
-from .model.glm import Data, Fit
+from .diagnosis.verdicts import Verdict
+from .errors import FitError, InputError
+from .model.data import Data
+from .model.evidence import Evidence
+from .model.glm import Fit
 from .model.responses import MAX_RESPONSES, Observation, Response
-from .model.selection import select
+from .model.selection import select_for_use
 from .region.coverage import Coverage
 from .region.factors import Settings, Window
 from .region.region import Region
@@ -25,7 +30,7 @@ TODAY = "today"
 
 
 def is_done(runs_done: int, budget: int, stop_early: bool, is_settled: bool) -> bool:
-    """A day is done when its budget is spent or, with `stop_early`, every verdict is settled."""
+    """A day is done when its budget is spent or, with `stop_early`, when it is settled."""
     return runs_done >= budget or (stop_early and is_settled)
 
 
@@ -73,9 +78,11 @@ class Campaign:
         initial = [run for run in self._observations if run.is_initial]
         for name, response in self.responses.items():
             if response.link is None or response.terms is None:
-                self.responses[name] = select(response, self.factors, Data.of(name, self.factors, initial)).winner
+                runs = Data.of(name, self.factors, initial)
+                self.responses[name] = select_for_use(response, self.factors, runs).winner
         self.fits = self._fitted(self._observations)
         self._made = self.factors.coded(run.settings for run in self._observations)
+        self._evidence: Evidence | None = None
 
     @property
     def observations(self) -> tuple[Observation, ...]:
@@ -88,14 +95,50 @@ class Campaign:
     @property
     def is_done(self) -> bool:
         policy = self.policy
-        return is_done(self.runs_done, policy.runs, policy.stop_early, policy.stop_early and self.diagnose().is_settled)
+        return is_done(self.runs_done, policy.runs, policy.stop_early, policy.stop_early and self.is_settled)
+
+    @property
+    def is_settled(self) -> bool:
+        """Every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs its runs."""
+        verdicts, clear = (
+            self._verdicts(self.evidence),
+            {"normal"} if self.policy.check_first else {"normal", "shifted"},
+        )
+        awaited = [name for name, response in self.responses.items() if not response.late]
+        return bool(verdicts) and all(name in verdicts and verdicts[name].status in clear for name in awaited)
+
+    @property
+    def is_checking(self) -> bool:
+        """Whether the morning check goes on: the day does not look shifted, and did not when a run left the recipe."""
+        if not self.policy.check_first:
+            return False
+        others = [run for run in self._observations if run.day != self.day]
+        today = [run for run in self._observations if run.day == self.day]
+
+        def looks() -> Iterator[Evidence]:
+            yield self.evidence
+            for made, run in enumerate(today):
+                if made and not run.is_initial and not self.factors.are_same(run.settings, self.recipe.settings):
+                    with suppress(FitError):
+                        yield Evidence(self._fitted([*others, *today[:made]]), self.day)
+
+        return not any(verdict.looks_shifted for look in looks() for verdict in self._verdicts(look).values())
+
+    @property
+    def evidence(self) -> Evidence:
+        if self._evidence is None or self._evidence.plain is not self.fits or self._evidence.day != self.day:
+            self._evidence = Evidence(self.fits, self.day)
+        return self._evidence
 
     def start_day(self, day: str) -> None:
         self.day = day
 
     def ask(self) -> dict[str, float] | None:
         """The settings of the next run, or None when the day is done."""
-        return None if self.is_done else self.plan(at_most=True).runs[0]
+        if self.is_done:
+            return None
+        checks = self._checks(self.problem(), 1) if self.policy.check_first else []  # these need no search
+        return (checks or self.plan(at_most=True).runs)[0]
 
     def tell(self, settings: Settings, responses: Mapping[str, float | None]) -> None:
         """Add a run to the day, and refit. A response may be absent, None or NaN. On an error nothing changes."""
@@ -119,8 +162,9 @@ class Campaign:
     ) -> Plan:
         """The best `runs` further runs, chosen together; by default, what is left of the budget.
 
-        `responses` narrows the criterion. `fixed` are runs decided but not yet told, and the neighbourhoods of
-        `avoid` stay free. `used` are the settings that took a candidate today, if not those that were told.
+        While the morning check goes on they lie at the recipe, unless `responses` narrows the criterion.
+        `fixed` are runs decided but not yet told, and the neighbourhoods of `avoid` stay free.
+        `used` are the settings that took a candidate today, if not those that were told.
         With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
         """
         used = self._runs_today() if used is None else used
@@ -129,8 +173,15 @@ class Campaign:
             runs = self.policy.runs - self.runs_done - len(fixed)
         if at_most and problem.candidates:
             runs = min(runs, len(problem.candidates))
-        settings, efficiency = problem.solve(runs)
-        settings = self.factors.grouped(settings, [None, *used, *fixed][-1])
+        require_runs(runs)
+        checks = self._checks(problem, runs) if not responses else []
+        if not checks:
+            settings, efficiency = problem.solve(runs)
+        else:
+            rest = replace(problem, taken=Taken(used, [*fixed, *checks], avoid))
+            settings = rest.solve(runs - len(checks))[0] if len(checks) < runs else []
+            efficiency = problem.value(self.factors.coded([*checks, *settings]))
+        settings = checks + self.factors.grouped(settings, [None, *used, *fixed, *checks][-1])
         flags = [self.extrapolates(run) for run in settings]
         return Plan(settings, flags, efficiency, self._assumed(), problem.warnings)
 
@@ -150,17 +201,16 @@ class Campaign:
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
-        looks = max(self.policy.runs, self.runs_done)
-        return diagnose(self.fits, self.day, self.recipe, self.marks, looks, self.runs_done >= self.policy.runs)
+        return diagnose(self.evidence, self.recipe, self.marks, self.runs_done, self.looks)
 
     def correct(self) -> Correction:
-        """The settings that bring the day's particles closest to the recipe's targets."""
-        return correct(self.fits, self.day, self.region, self.coverage, self.recipe, self.diagnose().verdicts)
+        """The day's answer, and the settings that bring its particles closest to the recipe's targets."""
+        return correct(self.evidence, self.region, self.coverage, self.recipe, self.diagnose())
 
     def predict(self, settings: Settings) -> dict[str, Prediction]:
         """What a run at these settings would give today. A model with no possible mean there is left out."""
-        point, assumed = self.factors.coded([settings])[0], self._assumed()
-        return {n: p for n, fit in self.fits.items() if (p := predict_run(fit, self.day, assumed[n], point))}
+        point = self.factors.coded([settings])[0]
+        return {name: prediction for name in self.fits if (prediction := predict_run(self.evidence, name, point))}
 
     def prediction_errors(self, runs: Sequence[Observation]) -> dict[str, float]:
         """The root mean squared error of predicting these runs, with the day's effect once the day has a run."""
@@ -180,19 +230,39 @@ class Campaign:
     def coverage(self) -> Coverage:
         return Coverage(self.factors.coded(run.settings for run in self._observations if run.is_initial))
 
+    @property
+    def looks(self) -> int:
+        """How often the day is judged: after each run."""
+        return max(self.policy.runs, self.runs_done)
+
+    def _verdicts(self, evidence: Evidence) -> dict[str, Verdict]:
+        return verdicts_of(evidence, self.recipe, self.runs_done, self.looks)
+
+    def _checks(self, problem: Problem, runs: int) -> list[dict[str, float]]:
+        """Runs at the recipe, as nearly as it can be set, while the morning check goes on."""
+        if not self.is_checking:
+            return []
+        recipe = self.region.tidy(self.recipe.settings)
+        if self.region.violation(recipe):
+            recipe = self.factors.settings(self.recipe.point)
+        if reason := self.region.violation(recipe):
+            problem.warnings.append(f"There is no morning check, because the recipe cannot be commanded: {reason}")
+            return []
+        return problem.repeats(recipe, runs)
+
     def _runs_today(self) -> list[Settings]:
         return [run.settings for run in self._observations if run.day == self.day]
 
     def _assumed(self) -> dict[str, float]:
-        return {name: expected_effect(fit, self.day) for name, fit in self.fits.items()}
+        return {name: expected_effect(fit, self.day) for name, fit in self.evidence.fits.items()}
 
     def problem(self, responses: Sequence[str] = (), taken: Taken | None = None) -> Problem:
         self._require_known(responses)
         weights = {name: self.responses[name].weight for name in responses or self.responses}
         if responses and not any(weights.values()):
             weights = dict.fromkeys(responses, 1.0)
-        assumed, taken = self._assumed(), taken or Taken(self._runs_today())
-        return Problem(self.region, self.fits, self.policy, day=self.day, weights=weights, assumed=assumed, taken=taken)
+        fits, assumed, taken = self.evidence.fits, self._assumed(), taken or Taken(self._runs_today())
+        return Problem(self.region, fits, self.policy, day=self.day, weights=weights, assumed=assumed, taken=taken)
 
     def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
         each = zip(self.responses.values(), Data.of_each(self.responses, self.factors, observations), strict=True)

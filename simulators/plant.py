@@ -1,7 +1,7 @@
 """A made-up true process: the fitted models, with day effects that the daemon is not told."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,19 +10,26 @@ from ..engine.errors import InputError
 from ..engine.model.glm import Fit
 from ..engine.region.factors import Factors, Settings
 
+_SHOWN_SCATTERS = 4.5
+
 
 @dataclass(frozen=True)
 class Plant:
-    """If `bent`, each mean at coded radius r lies lower by 8 · max(0, (r - 2) / 2)² standard deviations."""
+    """`slopes` are added to a response's main effects, as its day effect is to the intercept.
+
+    If `bent`, each mean at coded radius r lies lower by 8 · max(0, (r - 2) / 2)² standard deviations.
+    """
 
     fits: Mapping[str, Fit]
     day_effects: Mapping[str, float]
     bent: bool = False
+    slopes: Mapping[str, Array] = field(default_factory=dict)
 
     def means(self, name: str, points: Array) -> Array:
         """A response's true mean at coded points (…, k); NaN where its model has no possible mean."""
         fit = self.fits[name]
-        mean = fit.predict(points, self.day_effects.get(name, 0.0))
+        tilt = points @ self.slopes[name] if name in self.slopes else 0.0
+        mean = fit.predict(points, self.day_effects.get(name, 0.0) + tilt)
         if not self.bent:
             return mean
         scatter = np.sqrt(fit.dispersion * mean**fit.distribution.v)
@@ -62,11 +69,20 @@ class Plant:
         return values
 
 
-def made_up_effect(fit: Fit, scatters: float, points: Array) -> float:
-    """So many standard deviations on the link's scale, but upwards if η at the coded `points` has little room."""
-    effect = scatters * fit.link_scatter
-    is_tight = fit.distribution.needs_positive_eta and effect < -fit.linear_predictor(points).min() / 2
-    return abs(effect) if is_tight else effect
+def day_to_correct(fits: Mapping[str, Fit], recipe: Array, points: Array) -> dict[str, float]:
+    """Made-up day effects that a short move to one of the coded `points` undoes, and that leave room for a mean at all.
+
+    The largest lies between a usual tolerance and the size of a fault.
+    """
+    etas = np.array([fit.linear_predictor(np.vstack([recipe, points])) for fit in fits.values()]).T
+    scatters = np.array([fit.link_scatter for fit in fits.values()])
+    sizes = (etas[0] - etas[1:]) / scatters
+    largest = np.abs(sizes).max(axis=1, keepdims=True)
+    cost = 10 * (largest[:, 0] - _SHOWN_SCATTERS) ** 2 + (sizes**2).mean(axis=1) + ((points - recipe) ** 2).sum(axis=1)
+    effects = sizes * scatters * _SHOWN_SCATTERS / np.maximum(largest, 1e-9)
+    is_tight = [fit.distribution.needs_positive_eta for fit in fits.values()] & (effects < -etas.min(axis=0) / 2)
+    best = np.lexsort((cost, is_tight.any(axis=1)))[0]
+    return dict(zip(fits, np.where(is_tight[best], np.abs(effects[best]), effects[best]).tolist(), strict=True))
 
 
 class MadeUpPlant:

@@ -12,37 +12,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.arrays import Array
 from ..engine.campaign import Campaign
 from ..engine.design.criteria import Criterion
+from ..engine.diagnosis.correction import Correction
 from ..engine.diagnosis.diagnosis import Diagnosis
-from ..engine.diagnosis.history import expected_effect
+from ..engine.diagnosis.shifts import Shifts
+from ..engine.diagnosis.verdicts import decide
 from ..engine.errors import InputError
 from ..engine.model.responses import Observation
 from ..engine.region.factors import Settings
 from ..engine.region.region import Region
 from .plant import Plant
+from .truths import TOLERANCE_SCATTERS, Truth, World
 
-TOLERANCE_SCATTERS = 3
+_FURTHER_RUNS = 8  # made anywhere within the initial day's reach, to see whether their intervals hold them
 
 Scores = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Truth:
-    name: str
-    day_effects: Mapping[str, float]
-    bent: bool = False
-
-
-@dataclass(frozen=True)
 class Strategy:
-    """Our sequential policy under `criterion` within `region`, or else the `fixed` runs, which may be none."""
+    """Our sequential policy under `criterion` within `region`, or else the `fixed` runs, which may be none.
+
+    With `check_first` the day also stops early.
+    """
 
     name: str
     region: Region
     criterion: Criterion | None = None
     fixed: Sequence[Settings] = ()
+    check_first: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,25 +52,35 @@ class Estimate:
     error: float
 
 
-class Study:
-    """`base` gives the true models, the initial day's settings, the recipe and the budget."""
+@dataclass(frozen=True)
+class _Look:
+    """After one run. `found` are the responses that would be `shifted` if they had no tolerance."""
 
-    def __init__(self, base: Campaign, truths: Sequence[Truth], strategies: Sequence[Strategy], seed: int = 0) -> None:
-        self.base, self.truths, self.strategies, self.seed = base, truths, strategies, seed
-        self.recipe = base.recipe.point
-        self.targets = {name: float(fit.predict(self.recipe)) for name, fit in base.fits.items()}
-        if impossible := [name for name, target in self.targets.items() if not np.isfinite(target)]:
-            raise InputError(f"The model of {impossible[0]} has no positive mean at the recipe. Change one of them.")
-        self.initial = [run for run in base.observations if run.is_initial]
-        for truth in truths:
-            Plant(base.fits, truth.day_effects).require_possible(
-                [base.recipe.settings, *(r.settings for r in self.initial)]
-            )
-        self.scatters = {name: fit.scatter(self.targets[name]) for name, fit in base.fits.items()}
-        self.responses = [
-            replace(response, tolerance=TOLERANCE_SCATTERS * self.scatters[name])
-            for name, response in base.responses.items()
-        ]
+    diagnosis: Diagnosis
+    is_settled: bool
+    found: set[str]
+
+    @classmethod
+    def at(cls, campaign: Campaign) -> "_Look":
+        recipe, tests = campaign.recipe, (len(campaign.fits), campaign.looks)
+        shifts = {
+            name: Shifts.at(recipe.point[None], each, recipe) for name, each in campaign.evidence.surfaces.items()
+        }
+        found = {name for name, each in shifts.items() if decide(each, None, *tests)[0] == "shifted"}
+        return cls(campaign.diagnose(), campaign.is_settled, found)
+
+    def status(self, name: str) -> str | None:
+        return verdict.status if (verdict := self.diagnosis.verdicts.get(name)) else None
+
+
+class Study:
+    """Each truth with its strategies."""
+
+    def __init__(self, world: World, pairs: Sequence[tuple[Truth, Sequence[Strategy]]]) -> None:
+        self.world, self.pairs, base = world, pairs, world.base
+        for truth, _ in pairs:
+            settings = [base.recipe.settings, *(run.settings for run in world.initial)]
+            Plant(world.fits, truth.day_effects).require_possible(settings)
         box = Region(base.factors).space
         self.everywhere = box.sobol_sample(np.inf)[:512]
         self.covered = box.bounded(base.coverage.slack).sobol_sample(np.inf)[:512]
@@ -82,16 +91,16 @@ class Study:
         A day has `failed`, and no other score, if its runs cannot be fitted or corrected for, or if it ends at
         settings where the truth has no mean.
         """
-        scores: dict[tuple[str, str], Scores] = {}
+        world, scores = self.world, {}
         first_runs: dict[str, tuple[list[Observation], Settings | None]] = {}
-        for truth in self.truths:
-            initial = self._initial_day(truth, day)
-            for strategy in self.strategies:
+        for truth, strategies in self.pairs:
+            initial = world.initial_day(day, truth.bent)
+            for strategy in strategies:
                 scores[truth.name, strategy.name] = {"failed": 1.0}
-                policy = replace(self.base.policy, stop_early=False, criterion=strategy.criterion or "d")
-                policy = replace(policy, runs=len(strategy.fixed) or policy.runs)
+                policy = replace(world.base.policy, check_first=strategy.check_first, stop_early=strategy.check_first)
+                policy = replace(policy, criterion=strategy.criterion or "d", runs=len(strategy.fixed) or policy.runs)
                 with suppress(InputError), np.errstate(over="ignore"):
-                    campaign = Campaign(strategy.region, self.responses, initial, policy, self.base.recipe.settings)
+                    campaign = Campaign(strategy.region, world.responses, initial, policy, world.base.recipe.settings)
                     # The first run depends on the initial day alone, which the truths mostly share.
                     if strategy.criterion and first_runs.get(strategy.name, (None,))[0] != initial:
                         first_runs[strategy.name] = (initial, campaign.ask())
@@ -104,64 +113,64 @@ class Study:
     def _played(
         self, campaign: Campaign, truth: Truth, first: Iterable[Settings | None], goes_on: bool, day: int
     ) -> Scores:
-        plant, rng, upcoming = Plant(self.base.fits, truth.day_effects, truth.bent), self._rng(day, 1), iter(first)
-        looks: list[Diagnosis] = []
+        plant, rng, upcoming = self.world.plant(truth, day), self.world.rng(day, "runs"), iter(first)
+        looks: list[_Look] = []
         while settings := next(upcoming, None) or (goes_on and campaign.ask()):
             campaign.tell(settings, plant.spray(settings, rng))
-            looks.append(campaign.diagnose())
-        return self._errors(campaign, plant) | self._decisions(looks, plant)
-
-    def _rng(self, day: int, stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, day, stream])
-
-    def _initial_day(self, truth: Truth, day: int) -> list[Observation]:
-        """Each block has the effects that were fitted to it."""
-        fits, rng, runs = self.base.fits, self._rng(day, 0), []
-        for run in self.initial:
-            effects = {n: fit.effect(run.group) for n, fit in fits.items() if run.group in fit.data.day_names}
-            runs.append(replace(run, responses=Plant(fits, effects, truth.bent).spray(run.settings, rng)))
-        return runs
+            looks.append(_Look.at(campaign))
+        if not looks:
+            return self._errors(campaign, plant) | self._answer(None, plant) | {"runs": 0.0}
+        scores = self._errors(campaign, plant) | self._answer(campaign.correct(), plant)
+        return scores | self._intervals(campaign, looks[-1], plant, day) | _decisions(looks, truth, plant)
 
     def _errors(self, campaign: Campaign, plant: Plant) -> Scores:
-        def prediction_error(points: Array) -> float:
+        scores, evidence = {}, campaign.evidence
+        for score, points in (("prediction_error", self.covered), ("prediction_error_everywhere", self.everywhere)):
             errors = []
-            for name, fit in campaign.fits.items():
-                gamma = expected_effect(fit, campaign.day) if campaign.runs_done else 0.0
-                errors.append((fit.predict(points, gamma) - plant.means(name, points)) / self.scatters[name])
-            return float(np.mean(np.sqrt(np.nanmean(np.square(errors), axis=1))))
-
-        sprayed = campaign.factors.coded([campaign.correct().settings])[0] if campaign.runs_done else self.recipe
-        misses = [
-            abs(plant.means(name, sprayed) - target) / self.scatters[name] for name, target in self.targets.items()
-        ]
-        return {
-            "prediction_error": prediction_error(self.covered),
-            "prediction_error_everywhere": prediction_error(self.everywhere),
-            "miss": float(np.mean(misses)),
-        }
-
-    def _decisions(self, looks: list[Diagnosis], plant: Plant) -> Scores:
-        if not looks:
-            return {"runs": 0.0}
-        shifts = {name: float(plant.means(name, self.recipe)) - target for name, target in self.targets.items()}
-        final = looks[-1].verdicts
-        scores = {
-            f"coverage_{name}": float(v.interval[0] <= shifts[name] <= v.interval[1]) for name, v in final.items()
-        }
-        scores["coverage"] = float(np.mean(list(scores.values())))
-        scores["flagged"] = float(any(look.outliers or look.misfits for look in looks))
-        scores["runs"] = float(next((n for n, look in enumerate(looks, 1) if look.is_settled), len(looks)))
-
-        def found(look: Diagnosis) -> set[str]:
-            """Shifted with no tolerance. Whatever is shifted with a tolerance is among these."""
-            return {name for name, v in look.verdicts.items() if v.decision_interval[0] * v.decision_interval[1] > 0}
-
-        if real := {name for name, effect in plant.day_effects.items() if effect}:
-            scores["power"] = len(found(looks[-1]) & real) / len(real)
-        else:
-            # At any look: that bounds the rate with or without tolerances, and wherever a day stops.
-            scores["false_alarm"] = float(any(found(look) for look in looks))
+            for name, fit in evidence.fits.items():
+                means = surface.at(points).value if (surface := evidence.surfaces.get(name)) else fit.predict(points)
+                errors.append((means - plant.means(name, points)) / self.world.scatters[name])
+            scores[score] = float(np.mean(np.sqrt(np.nanmean(np.square(errors), axis=1))))
         return scores
+
+    def _answer(self, correction: Correction | None, plant: Plant) -> Scores:
+        world = self.world
+        settings = correction.settings if correction else world.base.recipe.settings
+        misses = [abs(shift) / world.scatters[name] for name, shift in world.shifts(plant, settings).items()]
+        scores = {"miss": float(np.mean(misses))}
+        if correction:
+            scores["answered"] = float(correction.answer in ("recipe", "corrected"))
+        if scores.get("answered"):
+            scores["right"] = float(max(misses) <= TOLERANCE_SCATTERS + 1e-9)
+        return scores
+
+    def _intervals(self, campaign: Campaign, last: _Look, plant: Plant, day: int) -> Scores:
+        shifts, rng = self.world.shifts(plant, campaign.recipe.settings), self.world.rng(day, "further runs")
+        scores = {
+            f"coverage_{name}": float(verdict.interval[0] <= shifts[name] <= verdict.interval[1])
+            for name, verdict in last.diagnosis.verdicts.items()
+        }
+        held: list[bool] = []
+        for settings in map(campaign.factors.settings, rng.choice(self.covered, _FURTHER_RUNS)):
+            values, predicted = plant.spray(settings, rng), campaign.predict(settings)
+            held += [p.interval[0] <= values[name] <= p.interval[1] for name, p in predicted.items() if name in values]
+        return scores | {"coverage": float(np.mean(list(scores.values()))), "run_coverage": float(np.mean(held))}
+
+
+def _decisions(looks: list[_Look], truth: Truth, plant: Plant) -> Scores:
+    """An error counts if it is made at any look, which bounds its rate wherever a day stops."""
+    stop = next((n for n, look in enumerate(looks, 1) if look.is_settled), len(looks))
+    scores = {"runs": stop, "flagged": any(look.diagnosis.outliers or look.diagnosis.misfits for look in looks)}
+    off = [name for name, effect in plant.day_effects.items() if effect]
+    if not off:
+        scores["false_alarm"] = any(look.found for look in looks)
+        scores["cleared"] = all(looks[stop - 1].status(name) == "normal" for name in plant.fits)
+    elif truth.one_off:
+        scores["called_normal"] = any(look.status(off[0]) == "normal" for look in looks)
+        scores["called_shifted"] = looks[-1].status(off[0]) == "shifted"
+    else:
+        scores["power"] = len(looks[-1].found.intersection(off)) / len(off)
+    return {name: float(score) for name, score in scores.items()}
 
 
 def summarize(days: Iterable[Mapping[tuple[str, str], Scores]]) -> dict[str, dict[str, dict[str, Estimate]]]:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from ...engine.design.criteria import Criterion
 from ...engine.model.responses import Response
 from ...engine.region.factors import Factor
 
-RECOMMENDED_CRITERION = "d1"  # docs/study.md has the evidence
+RECOMMENDED_CRITERION: Criterion = "d1"  # docs/study.md has the evidence
 
 EXAMPLE_FACTORS = (
     Factor("L", 0.95, 1.35, 1.15, 0.1, 0.01, label="Lambda"),

@@ -163,6 +163,7 @@ class DesignSection(Section):
     max_radius: Positive | None = None
     constraints: list[str] = Field(default=[], max_length=50)
     candidates: File | None = None
+    check_first: bool = False
     stop_early: bool = False
     seed: int = Field(default=0, ge=0)
 

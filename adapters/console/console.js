@@ -2,6 +2,7 @@ import { historyChart, intervalBar, stripChart } from "./charts.js";
 import { figure, h, row, show, signed, table, titled } from "./elements.js";
 
 const POLL_MS = 250;
+const SPRAY = ["recipe", "corrected"];
 const SOURCES = { design: "planned", override: "your override", correction: "confirming run", recorded: "typed in", imported: "imported" };
 const $ = (id) => document.getElementById(id);
 
@@ -56,7 +57,7 @@ function situation({ link, problem, state, manual }) {
   if (state.phase === "spraying") return ["busy", "Spraying", after];
   if (state.phase === "idle") return ["", "No day is open", "Press Start day when the rig is warm."];
   if (state.phase === "done" && state.initial) return ["done", "The initial day is done", "Look at its runs and models, then end the day."];
-  if (state.phase === "done") return ["done", "The day is done", "Read the verdicts. Confirm the corrected settings if you like, then end the day."];
+  if (state.phase === "done") return [SPRAY.includes(state.correction?.answer) ? "done" : "act", "The day is done", state.correction?.text ?? "Read the advice below."];
   if (state.paused && state.run?.source === "correction") return ["act", "Resume, then approve the confirming run", "A day is paused once it is done."];
   if (state.paused) return ["act", "Paused", `${state.pause_reason} Nothing goes to the rig until you press Resume.`];
   if (state.phase === "awaiting_approval") return ["act", "Approve the next run", "Check the settings. The rig starts as soon as you approve."];
@@ -116,7 +117,7 @@ function verdictsPanel({ state, lab }) {
     const detail = `Day effect ${signed(effect.estimate)} (${effect.interval.map((end) => signed(end)).join(" to ")}) on the link's scale`;
     return h("div", { class: `verdict ${verdict.status}` }, h("div", {}, h("p", {}, verdict.text), h("small", {}, detail)), intervalBar(verdict));
   });
-  const warnings = [...state.outliers, ...state.misfits].map((flag) => flag.text).concat(state.advice);
+  const warnings = [...state.outliers, ...state.misfits].map((flag) => flag.text).concat(state.advice.filter((text) => text !== state.correction?.text));
   return [
     h("h2", {}, state.initial ? "Models" : "Is today normal? Shifts at the recipe, with 95 % intervals"),
     lines.length ? lines : h("p", {}, state.initial ? "They are selected once all runs are made." : "The first run will tell."),
@@ -135,7 +136,7 @@ function correctionPanel({ state, lab }) {
   const checks = Object.entries(confirming?.confirmation ?? {});
   const missed = checks.filter(([, check]) => !check.agrees).map(([name]) => name);
   return [
-    h("h2", {}, correction.moved ? "Corrected settings (advice)" : "Keep the recipe"),
+    h("h2", {}, !correction.moved ? "The recipe" : correction.answer === "corrected" ? "Corrected settings (advice)" : "The best settings found"),
     settingsTiles(correction.settings),
     table(["Predicted", "Target", "At the recipe", "Corrected"], rows),
     correction.advice.filter((text) => !state.advice.includes(text)).map((text) => h("p", { class: "warning" }, text)),
@@ -210,7 +211,7 @@ function render() {
   ]);
   show("live-title", chart.run?.run_id ?? "", () => (chart.run ? `Samples of ${chart.run.run_id}, and the predicted band` : "Live samples"));
   show("live", chart, () => liveCharts(view));
-  show("verdicts", [state.verdicts, state.outliers, state.misfits, state.advice, state.initial], () => verdictsPanel(view));
+  show("verdicts", [state.verdicts, state.outliers, state.misfits, state.advice, state.initial, state.correction], () => verdictsPanel(view));
   show("correction", [state.correction, state.phase, state.runs], () => correctionPanel(view));
   show("runs", [state.runs, state.outliers, openForm], () => runsPanel(view));
   show("history", [state.history, state.trends], () => historyPanel(view));

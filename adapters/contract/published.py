@@ -6,9 +6,11 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict
 
 from ...engine.design.criteria import Criterion
-from ...engine.diagnosis.correction import Correction, Prediction
-from ...engine.diagnosis.history import DayShift, Trend
+from ...engine.diagnosis.correction import Correction
+from ...engine.diagnosis.history import DayShift
 from ...engine.diagnosis.outliers import Misfit, Outlier
+from ...engine.diagnosis.prediction import Prediction
+from ...engine.diagnosis.trends import Trend
 from ...engine.diagnosis.verdicts import Verdict
 from ...engine.model.glm import DayEffect
 from .records import DEFAULT_PROCESS, Mode, NoteRecord, Source
@@ -188,6 +190,11 @@ class Findings(Part):
     history: dict[str, list[DayShift]] = {}
     trends: tuple[Trend, ...] = ()
     notes: tuple[NoteRecord, ...] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """The advice that the day's answer does not give already."""
+        return [line for line in self.advice if self.correction is None or line != self.correction.text]
 
 
 class ServiceState(Published, Findings):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
-from ...engine.diagnosis.correction import Prediction
+from ...engine.diagnosis.prediction import Prediction
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ...engine.region.factors import Settings

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...engine.campaign import Campaign
 from ...engine.diagnosis.correction import Correction
 from ...engine.diagnosis.diagnosis import Diagnosis
-from ...engine.diagnosis.history import Trend
+from ...engine.diagnosis.trends import Trend
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..contract.published import Confirmation, Findings, PastRun

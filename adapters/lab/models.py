@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...engine.errors import FitError
-from ...engine.model.glm import Data, Fit
+from ...engine.model.data import Data
+from ...engine.model.glm import Fit
 from ...engine.model.responses import Response
-from ...engine.model.selection import Selection, select
+from ...engine.model.selection import Selection, select_for_use
 from ..contract.records import DEFAULT_PROCESS, MetaRecord
 from ..store.database import Store
 from .lab import Lab
@@ -42,7 +43,7 @@ def settled(lab: Lab, store: Store | None) -> Settled:
         name, may_lack = response.name, response.late or (lab.origin is not None and lab.origin.runs is None)
         try:
             if response.link is None or response.terms is None:
-                selections[name] = select(response, lab.factors, Data.of(name, lab.factors, runs))
+                selections[name] = select_for_use(response, lab.factors, Data.of(name, lab.factors, runs))
                 responses[index] = winner = selections[name].winner
                 models[name] = {"given": _given(lab, given), "link": winner.link, "terms": winner.terms}
             elif may_lack:

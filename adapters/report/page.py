@@ -10,13 +10,14 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ...engine.diagnosis.adequacy import checks
 from ...engine.errors import InputError
 from ..contract.records import CommandRecord, RunRecord
 from ..files import replacing
 from ..lab.continuity import stored
 from ..lab.findings import findings_of
 from ..lab.subject import Subject
-from .plots import response_svg
+from .plots import response_svg, runs_shown
 
 _DECIDERS = {
     "design": "planned by spraydoe",
@@ -75,6 +76,7 @@ def write_report(subject: Subject, out: Path) -> None:
         amendments=amendments,
         amended={(entry.subject, name) for entry in amendments for name in (entry.details or {})["new"]},
         picture=picture,
+        checks={name: checks(fit, runs_shown(fit, findings.history[name])) for name, fit in campaign.fits.items()},
         version=version("spraydoe"),
         written=datetime.now(lab.zone).strftime("%Y-%m-%d %H:%M %Z"),
     )

@@ -3,45 +3,65 @@
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import ndtri
 
+from ...engine.arrays import Mask
+from ...engine.diagnosis.adequacy import INFLUENTIAL, cooks_distances
 from ...engine.diagnosis.history import DayShift
 from ...engine.model.glm import Fit
 from ...simulators.study import Estimate
 from ..files import replacing
 
 _GREY, _BLUE, _RED = "#9aa3ad", "#1259a8", "#b3261e"
+_RULE: dict[str, Any] = {"color": "black", "linewidth": 0.6}
 # Users' names are text: a pair of dollar signs must not start a formula.
 _STYLE = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 _STUDY_PANELS = {"prediction_error": "Prediction error where the data reach", "miss": "Miss after correction"}
 
 
+def runs_shown(fit: Fit, history: Sequence[DayShift]) -> Mask:
+    """Those of the initial experiment, and of the days in the `history`."""
+    return np.logical_or.reduce([fit.data.initial, *(fit.data.on(past.day) for past in history)])
+
+
 def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[DayShift]) -> bytes:
-    """Observed against predicted, the residuals, and the shift across days. Days before the `history` are left out."""
+    """Observed against predicted, four looks at the residuals, and the shift across days."""
     with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
-        figure = Figure(figsize=(9.6, 2.9), layout="constrained")
-        agreement, residuals, trend = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
+        figure = Figure(figsize=(9.6, 5.2))
+        margins = {"left": 0.07, "right": 0.99, "top": 0.98, "bottom": 0.13, "wspace": 0.3, "hspace": 0.3}
+        agreement, by_fit, by_order, quantiles, influence, trend = figure.subplots(2, 3, gridspec_kw=margins).flat
         unit = f" ({fit.response.unit})" if fit.response.unit else ""
-        today = fit.data.on(day)
-        recent = np.logical_or.reduce([fit.data.on(name) for name in (None, *(past.day for past in history))])
+        today, shown = fit.data.on(day), runs_shown(fit, history)
         off = today & np.isin(fit.data.runs, list(flagged))
+        order, distances = np.cumsum(shown), cooks_distances(fit)
+        residuals = np.where(shown, fit.residuals, np.nan)
+        normal = ndtri((residuals.argsort().argsort() + 0.5) / max(1, np.isfinite(residuals).sum()))
         for rows, color, size, label in (
-            (recent & ~today, _GREY, 12, "other days"),
+            (shown & ~today, _GREY, 12, "other days"),
             (today & ~off, _BLUE, 30, "this day"),
             (off, _RED, 30, "flagged"),
         ):
             if rows.any():
                 agreement.scatter(fit.fitted[rows], fit.data.y[rows], size, color, label=label)
-                residuals.scatter(fit.fitted[rows], fit.residuals[rows], size, color)
-        agreement.axline((fit.fitted.mean(),) * 2, slope=1, color="black", linewidth=0.6)
-        agreement.set(xlabel=f"Predicted{unit}", ylabel=f"Observed{unit}")
+                influence.scatter(order[rows], distances[rows], size, color)
+                for axes, x in ((by_fit, fit.fitted), (by_order, order), (quantiles, normal)):
+                    axes.scatter(x[rows], residuals[rows], size, color)
+        agreement.axline((fit.fitted[shown].mean(),) * 2, slope=1, **_RULE)
+        agreement.set(xlabel=f"Fitted{unit}", ylabel=f"Observed{unit}")
         agreement.legend(frameon=False, handletextpad=0)
-        residuals.axhline(0, color="black", linewidth=0.6)
-        residuals.set(xlabel=f"Predicted{unit}", ylabel="Studentised residual")
+        by_fit.axhline(0, **_RULE)
+        by_order.axhline(0, **_RULE)
+        quantiles.axline((0, 0), slope=1, **_RULE)
+        for axes, title in ((by_fit, f"Fitted{unit}"), (by_order, "Run order"), (quantiles, "Normal quantile")):
+            axes.set(xlabel=title, ylabel="Studentised residual")
+        influence.axhline(INFLUENTIAL, linestyle="--", **_RULE)
+        influence.set(xlabel="Run order", ylabel="Cook's distance")
         _draw_trend(trend, history, day, fit.response.tolerance)
         trend.set(ylabel=f"Shift{unit}")
         picture = io.BytesIO()
@@ -52,7 +72,7 @@ def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[D
 def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, tolerance: float | None) -> None:
     if tolerance:
         axes.axhspan(-tolerance, tolerance, color="#e3f1e4")
-    axes.axhline(0, color="black", linewidth=0.6)
+    axes.axhline(0, **_RULE)
     for position, past in enumerate(history):
         color = _BLUE if past.day == day else _GREY
         axes.errorbar(
@@ -65,7 +85,7 @@ def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, tolerance: fl
             markerfacecolor="white" if past.simulated else color,
         )
         if past.maintenance:
-            axes.axvline(position - 0.5, color="black", linewidth=0.6, linestyle="--")
+            axes.axvline(position - 0.5, linestyle="--", **_RULE)
     ticks = range(len(history) - 1, -1, -max(1, len(history) // 3))
     axes.set_xticks(ticks, [history[i].day[:14] for i in ticks], rotation=20 * (len(ticks) > 2))
     axes.set_xlim(-0.7, max(len(history), 1) - 0.3)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
-from ...engine.diagnosis.correction import Prediction
+from ...engine.diagnosis.prediction import Prediction
 from ...engine.model.measurement import Samples
 from ...engine.model.responses import Observation
 from ..contract.records import CommandRecord, DayRecord, EventRecord, InitialRecord, NoteRecord, RunRecord

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, RegionError
-from ..model.glm import Data, Fit
+from ..model.data import Data
+from ..model.glm import Fit
 from ..model.responses import Observation, Response
 from ..model.terms import INTERCEPT, Term, model_matrix, quadratic, term_name
 from ..region.factors import Settings

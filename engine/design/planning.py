@@ -32,6 +32,7 @@ class Policy:
     day_effect_spread: Sequence[float] = (1.0,)
     stop_early: bool = False
     seed: int = 0
+    check_first: bool = False
 
     def __post_init__(self) -> None:
         require_runs(self.runs)
@@ -116,6 +117,13 @@ class Problem:
         # Nearest to the center first: if the day ends early, the mildest runs are the ones made.
         design = found.design[np.argsort((found.design**2).sum(axis=-1).round(9), kind="stable")]
         return [self._settings(point) for point in design], self.value(design)
+
+    def repeats(self, settings: Settings, runs: int) -> list[dict[str, float]]:
+        """Up to so many runs at the same settings: none if they are not allowed, and no more than their candidates."""
+        if self.candidates is not None:
+            return [row for row in self.candidates if self.region.factors.are_same(row, settings)][:runs]
+        assert isinstance(self.where, Space)
+        return [dict(settings) for _ in range(runs * self.where.holds(self.region.factors.coded([settings])))]
 
     def value(self, design: Array) -> float:
         """The criterion for a coded design (n, k), from 0 to 1."""

@@ -1,30 +1,25 @@
-"""The settings that bring today's particles back to the recipe's targets."""
+"""The settings that bring today's particles back to the recipe's targets, and whether they will do."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
-import numpy as np
-from scipy.optimize import Bounds, minimize
 from scipy.special import chdtrc
 
 from ..arrays import Array
-from ..design.information import with_day
-from ..errors import InputError, RegionError
-from ..model.glm import Fit
-from ..model.terms import model_matrix
+from ..errors import InputError
+from ..model.evidence import Evidence
 from ..region.coverage import Coverage
 from ..region.factors import Factors, Settings
 from ..region.region import Region
 from ..region.space import Space
-from .diagnosis import fault_advice
+from .aim import Aim, lowest
+from .answer import SURE, Answer, chance_at, decide, runs_until_sure, with_doubt
+from .diagnosis import Diagnosis, fault_advice
 from .recipe import Recipe
-from .verdicts import Verdict, shift_at, shift_gradient
+from .verdicts import Verdict
 from .wording import decimals, listed, with_unit
-
-_WALL = 1000.0
-_WALL_AT = 0.95  # of the tolerance
-_MOVE_COST = 0.1  # a move of one coded unit must gain this much, in squared scatters
 
 
 @dataclass(frozen=True)
@@ -39,165 +34,121 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Correction:
-    """Advice only. `moved` is false where the recipe itself is the best choice."""
+    """Advice only. `text` is the `answer` as a sentence, and `moved` is false where `settings` are the recipe.
 
+    `chance` is that of every response being within its tolerance at `settings`, and None without tolerances.
+    """
+
+    answer: Answer
+    text: str
+    chance: float | None
+    more_runs: int | None
     settings: dict[str, float]
     moved: bool
     responses: dict[str, Outcome]
     advice: tuple[str, ...]
 
-
-class _Loss:
-    """Σ (miss² + its variance) / unit² + cost · |x - recipe|², where miss = today's mean at x - target.
-
-    The variance makes a move pay for what the model does not know about it. A response's unit is its
-    tolerance, else its scatter. A steep wall keeps a response from being traded out of its tolerance, or
-    further out than it is, for the sake of the others.
-    """
-
-    def __init__(self, fits: Mapping[str, Fit], day: str, recipe: Recipe) -> None:
-        self.fits, self.day, self.recipe = list(fits.values()), day, recipe
-        self.targets = [recipe.target(fit) for fit in self.fits]
-        self.covariances = [fit.covariance(day) for fit in self.fits]
-        scatters = np.array([fit.scatter(target) for fit, target in zip(self.fits, self.targets, strict=True)])
-        units = np.array([fit.response.tolerance or s for fit, s in zip(self.fits, scatters, strict=True)])
-        # Only the ratios of the units matter: on average, a miss of one scatter costs 1.
-        self.units = units * np.sqrt(np.mean((scatters / units) ** 2))
-
-    def __call__(self, points: Array) -> Array:
-        loss = _MOVE_COST * ((points - self.recipe.point) ** 2).sum(axis=-1)
-        for fit, target, covariance, unit in zip(self.fits, self.targets, self.covariances, self.units, strict=True):
-            miss = fit.predict(points, fit.effect(self.day)) - target
-            gradient = shift_gradient(fit, self.day, points, self.recipe)
-            loss = loss + (miss**2 + ((gradient @ covariance) * gradient).sum(axis=-1)) / unit**2
-            if fit.response.tolerance:
-                uncorrected = abs(fit.predict(self.recipe.point, fit.effect(self.day)) - target)
-                excess = np.abs(miss) - max(_WALL_AT * fit.response.tolerance, uncorrected)
-                loss = loss + _WALL * (np.maximum(excess, 0) / unit) ** 2
-        return np.nan_to_num(loss, nan=1e30, posinf=1e30)
+    @property
+    def heading(self) -> str:
+        """What to call the settings."""
+        if not self.moved:
+            return "The recipe"
+        return "Corrected settings" if self.answer == "corrected" else "The best settings found"
 
 
-def correct(
-    fits: Mapping[str, Fit],
-    day: str,
-    region: Region,
-    coverage: Coverage,
-    recipe: Recipe,
-    verdicts: Mapping[str, Verdict],
-) -> Correction:
-    production, start = recipe.settings, recipe.point
-    shifts = {name: shift_at(fits[name], day, recipe) for name in verdicts}
-    measured = {name: fits[name] for name in verdicts}
-    if not measured:
-        raise InputError(f"The day {day} has no run that gives a shift at the production settings.")
-    advice = [fault_advice(verdicts)]
-    advice += [f"{name} has no estimate today, so it is left out." for name in fits if name not in measured]
+def correct(evidence: Evidence, region: Region, coverage: Coverage, recipe: Recipe, found: Diagnosis) -> Correction:
+    verdicts, factors = found.verdicts, region.factors
+    if not verdicts:
+        raise InputError(f"The day {evidence.day} has no run that gives a shift at the production settings.")
+    aim = Aim({name: evidence.surfaces[name] for name in verdicts}, recipe)
+    covered, violation = region.space.bounded(coverage.slack), region.violation(recipe.settings)
+    usual = lowest(aim.distance, region.space.within(recipe.window), recipe.point) if violation else recipe.point
+    reason = _reason_to_move(aim, usual, verdicts)
+    point = _best(aim, usual, covered.within(recipe.window)) if reason else usual
+    settings = dict(recipe.settings) if point is recipe.point else factors.settings(point)
+    moved = settings != recipe.settings
 
-    settings = dict(production)
-    evidence = sum((shift.estimate / shift.standard_error) ** 2 for shift in shifts.values() if shift)
-    chance = float(chdtrc(len(measured), evidence))
-    shifted = [name for name, verdict in verdicts.items() if verdict.status == "shifted"]
-    is_clear, violation = bool(shifted) or chance < 0.05, region.violation(production)
-    loss = _Loss(measured, day, recipe)
-    covered = region.space.bounded(coverage.slack)
-    if is_clear:
-        best = _lowest(loss, covered.within(recipe.window), start)
-        if loss(best) < loss(start) or violation:
-            settings = region.factors.settings(best)
-    elif violation:
-        nearest = _lowest(lambda x: ((x - start) ** 2).sum(axis=-1), region.space.within(recipe.window), start)
-        settings = region.factors.settings(nearest)
-    moved = settings != dict(production)
-    if not moved:
-        reason = (
-            f"No other settings{' in the window' * bool(recipe.window)} do better"
-            if is_clear
-            else "Today's shifts are within their own uncertainty"
-        )
-        advice.append(f"{reason}, so keep the recipe.")
-    elif shifted:
-        advice.append(f"The settings move to make up for the shift of {listed(shifted)}.")
-    elif is_clear:
-        advice.append(
-            "No response counts as shifted on its own, but taken together today's shifts are more than "
-            f"chance (p = {chance:.2g}). The settings move to make up for them."
-        )
+    lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
+    questions = [f"{each.called} has no value today" for each in lacking if each.tolerance and not each.late]
+    disputed = [misfit.response for misfit in found.misfits if misfit.kind == "disagreement"]
+    questions += [f"two runs disagree on {evidence.fits[n].response.called}" for n in disputed if n in aim.tolerances]
+    fault = fault_advice(evidence, verdicts)
+    decision = decide(aim, point, factors.describe(settings) if moved else None, fault, questions)
+
+    advice = [fault, *(f"{each.called} has no estimate today, so it is left out." for each in lacking)]
+    if point is not usual:
+        advice.append(reason)
+    elif not aim.tolerances and not moved:
+        no_better = f"No other settings{' in the window' * bool(recipe.window)} do better"
+        why = no_better if reason else "Today's shifts are within their own uncertainty"
+        advice.append(f"{why}, so keep the recipe.")
     if moved and violation:
         advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
-    if is_clear and recipe.window:
-        advice.append(_cost_of_window(loss, region.factors, settings, _lowest(loss, covered, start)))
+    if reason and recipe.window:
+        advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, covered, recipe.point)))
 
     outcomes: dict[str, Outcome] = {}
-    for name, fit in measured.items():
-        target = verdicts[name].target
-        corrected = float(fit.predict(region.factors.coded([settings])[0], fit.effect(day)))
-        outcomes[name] = Outcome(target, target + verdicts[name].shift, corrected, corrected - target)
-        if abs(corrected - target) > (fit.response.tolerance or 2 * fit.scatter(target)):
-            size = with_unit(abs(corrected - target), decimals(fit.scatter(target)), fit.response.unit)
-            advice.append(f"{fit.response.title} remains {size} {'high' if corrected > target else 'low'}.")
-    return Correction(settings, moved, outcomes, tuple(filter(None, advice)))
+    for name, miss in aim.misses(point).items():
+        target, response, scatter = verdicts[name].target, evidence.fits[name].response, aim.scatters[name]
+        outcomes[name] = Outcome(target, target + verdicts[name].shift, target + miss, miss)
+        if abs(miss) > (response.tolerance or 2 * scatter):
+            size = with_unit(abs(miss), decimals(scatter), response.unit)
+            advice.append(f"{response.title} remains {size} {'high' if miss > 0 else 'low'}.")
+    chance = chance_at(aim, point) if aim.tolerances else None
+    text = with_doubt(decision.text, list(dict.fromkeys(outlier.run for outlier in found.outliers)))
+    said = decision.answer, text, chance, decision.more_runs
+    return Correction(*said, settings, moved, outcomes, tuple(filter(None, advice)))
 
 
-def _cost_of_window(loss: _Loss, factors: Factors, settings: Settings, free: Array) -> str | None:
+def _reason_to_move(aim: Aim, usual: Array, verdicts: Mapping[str, Verdict]) -> str | None:
+    """A qualified recipe is not changed without need. Only a tolerance can say that a sure shift is harmless."""
+    may_harm = any(each.status == "shifted" and each.tolerance is None for each in verdicts.values())
+    if aim.tolerances and not runs_until_sure(aim, usual) and not may_harm:
+        return None
+    if shifted := [aim.surfaces[name].fit.response.called for name, each in verdicts.items() if each.looks_shifted]:
+        return f"The settings move to make up for the shift of {listed(shifted)}."
+    if aim.tolerances:
+        return (
+            f"The settings move, because at the recipe the chance is only {math.floor(100 * chance_at(aim, usual))} %."
+        )
+    shifts = [aim.shifts(name, aim.recipe.point[None]) for name in verdicts]
+    p_value = float(chdtrc(len(shifts), sum((each.estimate**2 / each.variance).item() for each in shifts)))
+    if p_value >= 0.05:
+        return None
+    return (
+        "No response counts as shifted on its own, but taken together today's shifts are more than "
+        f"chance (p = {p_value:.2g}). The settings move to make up for them."
+    )
+
+
+def _best(aim: Aim, usual: Array, space: Space) -> Array:
+    """The settings nearest to the targets. Safer ones stand in only where that changes the answer."""
+    nearest = lowest(aim.loss, space, aim.recipe.point)
+    if aim.loss(nearest[None]) >= aim.loss(usual[None]):
+        nearest = usual
+    if not (wait := runs_until_sure(aim, nearest)):
+        return nearest
+    safer = lowest(partial(aim.guarded_loss, wanted=SURE + 0.01), space, aim.recipe.point)
+    if not (shorter := runs_until_sure(aim, safer)) or shorter < wait == math.inf:
+        nearest, wait = safer, shorter
+    return usual if math.inf > runs_until_sure(aim, usual) <= wait else nearest
+
+
+def _cost_of_window(aim: Aim, factors: Factors, settings: Settings, free: Array) -> str | None:
     """What the settings that are best without the window, `free`, would do better."""
     point, wanted = factors.coded([settings])[0], factors.settings(free)
     held = [
         f"{name} at {settings[name]:.10g}, where {wanted[name]:.10g} would be best"
-        for name, (low, high) in loss.recipe.window.items()
+        for name, (low, high) in aim.recipe.window.items()
         if not low <= wanted[name] <= high
     ]
-    if not held or loss(free) >= loss(point):
+    if not held or aim.loss(free[None]) >= aim.loss(point[None]):
         return None
     costs: list[str] = []
-    for fit, target in zip(loss.fits, loss.targets, strict=True):
-        misses = [abs(float(fit.predict(x, fit.effect(loss.day))) - target) for x in (point, free)]
-        inside, outside = (with_unit(miss, decimals(fit.scatter(target)), fit.response.unit) for miss in misses)
+    within, without = aim.misses(point), aim.misses(free)
+    for name, surface in aim.surfaces.items():
+        response, misses = surface.fit.response, [abs(within[name]), abs(without[name])]
+        inside, outside = (with_unit(miss, decimals(aim.scatters[name]), response.unit) for miss in misses)
         if misses[0] > misses[1] and inside != outside:
-            costs.append(f"{fit.response.name} misses its target by {inside} instead of {outside}")
+            costs.append(f"{response.called} misses its target by {inside} instead of {outside}")
     return f"The window holds {', and '.join(held)}. So {', and '.join(costs) or 'hardly anything is lost'}."
-
-
-def _lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array:
-    try:
-        pool = space.pool
-    except RegionError:
-        raise RegionError(
-            "No allowed setting lies within the initial day's runs. Widen the region or window."
-        ) from None
-    found = [pool[loss(pool).argmin()]]
-    if space.continuous.any():
-        bounds: Any = Bounds
-        inside = [{"type": "ineq", "fun": bound} for bound in space.bounds]
-        for start in (found[0], np.clip(recipe, space.low, space.high)):
-            scale = 1 + float(min(loss(start), loss(found[0])))
-            result = minimize(
-                lambda x, scale=scale: float(loss(x)) / scale,
-                start,
-                method="SLSQP",
-                bounds=bounds(space.low, space.high),
-                constraints=inside,
-            )
-            found.append(space.snap(space.pull_inside(result.x)))
-    trials = space.neighbours(np.array(found)).reshape(-1, len(space.low))
-    trials = trials[space.contains(trials)]
-    return trials[loss(trials).argmin()]
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """The mean of a run not yet made, and the interval that holds its value with 95 %."""
-
-    mean: float
-    interval: tuple[float, float]
-
-
-def predict_run(fit: Fit, day: str, gamma: float, point: Array) -> Prediction | None:
-    """Before the day's first run, the interval leaves out how wrong the assumed `gamma` may be."""
-    mean = fit.predict(point, gamma)
-    if not np.isfinite(mean):
-        return None
-    row = with_day(model_matrix(point, fit.terms))
-    covariance = fit.covariance(day if day in fit.days else None)
-    variance = fit.distribution.slope(mean) ** 2 * (row @ covariance @ row) + fit.scatter(float(mean)) ** 2
-    margin = fit.t_quantile(0.05) * np.sqrt(variance)
-    return Prediction(float(mean), (float(mean - margin), float(mean + margin)))

@@ -1,23 +1,26 @@
 """Everything that a day's runs say so far, in one value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..model.glm import DayEffect, Fit
-from .history import DayShift, Marks, Trend, find_trend, history
+from ..model.evidence import Evidence, SetAside
+from ..model.glm import DayEffect
+from .history import DayShift, History, Marks
 from .outliers import Misfit, Outlier, screen
 from .recipe import Recipe
+from .trends import Trend, find_trend
 from .verdicts import Verdict, judge
 from .wording import listed
+
+_NAMED = 5  # gross errors that get a sentence of their own
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`is_settled` says that every response but the late ones is `normal` or `shifted`."""
+    """`day_effects` are those of the plain fits."""
 
     day_effects: dict[str, DayEffect]
     verdicts: dict[str, Verdict]
-    is_settled: bool
     outliers: tuple[Outlier, ...]
     misfits: tuple[Misfit, ...]
     history: dict[str, list[DayShift]]
@@ -25,41 +28,43 @@ class Diagnosis:
     advice: tuple[str, ...]
 
 
-def diagnose(
-    fits: Mapping[str, Fit], day: str, recipe: Recipe, marks: Marks, looks: int, budget_is_spent: bool
-) -> Diagnosis:
-    measured = {name: fit for name, fit in fits.items() if day in fit.days}
-    verdicts = {name: v for name, fit in measured.items() if (v := judge(fit, day, recipe, len(fits), looks))}
-    screened = [screen(fit, day, recipe, len(fits), looks) for fit in measured.values()]
-    histories = {name: history(fit, day, recipe, marks) for name, fit in fits.items()}
-    recent = {name: [past for past in days if past.day not in marks.outdated] for name, days in histories.items()}
-    awaited = [name for name, fit in fits.items() if not fit.response.late]
-    advice = [fault_advice(verdicts)]
-    if budget_is_spent:
-        advice += [_how_to_settle(name, v.more_runs) for name, v in verdicts.items() if v.status == "unsure"]
+def verdicts_of(evidence: Evidence, recipe: Recipe, runs: int, looks: int) -> dict[str, Verdict]:
+    judged = {n: judge(surface, recipe, len(evidence.fits), runs, looks) for n, surface in evidence.surfaces.items()}
+    return {name: verdict for name, verdict in judged.items() if verdict}
+
+
+def diagnose(evidence: Evidence, recipe: Recipe, marks: Marks, runs: int, looks: int) -> Diagnosis:
+    day, fits, verdicts = evidence.day, evidence.fits, verdicts_of(evidence, recipe, runs, looks)
+    screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
+    histories = {name: History.of(evidence, name, recipe) for name in fits}
+    recent = (each.only([day not in marks.outdated for day in each.days]) for each in histories.values())
     return Diagnosis(
-        day_effects={name: fit.day_effect(day) for name, fit in measured.items()},
+        day_effects={name: evidence.plain[name].day_effect(day) for name in evidence.surfaces},
         verdicts=verdicts,
-        is_settled=bool(verdicts) and all(name in verdicts and verdicts[name].is_settled for name in awaited),
         outliers=tuple(outlier for outliers, _ in screened for outlier in outliers),
         misfits=tuple(misfit for _, misfit in screened if misfit),
-        history=histories,
-        trends=tuple(t for name, fit in fits.items() if (t := find_trend(fit, recent[name], len(fits)))),
-        advice=tuple(filter(None, advice)),
+        history={name: each.latest(marks) for name, each in histories.items()},
+        trends=tuple(trend for each in recent if (trend := find_trend(each, recipe, len(fits)))),
+        advice=tuple(filter(None, [fault_advice(evidence, verdicts), *gross_error_advice(evidence.set_aside)])),
     )
 
 
-def fault_advice(verdicts: Mapping[str, Verdict]) -> str | None:
-    names = [name for name, verdict in verdicts.items() if verdict.may_be_fault]
+def fault_advice(evidence: Evidence, verdicts: Mapping[str, Verdict]) -> str | None:
+    names = [evidence.fits[name].response.called for name, verdict in verdicts.items() if verdict.may_be_fault]
     if not names:
         return None
-    return (
-        f"The shift of {listed(names)} is so large that it may be a fault. "
-        "Check the rig and the sensor before you correct for it."
-    )
+    return f"Check the rig and the sensor: the shift of {listed(names)} is so large that it may be a fault."
 
 
-def _how_to_settle(name: str, more_runs: int | None) -> str:
-    if more_runs is None:
-        return f"More runs will hardly settle {name}: its shift lies too near the tolerance."
-    return f"{more_runs} more run{'s' if more_runs > 1 else ''} would probably settle {name}."
+def gross_error_advice(errors: Sequence[SetAside]) -> list[str]:
+    def value(error: SetAside, number: float) -> str:
+        return f"{number:.5g} {error.response.unit}".rstrip()
+
+    lines = [
+        f"In {e.run}, {e.response.called} is {value(e, e.observed)} where the other runs predict "
+        f"{value(e, e.expected)}. Other days are judged without that value. Amend it, or exclude the run."
+        for e in errors[:_NAMED]
+    ]
+    if rest := errors[_NAMED:]:
+        lines.append(f"The same goes for {listed([f'{e.response.called} in {e.run}' for e in rest])}.")
+    return lines

@@ -1,21 +1,19 @@
-"""What earlier days say: a guess for today, and whether the rig drifts."""
+"""What earlier days say: a guess for today, and each day's shift."""
 
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from scipy.special import stdtr
 
+from ..arrays import Array
+from ..model.evidence import Evidence
 from ..model.glm import Fit
 from .recipe import Recipe
-from .verdicts import around, shift_at
-from .wording import decimals, with_unit
+from .shifts import Shifts
+from .verdicts import around
 
-TREND_DAYS = 30
+_DAYS_SHOWN = 30
 _RECENT_DAYS = 5
-_FEWEST_DAYS = 5
-_FALSE_ALARM_RATE = 0.01  # for all responses together; low, as the question is asked again every day
 
 
 @dataclass(frozen=True)
@@ -40,16 +38,42 @@ class Marks:
 
 
 @dataclass(frozen=True)
-class Trend:
-    """A `drift` of `size` per measured day since the day `since`, or a `step` of `size` from `before` to it."""
+class History:
+    """One response's shifts on all days up to and including today, in order."""
 
-    response: str
-    kind: Literal["drift", "step"]
-    size: float
-    since: str
-    before: str | None
-    p_value: float
-    text: str
+    fit: Fit
+    days: list[str]
+    shifts: Array
+    errors: Array
+
+    @classmethod
+    def of(cls, evidence: Evidence, name: str, recipe: Recipe) -> "History":
+        fit = evidence.fits[name]
+        counts = np.bincount(fit.data.day)
+        starts, (shifts, errors) = np.cumsum(counts) - counts, np.full((2, len(counts)), np.nan)
+        for count in np.unique(counts[1:]):  # days with as many runs are one batch
+            batch = np.flatnonzero(counts[1:] == count) + 1
+            surface = evidence.unevenness.surface(name, starts[batch, None] + np.arange(count))
+            found = Shifts.at(recipe.point[None], surface, recipe)
+            shifts[batch], errors[batch] = found.estimate[:, 0], found.error()[:, 0]
+        days = fit.days[: fit.days.index(evidence.day) + 1] if evidence.day in fit.days else fit.days
+        position = {day: index for index, day in enumerate(fit.data.day_names)}
+        order = np.array([position[day] for day in days], np.intp)
+        return cls(fit, days, shifts[order], errors[order]).only(np.isfinite(shifts[order]).tolist())
+
+    def only(self, keep: list[bool]) -> "History":
+        days = [day for day, is_kept in zip(self.days, keep, strict=True) if is_kept]
+        return History(self.fit, days, self.shifts[keep], self.errors[keep])
+
+    def latest(self, marks: Marks) -> list[DayShift]:
+        quantile, shown = self.fit.t_quantile(0.05), slice(-_DAYS_SHOWN, None)
+        each = zip(self.days[shown], self.shifts[shown].tolist(), self.errors[shown].tolist(), strict=True)
+        return [
+            DayShift(
+                day, shift, error, around(shift, quantile * error), day in marks.maintenance, day in marks.simulated
+            )
+            for day, shift, error in each
+        ]
 
 
 def expected_effect(fit: Fit, day: str) -> float:
@@ -58,47 +82,3 @@ def expected_effect(fit: Fit, day: str) -> float:
         return fit.effect(day)
     recent = [fit.effect(name) for name in fit.days[-_RECENT_DAYS:]]
     return float(np.median(recent)) if recent else fit.response.day_effect
-
-
-def history(fit: Fit, day: str, recipe: Recipe, marks: Marks) -> list[DayShift]:
-    """The shifts of the latest days, up to and including `day`."""
-    days = fit.days[: fit.days.index(day) + 1] if day in fit.days else fit.days
-    shifts: list[DayShift] = []
-    for name in days[-TREND_DAYS:]:
-        if s := shift_at(fit, name, recipe):
-            interval = around(s.estimate, fit.t_quantile(0.05) * s.standard_error)
-            flags = name in marks.maintenance, name in marks.simulated
-            shifts.append(DayShift(name, s.estimate, s.standard_error, interval, *flags))
-    return shifts
-
-
-def find_trend(fit: Fit, days: list[DayShift], responses: int) -> Trend | None:
-    """Regress the shifts on a line, and on a step at each day; report the best if it is significant.
-
-    Days differ by more than their standard errors even on a sound rig, so the yardstick is their own
-    scatter around the pattern, though never less than those errors.
-    """
-    n = len(days)
-    if n < _FEWEST_DAYS:
-        return None
-    y, position = np.array([day.shift for day in days]), np.arange(n)
-    patterns = np.vstack([position, position >= position[1:, None]]).astype(float)
-    patterns -= patterns.mean(axis=1, keepdims=True)
-    spread = (patterns**2).sum(axis=1)
-    sizes = patterns @ y / spread
-    unexplained = ((y - y.mean()) ** 2).sum() - sizes**2 * spread
-    variance = np.maximum(unexplained / (n - 2), np.mean([day.standard_error**2 for day in days]))
-    errors = np.sqrt(variance / spread)
-    # Half of the error rate goes to the line, and half is shared by the steps.
-    p_values = 2 * stdtr(n - 2, -np.abs(sizes / errors)) * np.where(position == 0, 2, 2 * (n - 1))
-    if p_values.min() > _FALSE_ALARM_RATE / responses:
-        return None
-    best, response = int(unexplained.argmin()), fit.response
-    size, since = float(sizes[best]), days[best].day
-    amount = with_unit(abs(size), decimals(2 * errors[best]), response.unit)
-    direction = "up" if size > 0 else "down"
-    text = f"{response.title} stepped {direction} by {amount} on {since}."
-    if best == 0:
-        text = f"{response.title} has drifted {direction} by {amount} per measured day since {since}."
-    kind, before = ("step", days[best - 1].day) if best else ("drift", None)
-    return Trend(response.name, kind, size, since, before, float(p_values.min()), text)

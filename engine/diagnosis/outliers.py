@@ -8,7 +8,6 @@ import numpy as np
 from ..errors import FitError
 from ..model.glm import Fit
 from .recipe import Recipe
-from .verdicts import shift_at
 from .wording import decimals, with_unit
 
 # On a clean day, over all responses and looks. Together they make 5 %.
@@ -50,7 +49,7 @@ def screen(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> tu
     fits = [fit]
     while fits[-1].data.on(day).sum() >= 3 and (row := _worst(fits[-1], day, alpha)) is not None:
         try:
-            fits.append(Fit(fit.response, fit.factors, fits[-1].data.without(row)))
+            fits.append(Fit(fit.response, fit.factors, fits[-1].data.without([row])))
         except FitError:
             break
         outliers.append(_outlier(fit, fits[-2], fits[-1], row, day, recipe))
@@ -77,7 +76,8 @@ def _worst(fit: Fit, day: str, alpha: float) -> int | None:
 def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Recipe) -> Outlier:
     response, run, observed = fit.response, before.data.runs[row], float(before.data.y[row])
     expected = float(after.predict(before.data.points[row], after.effect(day)))
-    shifts = [shift.estimate if (shift := shift_at(f, day, recipe)) else None for f in (fit, after)]
+    shifts = [float(each.predict(recipe.point, each.effect(day))) - recipe.target(each) for each in (fit, after)]
+    shifts = [shift if np.isfinite(shift) else None for shift in shifts]
 
     def shown(value: float | None) -> str:
         if value is None or not np.isfinite(value):
@@ -86,7 +86,7 @@ def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Reci
 
     text = (
         f"Run {run} does not fit: {response.name} was {shown(observed)} where the other runs predict "
-        f"{shown(expected)}. The day's shift is {shown(shifts[0])} with it and {shown(shifts[1])} without."
+        f"{shown(expected)}. The day's mean shift is {shown(shifts[0])} with it and {shown(shifts[1])} without."
     )
     return Outlier(
         response=response.name,

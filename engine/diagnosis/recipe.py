@@ -3,9 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from ..arrays import Array
 from ..errors import InputError
 from ..model.glm import Fit
 from ..model.responses import Response
+from ..model.terms import model_matrix
 from ..region.factors import Factors, Settings, Window
 
 
@@ -42,3 +46,9 @@ class Recipe:
         """The one that was given, or else the initial day's mean at the settings."""
         name = fit.response.name
         return self.targets[name] if name in self.targets else float(fit.predict(self.point))
+
+    def target_gradient(self, fit: Fit) -> Array:
+        """In β. A target that was given has no error."""
+        if fit.response.name in self.targets:
+            return np.zeros(len(fit.terms))
+        return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)

@@ -1,33 +1,25 @@
-"""Is today normal? The day effect as a shift at the production settings, in the response's own unit."""
+"""Is today normal? The day's shift at the production settings, in the response's own unit."""
 
-import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy.special import stdtrit
 
-from ..arrays import Array
-from ..design.information import with_day
-from ..model.glm import Fit
-from ..model.terms import model_matrix
+from ..model.responses import Response
+from ..model.surface import Surface
 from .recipe import Recipe
+from .shifts import Shifts
 from .wording import decimals, with_unit
 
 Status = Literal["normal", "shifted", "unsure", "no_shift_found"]
+Interval = tuple[float, float]
 
-FALSE_ALARM_RATE = 0.05  # for a whole day: all responses and all looks together
+_FALSE_ALARM_RATE = 0.05  # for a whole day: all responses and all looks together
+_TOLERANCE_LEVEL = 0.02  # one-sided, for each of up to four looks
 _FAULT_SCATTERS = 6  # the paper's second day, on a sound rig, was off by up to four
 _MOST_FURTHER_RUNS = 30
-
-
-@dataclass(frozen=True)
-class Shift:
-    """A day's mean at the recipe less its `target`."""
-
-    target: float
-    estimate: float
-    standard_error: float
 
 
 @dataclass(frozen=True)
@@ -45,75 +37,62 @@ class Verdict:
     text: str
 
     @property
-    def is_settled(self) -> bool:
-        return self.status in ("normal", "shifted")
+    def looks_shifted(self) -> bool:
+        return self.status == "shifted" or abs(self.shift) > (self.tolerance or np.inf)
 
 
-def shift_at(fit: Fit, day: str, recipe: Recipe) -> Shift | None:
-    """With its error by the delta method. None where the model gives no possible mean at the recipe."""
-    target, today = recipe.target(fit), float(fit.predict(recipe.point, fit.effect(day)))
-    if not math.isfinite(today - target):
+def judge(surface: Surface, recipe: Recipe, responses: int, runs: int, looks: int) -> Verdict | None:
+    """After `runs` of the day's `looks`. None where the model gives no possible mean at the recipe."""
+    fit, shifts = surface.fit, Shifts.at(recipe.point[None], surface, recipe)
+    shift, tolerance = shifts.estimate.item(), fit.response.tolerance
+    if not np.isfinite(shift):
         return None
-    gradient = shift_gradient(fit, day, recipe.point, recipe)
-    return Shift(target, today - target, float(np.sqrt(gradient @ fit.covariance(day) @ gradient)))
+
+    def is_settled_after(more: int) -> bool:
+        return decide(shifts, tolerance, responses, max(looks, runs + more), more)[0] != "unsure"
+
+    status, decision = decide(shifts, tolerance, responses, looks)
+    more_runs = None
+    if status == "unsure" and is_settled_after(_MOST_FURTHER_RUNS):
+        more_runs = bisect_left(range(_MOST_FURTHER_RUNS), True, 1, key=is_settled_after)
+    is_huge = abs(shift) > max(_FAULT_SCATTERS * fit.scatter(shifts.target), tolerance or 0)
+    interval = around(shift, fit.t_quantile(0.05) * shifts.error().item())
+    fault, text = is_huge and status != "no_shift_found", _sentence(fit.response, shift, interval, status)
+    return Verdict(status, shift, interval, decision, shifts.target, tolerance, more_runs, fault, text)
 
 
-def shift_gradient(fit: Fit, day: str, points: Array, recipe: Recipe) -> Array:
-    """The gradient in (β, γ) of today's mean at `points` less the target. One that was given has no error."""
-    slope = fit.distribution.slope
-    today = slope(fit.predict(points, fit.effect(day)))[..., None] * with_day(model_matrix(points, fit.terms))
-    if fit.response.name in recipe.targets:
-        return today
-    return today - slope(fit.predict(recipe.point)) * np.append(model_matrix(recipe.point, fit.terms), 0)
+def decide(
+    shifts: Shifts, tolerance: float | None, responses: int, looks: int, more: int = 0
+) -> tuple[Status, Interval]:
+    """A day is normal only if all responses are, so the level of that test is not split (intersection-union).
+
+    Beyond four looks it falls about as Pocock's does, so a response at its tolerance is misjudged either way on at most
+    5 % of days. But any one response can make a day `shifted`, so its shift must also differ from 0 with the day's
+    error rate split over all responses and looks (Bonferroni).
+    """
+
+    def interval(level: float) -> Interval:
+        quantile = float(stdtrit(shifts.degrees_of_freedom + more, 1 - level))
+        return around(shifts.estimate.item(), quantile * shifts.error(more).item())
+
+    level, split = _TOLERANCE_LEVEL * min(1, 4 / looks) ** (2 / 3), _FALSE_ALARM_RATE / (2 * responses * looks)
+    wide = interval(split if tolerance is None else min(split, level))
+    is_real = wide[0] > 0 or wide[1] < 0
+    if tolerance is None:
+        return "shifted" if is_real else "no_shift_found", wide
+    low, high = interval(level)
+    if -tolerance <= low and high <= tolerance:
+        return "normal", (low, high)
+    return ("shifted", (low, high)) if is_real and (low > tolerance or high < -tolerance) else ("unsure", wide)
 
 
-def judge(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> Verdict | None:
-    """The error rate is split evenly over the responses and over the looks, one after each run (Bonferroni)."""
-    shift = shift_at(fit, day, recipe)
-    if shift is None:
-        return None
-    tolerance = fit.response.tolerance
-    interval = around(shift.estimate, fit.t_quantile(0.05) * shift.standard_error)
-    alpha = FALSE_ALARM_RATE / (responses * looks)
-    decision = around(shift.estimate, fit.t_quantile(alpha) * shift.standard_error)
-    status = _status(decision, tolerance)
-    more = _runs_to_settle(fit, day, recipe, shift, responses, looks) if status == "unsure" else None
-    fault = status == "shifted" and abs(shift.estimate) > _FAULT_SCATTERS * fit.scatter(shift.target)
-    text = _sentence(fit, shift, interval, status)
-    return Verdict(status, shift.estimate, interval, decision, shift.target, tolerance, more, fault, text)
-
-
-def around(center: float, margin: float) -> tuple[float, float]:
+def around(center: float, margin: float) -> Interval:
     return center - margin, center + margin
 
 
-def _status(interval: tuple[float, float], tolerance: float | None) -> Status:
-    low, high = interval
-    if low > (tolerance or 0) or high < -(tolerance or 0):
-        return "shifted"
-    if tolerance is None:
-        return "no_shift_found"
-    return "normal" if -tolerance <= low and high <= tolerance else "unsure"
-
-
-def _runs_to_settle(fit: Fit, day: str, recipe: Recipe, shift: Shift, responses: int, looks: int) -> int | None:
-    """How many further runs at the recipe settle the verdict, if the estimate stays where it is."""
-    covariance, gradient = fit.covariance(day), shift_gradient(fit, day, recipe.point, recipe)
-    row = with_day(model_matrix(recipe.point, fit.terms))
-    run_variance = fit.dispersion / fit.distribution.weight(fit.predict(recipe.point, fit.effect(day)))
-    for more in range(1, _MOST_FURTHER_RUNS + 1):
-        learnt = (gradient @ covariance @ row) ** 2 / (row @ covariance @ row + run_variance / more)
-        alpha = FALSE_ALARM_RATE / (responses * max(looks, int(fit.data.on(day).sum()) + more))
-        margin = stdtrit(fit.degrees_of_freedom + more, 1 - alpha / 2) * np.sqrt(shift.standard_error**2 - learnt)
-        if _status(around(shift.estimate, margin), fit.response.tolerance) != "unsure":
-            return more
-    return None
-
-
-def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Status) -> str:
-    response, places = fit.response, decimals(interval[1] - shift.estimate)
-    sign = 1 if shift.estimate >= 0 else -1
-    size = f"{with_unit(abs(shift.estimate), places, response.unit)} {'high' if sign > 0 else 'low'}"
+def _sentence(response: Response, shift: float, interval: Interval, status: Status) -> str:
+    places, sign = decimals(interval[1] - shift), 1 if shift >= 0 else -1
+    size = f"{with_unit(abs(shift), places, response.unit)} {'high' if sign > 0 else 'low'}"
     span = " to ".join(with_unit(end, places, "") for end in sorted(sign * end for end in interval))
     if min(round(sign * end, places) for end in interval) < 0:
         span = f"{with_unit(-interval[0], places, 'low')} to {with_unit(interval[1], places, 'high')}"
@@ -125,9 +104,7 @@ def _sentence(fit: Fit, shift: Shift, interval: tuple[float, float], status: Sta
         case "normal":
             return f"{response.title} is normal today: {size} ({span}), within {tolerance}."
         case "unsure":
-            return (
-                f"{response.title} is {size} today ({span}). It is too early to say whether that is within {tolerance}."
-            )
+            return f"{response.title} is {size} today ({span}), against {tolerance}."
         case "no_shift_found":
             chance = ", which among a day's many tests can be chance" if interval[0] * interval[1] > 0 else ""
             return f"{response.title}: no shift found. It reads {size} ({span}){chance}."

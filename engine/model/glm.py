@@ -1,10 +1,11 @@
 """One response's model, fitted to the runs of all days, and the inference that follows from it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
@@ -12,84 +13,10 @@ from scipy.special import fdtrc, stdtrit
 from ..arrays import Array, Indices, Mask
 from ..errors import FitError
 from ..region.factors import Factors
+from .data import Data
 from .likelihood import Days, maximize
-from .responses import Distribution, Observation, Response
+from .responses import Distribution, Response
 from .terms import Term, model_matrix, parse_terms, term_name
-
-
-@dataclass(frozen=True)
-class Data:
-    """The runs that measured one response, sorted by `day`, which indexes `day_names`.
-
-    Each name has an effect, but the first: None, the initial day. The others are `days`, or else mere blocks.
-    `initial` marks the runs of the initial experiment, in all its blocks.
-    """
-
-    points: Array
-    y: Array
-    day: Indices
-    day_names: tuple[str | None, ...]
-    runs: tuple[str, ...]
-    initial: Mask
-    days: tuple[str, ...]
-
-    @classmethod
-    def of(cls, response: str, factors: Factors, observations: Sequence[Observation]) -> "Data":
-        return next(cls.of_each([response], factors, observations))
-
-    @classmethod
-    def of_each(cls, responses: Iterable[str], factors: Factors, runs: Sequence[Observation]) -> Iterator["Data"]:
-        """Responses that were measured in the same runs share all but `y`, which counts with years of runs."""
-        layouts: dict[tuple[bool, ...], tuple[list[Observation], Data]] = {}
-        for response in responses:
-            has_it = tuple(response in run.responses for run in runs)
-            if has_it not in layouts:
-                layouts[has_it] = cls._laid_out(response, factors, list(compress(runs, has_it)))
-            measured, data = layouts[has_it]
-            yield replace(data, y=np.array([run.responses[response] for run in measured], float))
-
-    @classmethod
-    def _laid_out(
-        cls, response: str, factors: Factors, measured: list[Observation]
-    ) -> tuple[list[Observation], "Data"]:
-        names = dict.fromkeys([None, *(run.group for run in measured)])
-        position = {name: index for index, name in enumerate(names)}
-        measured.sort(key=lambda run: position[run.group])
-        if not measured or measured[0].group is not None:
-            first = "The first block, which is the reference," if any(r.block for r in measured) else "The initial day"
-            raise FitError(f"{first} has no value of {response}. Add it, or drop the response.")
-        return measured, cls(
-            factors.coded(run.settings for run in measured),
-            np.empty(0),
-            np.array([position[run.group] for run in measured], np.intp),
-            tuple(names),
-            tuple(run.run for run in measured),
-            np.array([run.is_initial for run in measured]),
-            tuple(dict.fromkeys(run.day for run in measured if run.day is not None)),
-        )
-
-    @property
-    def block_effects(self) -> int:
-        """How many effects the initial experiment must estimate for its own blocks."""
-        return len(np.unique(self.day[self.initial])) - 1
-
-    def on(self, day: str | None) -> Mask:
-        return self.day == (self.day_names.index(day) if day in self.day_names else -1)
-
-    def days_of(self, rows: Mask) -> Days:
-        """For these runs alone, among which must be one of the initial day."""
-        return Days(np.unique(self.day[rows], return_inverse=True)[1])
-
-    def contrasts(self, z: Array, rows: Mask) -> Array:
-        """The columns of `z` in these runs, scaled to length 1, less what their days' effects explain."""
-        scaled = z[rows] / np.maximum(np.linalg.norm(z[rows], axis=0), 1e-300)
-        return self.days_of(rows).centered(np.ones(len(scaled)), scaled)
-
-    def without(self, row: int) -> "Data":
-        """All runs but one, which must not be the only run of its day."""
-        keep = np.arange(len(self.y)) != row
-        arrays = {name: getattr(self, name)[keep] for name in ("points", "y", "day", "initial")}
-        return replace(self, runs=self.runs[:row] + self.runs[row + 1 :], **arrays)
 
 
 @dataclass(frozen=True)
@@ -124,13 +51,14 @@ class Fit:
             self.weights = self.distribution.weight(self.fitted)
             self._require_scatter()
             self._require_balance()
-            pearson = (data.y - self.fitted) ** 2 / self.fitted**self.distribution.v
-            self.dispersion = float(pearson.sum() / self.degrees_of_freedom)
+            self.pearson = (data.y - self.fitted) / self.fitted ** (self.distribution.v // 2)
+            self.dispersion = float(self.pearson @ self.pearson / self.degrees_of_freedom)
             self._day_means = days.means(self.weights, self.z)
             self._day_weights = np.add.reduceat(self.weights, days.starts)
             self._centered = self.z - self._day_means[data.day]
             root = np.linalg.inv(np.linalg.cholesky(self._information(np.ones(len(self.z), bool))))
             self._inverse = root.T @ root
+            self.beta_covariance = self.dispersion * self._inverse
 
     @property
     def term_names(self) -> list[str]:
@@ -142,7 +70,7 @@ class Fit:
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        errors = np.sqrt(self.dispersion * np.diag(self._inverse))
+        errors = np.sqrt(np.diag(self.beta_covariance))
         return dict(zip(self.term_names, errors.tolist(), strict=True))
 
     @property
@@ -176,14 +104,20 @@ class Fit:
             covariance[-1, -1] += 1 / self._day_weights[index]
         return self.dispersion * covariance
 
+    @property
+    def effect_variances(self) -> Array:
+        """Of every γ, with 0 for the initial day."""
+        own = np.append(0, self.dispersion / self._day_weights[1:])
+        return own + np.vecdot(self._day_means @ self.beta_covariance, self._day_means)
+
     def information_without(self, day: str) -> Array:
         """The information on β from all other days, each with its own effect profiled out: (p, p)."""
         return self._information(~self.data.on(day))
 
-    def linear_predictor(self, points: Array, gamma: float = 0.0) -> Array:
+    def linear_predictor(self, points: Array, gamma: float | Array = 0.0) -> Array:
         return model_matrix(points, self.terms) @ self.beta + gamma
 
-    def predict(self, points: Array, gamma: float = 0.0) -> Array:
+    def predict(self, points: Array, gamma: float | Array = 0.0) -> Array:
         """The mean at each coded point, or NaN where the model gives no possible mean."""
         eta = self.linear_predictor(points, gamma)
         if self.distribution.needs_positive_eta:
@@ -193,7 +127,7 @@ class Fit:
 
     def scatter(self, mean: float) -> float:
         """The standard deviation from run to run around `mean`."""
-        return float(np.sqrt(self.dispersion * mean**self.distribution.v))
+        return float(np.sqrt(self.dispersion) * abs(mean) ** (self.distribution.v // 2))
 
     @property
     def link_scatter(self) -> float:
@@ -205,14 +139,24 @@ class Fit:
         return float(stdtrit(self.degrees_of_freedom - left_out, 1 - alpha / 2))
 
     @cached_property
+    def spread(self) -> Array:
+        """Each factor's standard deviation in the initial experiment, or 1 if it was not varied."""
+        spread = self.data.points[self.data.initial].std(axis=0)
+        return np.where(spread > 1e-9, spread, 1.0)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix."""
+        of_its_day = (self.data.day > 0) / self._day_weights[self.data.day]
+        return self.weights * (np.vecdot(self._centered @ self._inverse, self._centered) + of_its_day)
+
+    @cached_property
     def residuals(self) -> Array:
         """Externally studentised deviance residuals: each over the scatter of the other runs.
 
         NaN for a run that the model must fit exactly, such as the only run of a day.
         """
-        leverage = self.weights * ((self._centered @ self._inverse) * self._centered).sum(axis=-1)
-        leverage += (self.data.day > 0) * self.weights / self._day_weights[self.data.day]
-        free = np.where((leverage < 1 - 1e-8) & (self.degrees_of_freedom > 1), 1 - leverage, np.nan)
+        free = np.where((self.leverage < 1 - 1e-8) & (self.degrees_of_freedom > 1), 1 - self.leverage, np.nan)
         drop = np.abs(self.distribution.unit_deviance(self.data.y, self.fitted)) / free
         others = np.maximum(self.deviance - drop, 1e-6 * self.deviance) / max(self.degrees_of_freedom - 1, 1)
         return np.sign(self.data.y - self.fitted) * np.sqrt(drop / others)
@@ -231,6 +175,24 @@ class Fit:
                 statistic = max(self.deviance - deviance, 0) / extra / max(deviance / remaining, 1e-300)
                 return float(fdtrc(extra, remaining, statistic))
         return 1.0
+
+    def statsmodels(self) -> Any:
+        """The same fit as statsmodels' `GLMResults`. Each later day or block has a column `day[NAME]`."""
+        import pandas as pd  # both are slow to import
+        from statsmodels.genmod import families
+        from statsmodels.genmod.generalized_linear_model import GLM
+        from statsmodels.tools.sm_exceptions import DomainWarning
+
+        data, links = self.data, families.links
+        days = data.day[:, None] == np.arange(1, len(data.day_names))
+        names = [*self.term_names, *(f"day[{name}]" for name in data.day_names[1:])]
+        link = {"identity": links.Identity, "log": links.Log, "inverse": links.InversePower}[self.distribution.link]
+        family = families.Gamma if self.response.family == "gamma" else families.Gaussian
+        columns = pd.DataFrame(np.hstack([self.z, days]), columns=pd.Index(names))
+        # statsmodels warns that its iteration may leave the link's domain. It cannot, as it starts at the maximum.
+        with warnings.catch_warnings(action="ignore", category=DomainWarning):
+            model = GLM(pd.Series(data.y, name=self.response.name), columns, family(link()))
+        return model.fit(start_params=np.append(self.beta, self.gamma[1:]), use_t=True)
 
     def _information(self, rows: Mask) -> Array:
         return (self._centered[rows].T * self.weights[rows]) @ self._centered[rows]

@@ -50,6 +50,11 @@ class Response:
         return self.family == "gamma" or self.link in ("log", "inverse")
 
     @property
+    def called(self) -> str:
+        """The name within a sentence."""
+        return self.label or self.name
+
+    @property
     def title(self) -> str:
         """The name as it starts a sentence."""
         words = self.label or self.name.replace("_", " ")

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..errors import FitError
 from ..region.factors import Factors
-from .glm import Data, Fit, require_variation
+from .data import Data
+from .glm import Fit, require_variation
+from .gross import without_gross_errors
 from .likelihood import Days, maximize
 from .responses import LINKS, Distribution, Link, Response
 from .terms import INTERCEPT, model_matrix, parents, quadratic, term_name
@@ -60,6 +62,11 @@ def select(response: Response, factors: Factors, data: Data, hierarchy: bool = T
         for link, subset in sorted(best, key=search.bic.__getitem__)
     ]
     return _ranked(models, factors, data, method, len(search.bic))
+
+
+def select_for_use(response: Response, factors: Factors, data: Data) -> Selection:
+    """With a gross error among the runs no term would seem to matter, so those have no say."""
+    return select(response, factors, without_gross_errors(response, factors, data))
 
 
 def _ranked(

@@ -121,6 +121,9 @@ class Factors:
             if not factor.min <= (value := settings[factor.name]) <= factor.max:
                 raise InputError(f"{factor.name} = {value:.10g} is outside its range, {factor.range_text}.")
 
+    def are_same(self, first: Settings, second: Settings) -> bool:
+        return all(abs(first[factor.name] - second[factor.name]) <= factor.step / 2 for factor in self)
+
     def grouped(self, runs: Iterable[Settings], after: Settings | None = None) -> list[dict[str, float]]:
         """The runs in their order, but each factor that is hard to change stays as it is for as long as it can."""
         hard, left = [f for f in self if f.hard_to_change], [dict(run) for run in runs]

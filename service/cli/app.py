@@ -53,15 +53,16 @@ def _options(
 def demo(
     simulated: Annotated[bool, Option("--simulated", help="Play a made-up day, and search the whole region.")] = False,
     console: Annotated[bool, Option("--console", help="Open the live page on a simulated day.")] = False,
+    criterion: CriterionName = None,
     as_json: Json = False,
 ) -> None:
     """Play the paper's real second day over MQTT.
 
-    Example: spraydoe demo --simulated
+    Example: spraydoe demo --criterion d
     """
     from . import demo
 
-    demo.run(simulated, console, as_json)
+    demo.run(simulated, console, criterion, as_json)
 
 
 @app.command()
@@ -149,6 +150,7 @@ def fit(
     hierarchy: Annotated[
         bool, Option(help="With --select, keep main effects under their squares and products.")
     ] = True,
+    summary: Annotated[bool, Option("--summary", help="Print statsmodels' table of each fit.")] = False,
     day: Day = None,
     process: Process = None,
     recipe: Recipe = None,
@@ -160,7 +162,7 @@ def fit(
     """
     from . import fit
 
-    fit.run(Scope(config, data or [], day, process, recipe), select, hierarchy, as_json)
+    fit.run(Scope(config, data or [], day, process, recipe), select, hierarchy, as_json, summary)
 
 
 @app.command()
@@ -231,7 +233,7 @@ def correct(
     recipe: Recipe = None,
     as_json: Json = False,
 ) -> None:
-    """Say whether today is normal, and what to set if not.
+    """Say whether you may spray today, and with what.
 
     Example: spraydoe correct rig.toml --data today.csv
     """
@@ -363,7 +365,7 @@ def study(
         list[str] | None, Option(metavar="NAME", help="Only this one, such as d or i-radius. May be repeated.")
     ] = None,
     truth: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only normal, shifted or bent. May be repeated.")
+        list[str] | None, Option(metavar="NAME", help="Only this one, such as normal or drift. May be repeated.")
     ] = None,
     plot: Annotated[Path, Option(metavar="FILE", help="Where the plot goes, as .png, .svg or .pdf.")] = _PLOT,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,

@@ -1,4 +1,4 @@
-"""`correct`: is today normal, and if not, what to set."""
+"""`correct`: may I spray today, and with what?"""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from ...adapters.contract.published import rfc3339
 from ...adapters.lab.continuity import stored
 from ...adapters.lab.findings import findings_of
 from ...engine.errors import InputError
-from .display import describe_values, print_findings
+from .display import describe_values, print_answer, print_findings
 from .output import print_json, say
 from .scope import Scope
 
@@ -28,8 +28,10 @@ def run(scope: Scope, as_json: bool) -> None:
         head = {"day": campaign.day, "recipe": campaign.recipe.settings} | subject.labels
         print_json(head | vars(correction) | shown | {"advice": advice, "concluded": concluded})
         return
+    findings = findings.model_copy(update={"correction": correction})
+    print_answer(findings)
     say(f"The day {campaign.day}{subject.caption}, from {campaign.runs_done} runs. In brackets are 95 % intervals.")
-    print_findings(lab, findings.model_copy(update={"correction": correction}))
+    print_findings(lab, findings)
     if concluded and concluded["settings"] not in (None, correction.settings):
         advised = describe_values(lab, concluded["settings"])
         say(f"On that day, for the recipe {concluded['recipe']}, the advice was {advised}.")

@@ -24,19 +24,25 @@ from ...adapters.mqtt.connection import BrokerError, Endpoint
 from ...adapters.simulator import build_rig, run_on_broker
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
+from ...engine.design.planning import Policy
 from ...engine.region.factors import Factors
 from ..runtime import daemon
-from .display import describe_values, print_findings
+from .display import describe_values, print_answer, print_findings
 from .output import print_json, print_table, say, span
 from .signals import stop_on_signal
 
 _PATIENCE_S = 60.0
 
 
-def run(simulated: bool, console: bool, as_json: bool) -> None:
+def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) -> None:
+    criterion = criterion or ("d" if simulated and not console else scaffold.RECOMMENDED_CRITERION)
+    Policy(criterion=criterion)  # pyright: ignore[reportArgumentType]
     stop = stop_on_signal()
     with TemporaryDirectory(prefix="spraydoe-demo-") as folder:
-        lab = _simulated_lab(Path(folder), console) if simulated or console else _real_lab(Path(folder))
+        text = _simulated_config(Path(folder), console) if simulated or console else _real_config(Path(folder))
+        config = Path(folder, "demo.toml")
+        config.write_text(re.sub(r"(?m)^criterion = .*", f'criterion = "{criterion}"', text), encoding="utf-8")
+        lab = Lab(config)
         replay = [] if simulated or console else [Path(folder, "candidates.csv")]
         if console:
             _show_console(lab, stop)
@@ -45,6 +51,9 @@ def run(simulated: bool, console: bool, as_json: bool) -> None:
         tell = (lambda *_: None) if as_json else say
         tell(
             *(_REAL_DAY if replay else _SIMULATED_DAY),
+            f"It chooses them by the criterion {criterion}, and plans again after each.",
+            *_CRITERIA.get(criterion, ()),
+            "A day effect is today's offset on the model's link scale, ± its standard error.",
             f"Broker, daemon and rig talk over MQTT on {LOOPBACK}:{lab.config.mqtt.port}.",
             "",
         )
@@ -54,7 +63,10 @@ def run(simulated: bool, console: bool, as_json: bool) -> None:
     if as_json:
         print_json({"state": state, "comparison": ending})
         return
-    say("The day is done. Is it normal? Shifts at the recipe (the center), with 95 % intervals:")
+    print_answer(state)
+    if replay and _are_the_papers(lab, state):
+        say("These are the very four runs that the paper's authors sprayed.", "")
+    say("The shifts at the recipe (the center), with 95 % intervals:")
     print_findings(lab, state)
     (_print_errors if replay else _print_truth)(ending)
 
@@ -63,16 +75,21 @@ _REAL_DAY = (
     "The real second day of Dette, Hoyden, Kuhnt and Schorning, in the paper's coded units (-2 to 2).",
     "The models come from the 30 runs of the initial day. To learn how today differs, spraydoe may make 4 of",
     "the 22 runs that were recorded. Each run's value is real; only the samples' scatter around it is made up.",
-    f"It chooses them by the criterion {scaffold.RECOMMENDED_CRITERION}, and plans again after each.",
-    "A day effect is today's offset on the model's link scale, ± its standard error.",
 )
 _SIMULATED_DAY = (
     "A simulated day. The physical levels are illustrative, and the day effects are hidden from the daemon.",
-    "The models are the paper's. spraydoe searches the whole region for 4 runs, planning again after each.",
+    "The models are the paper's. spraydoe searches the whole region for 4 runs.",
 )
+_CRITERIA = {
+    "d": ("That is D-optimality: the runs that tell most of all coefficients and the day effect together.",),
+    "d1": (
+        "That is D-optimality for the day effect alone. It is the default here, because a morning needs just that,",
+        "and it stays where the models hold. `--criterion d` goes to the corners, as the paper did.",
+    ),
+}
 
 
-def _real_lab(folder: Path) -> Lab:
+def _real_config(folder: Path) -> str:
     source = Lab(paper.CONFIG)
     runs = [run.observation for path in paper.SECOND_DAY for run in source.reader.runs(path, TODAY)]
     write_table(
@@ -81,13 +98,10 @@ def _real_lab(folder: Path) -> Lab:
     text = paper.CONFIG.read_text(encoding="utf-8")
     text = text.replace('"initial_day.csv"', scaffold.toml_value(str(source.config.data.initial)))
     text = text.replace("[mqtt]", f"[mqtt]\nport = {free_port()}")
-    text = text.replace(
-        'criterion = "d"', f'criterion = "{scaffold.RECOMMENDED_CRITERION}"\ncandidates = "candidates.csv"'
-    )
-    return _lab(folder, text)
+    return text.replace("[design]", '[design]\ncandidates = "candidates.csv"')
 
 
-def _simulated_lab(folder: Path, for_console: bool) -> Lab:
+def _simulated_config(folder: Path, for_console: bool) -> str:
     source, factors = Lab(paper.CONFIG), Factors(scaffold.EXAMPLE_FACTORS)
     rows = [
         [*factors.settings(source.factors.coded([r.settings])[0]).values(), *r.responses.values()]
@@ -96,17 +110,14 @@ def _simulated_lab(folder: Path, for_console: bool) -> Lab:
     write_table(folder / "initial_day.csv", list(source.columns), rows)
     responses = [replace(response, unit=scaffold.EXAMPLE_UNITS[response.name]) for response in source.responses]
     truth = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
+    fits = source.campaign().fits
+    scatters = {name: fit.scatter(float(fit.fitted.mean())) for name, fit in fits.items()}
     text = scaffold.render_config(
-        "simulated-demo", free_port(), "initial_day.csv", list(factors), responses, 2.0, "", None, truth
+        "simulated-demo", free_port(), "initial_day.csv", list(factors), responses, 2.0, "", scatters, truth
     )
-    if not for_console:
-        text = re.sub(r"(?m)^(max_radius|criterion) = .*\n", "", text).replace('mode = "approve"', 'mode = "auto"')
-    return _lab(folder, text)
-
-
-def _lab(folder: Path, text: str) -> Lab:
-    (folder / "demo.toml").write_text(text, encoding="utf-8")
-    return Lab(folder / "demo.toml")
+    if for_console:
+        return text
+    return re.sub(r"(?m)^(max_radius|check_first|stop_early) = .*\n", "", text).replace('"approve"', '"auto"', 1)
 
 
 @contextmanager
@@ -171,6 +182,11 @@ def _narrate(
                 raise BrokerError(f"The demo's day stopped: {payload['pause_reason']}")
             return ServiceState.model_validate(payload)
     raise BrokerError("The demo stopped before its day was done.")
+
+
+def _are_the_papers(lab: Lab, state: ServiceState) -> bool:
+    made = [run.settings for run in state.runs]
+    return all(settings in made for settings in lab.reader.settings(paper.SECOND_DAY[0]))
 
 
 def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:

@@ -46,6 +46,8 @@ def design(
         say(f"The day {campaign.day}{subject.caption}.")
     print_runs(campaign.factors, plan.runs, plan.extrapolates)
     say(f"Efficiency {plan.efficiency:.4f} by the criterion {campaign.policy.criterion}, where 1 is the ideal.")
+    if not responses and campaign.is_checking and campaign.factors.are_same(plan.runs[0], campaign.recipe.settings):
+        say("This is the morning check. Optimal runs follow once the day looks shifted, or with --criterion.")
     if any(plan.extrapolates):
         say("A run that extrapolates lies beyond the runs made so far. `max_radius` keeps runs nearer.")
     if out is not None:
@@ -130,5 +132,7 @@ def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequenc
 def _subject(scope: Scope, policy: dict[str, Any]) -> Subject:
     subject = scope.subject("open")
     changes = {name: value for name, value in policy.items() if value is not None}
+    if "criterion" in changes:
+        changes["check_first"] = False
     subject.campaign.policy = replace(subject.campaign.policy, **changes)
     return subject

@@ -27,6 +27,7 @@ def headline(lab: Lab, state: ServiceState) -> str:
 
 def print_state(lab: Lab, state: ServiceState) -> None:
     lab = lab.processes.get(state.process, lab)
+    print_answer(state)
     say(headline(lab, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")
@@ -55,14 +56,19 @@ def print_state(lab: Lab, state: ServiceState) -> None:
         say(f"Dropped so far: {counts}.")
 
 
+def print_answer(findings: Findings) -> None:
+    if findings.correction is not None:
+        say(findings.correction.text, "")
+
+
 def print_findings(lab: Lab, findings: Findings) -> None:
     correction = findings.correction
     lines = [verdict.text for verdict in findings.verdicts.values()]
     lines += [f"! {flag.text}" for flag in (*findings.outliers, *findings.misfits, *findings.trends)]
-    if lines or findings.advice:
-        say(*(f"  {line}" for line in (*lines, *findings.advice)), "")
+    if lines := lines + findings.remarks:
+        say(*(f"  {line}" for line in lines), "")
     if correction is not None:
-        say(f"{'Corrected settings' if correction.moved else 'Settings'}: {describe_values(lab, correction.settings)}")
+        say(f"{correction.heading}: {describe_values(lab, correction.settings)}")
         rows = [
             [name, *(f"{value:.5g}" for value in (o.target, o.uncorrected, o.corrected)), f"{o.remaining:+.3g}"]
             for name, o in correction.responses.items()

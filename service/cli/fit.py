@@ -6,8 +6,10 @@ from typing import Any
 from ...adapters.config.scaffold import toml_key, toml_value
 from ...adapters.contract.records import DEFAULT_PROCESS
 from ...engine.campaign import Campaign
+from ...engine.diagnosis.diagnosis import gross_error_advice
 from ...engine.diagnosis.outliers import screen
-from ...engine.model.glm import Data, Fit
+from ...engine.model.data import Data
+from ...engine.model.glm import Fit
 from ...engine.model.selection import Selection, select
 from .output import print_json, print_table, say, span, working
 from .scope import Scope
@@ -15,7 +17,7 @@ from .scope import Scope
 _DAYS_SHOWN = 15
 
 
-def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool) -> None:
+def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: bool = False) -> None:
     with working("Fitting"):
         subject = scope.subject("real", models=not choose)  # even a model that cannot be fitted is not in the way
         lab, campaign, selections = subject.lab, subject.campaign, subject.selections
@@ -29,13 +31,20 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool) -> None:
             )
             campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day, recipe=subject.day.recipe)
         summaries = {n: _summary(campaign, fit, selections.get(n), scope.day) for n, fit in campaign.fits.items()}
+        if with_table:
+            summaries = {
+                n: own | {"summary": str(campaign.fits[n].statsmodels().summary())} for n, own in summaries.items()
+            }
+        advice = gross_error_advice(campaign.evidence.set_aside)
     if as_json:
-        print_json({"responses": summaries} | subject.labels)
+        print_json({"responses": summaries, "advice": advice} | subject.labels)
         return
     if subject.caption:
         say(f"The fit{subject.caption}.", "")
     for name, summary in summaries.items():
         _print(campaign.fits[name], summary)
+    for line in advice:
+        say(f"! {line}", "")
     place = f"processes.{toml_key(lab.process)}." * (lab.process != DEFAULT_PROCESS)
     if selections:
         say("To keep these models, put this in the config:", "")
@@ -79,9 +88,12 @@ def _print(fit: Fit, summary: dict[str, Any]) -> None:
         f"{response.name}: {response.family}, {response.link} link, {summary['runs']} runs, "
         f"BIC {fit.bic:.3f}, dispersion {fit.dispersion:.4g}"
     )
-    errors = fit.standard_errors
-    rows = [[term, f"{value:.6g}", f"{errors[term]:.4g}"] for term, value in fit.coefficients.items()]
-    print_table(["term (coded)", "estimate", "std. error"], rows)
+    if "summary" in summary:
+        say(*summary["summary"].splitlines(), "")
+    else:
+        errors = fit.standard_errors
+        rows = [[term, f"{value:.6g}", f"{errors[term]:.4g}"] for term, value in fit.coefficients.items()]
+        print_table(["term (coded)", "estimate", "std. error"], rows)
     if effects := list(summary["day_effects"].items()):
         rows = [
             [day, f"{e.estimate:+.4g}", f"{e.standard_error:.4g}", span(e.interval, "+.4g"), f"{e.p_value:.2g}"]

@@ -15,10 +15,11 @@ from ...adapters.lab.lab import Lab
 from ...adapters.lab.models import settled
 from ...adapters.tables.table import read_table
 from ...engine.design.initial import InitialDesign
+from ...engine.diagnosis.diagnosis import gross_error_advice
 from ...engine.errors import InputError
 from ...engine.model.responses import Response
 from ...engine.region.region import Region
-from ...simulators.plant import made_up_effect
+from ...simulators.plant import day_to_correct
 from .output import print_json, print_table, say, working
 
 log = logging.getLogger(__name__)
@@ -92,10 +93,12 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
             "To fit them as one, rename that column.",
             source, blocks + 1,
         )  # fmt: skip
+    for line in gross_error_advice(campaign.evidence.set_aside):
+        log.warning("%s: %s", source, line)
     made = lab.factors.coded(run.settings for run in lab.initial)
     reach = np.linalg.norm(made, axis=1).max()
     sprayable = np.vstack([made, np.zeros(len(factors)), Region(factors, float(reach)).sample])
-    fits = campaign.fits
+    fits = campaign.evidence.fits
     text = scaffold.render_config(
         rig,
         port,
@@ -104,10 +107,11 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         lab.responses,
         math.floor(reach * 1000 + 1e-6) / 1000,
         "Written by `spraydoe init` from the initial day's runs.",
-        scatters={name: fit.scatter(float(fit.fitted.mean())) for name, fit in fits.items()},
-        simulated={
-            name: made_up_effect(fit, 3 * (-1) ** i, sprayable) for i, (name, fit) in enumerate(fits.items(), 1)
+        scatters={
+            name: fit.scatter(float(np.fmax(fit.predict(campaign.recipe.point), fit.fitted.min())))
+            for name, fit in fits.items()
         },
+        simulated=day_to_correct(fits, campaign.recipe.point, sprayable),
     )
     return {source.name: source.read_bytes(), CONFIG_NAME: text.encode()}
 

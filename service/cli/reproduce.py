@@ -1,6 +1,8 @@
 """`reproduce`: the paper's tables beside ours, with the reason for each difference."""
 
+from collections import defaultdict
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,13 @@ from ...engine.campaign import TODAY, Campaign
 from ...engine.design.criteria import Criterion, Measure, Objective
 from ...engine.design.information import Scenario, Stack, information
 from ...engine.model.glm import Fit
+from ...engine.model.responses import Observation
+from ...engine.model.surface import Surface
 from .output import print_json, print_table, say, working
 
 # With these two changes to the printed initial day, the paper's efficiency tables come out as printed.
 _VARIANT_FDV = {"10": 1.0, "29": 0.0}
+_CHOICES = 200
 _BAYESIAN: dict[str, tuple[Criterion, list[float]]] = {
     "bayes_d": ("d", [1]),
     "bayes_d_3": ("d", [0.9, 1, 1.1]),
@@ -47,6 +52,7 @@ def run(as_json: bool) -> None:
             "validation_rmse": {
                 n: c.prediction_errors(validation) for n, c in (refits | {"uncorrected": campaign}).items()
             },
+            "coverage": {k: _coverage(lab, [*reference, *validation], k) for k in (1, 2, 4)},
         }
     print_json(result) if as_json else _print(result, list(campaign.fits))
 
@@ -96,6 +102,34 @@ def _designs(lab: Lab) -> dict[str, dict[str, Any]]:
 def _observed(reference: Fit, optimal: Fit) -> float:
     logs = [np.linalg.slogdet(fit.covariance(TODAY))[1] for fit in (reference, optimal)]
     return float(100 * np.exp((logs[0] - logs[1]) / optimal.parameters))
+
+
+def _coverage(lab: Lab, day: list[Observation], k: int) -> dict[str, Any]:
+    """Tell k of the day's runs, and predict the others: as a mere shift, and as spraydoe does.
+
+    The interval score is the width, plus 40 times the distance of a value outside, in standard deviations.
+    """
+    choices = list(combinations(range(len(day)), k))
+    choices = np.random.default_rng(0).permutation(choices)[:_CHOICES].tolist()
+    scatters = {name: fit.scatter(float(fit.fitted.mean())) for name, fit in lab.campaign().fits.items()}
+    widths, outside = defaultdict(list), defaultdict(list)
+    for chosen in choices:
+        evidence, others = (
+            lab.campaign(day[i] for i in chosen).evidence,
+            [r for i, r in enumerate(day) if i not in chosen],
+        )
+        points = lab.factors.coded(run.settings for run in others)
+        for name, fit in evidence.fits.items():
+            even = Surface(fit, np.flatnonzero(fit.data.on(TODAY)), np.zeros(()), fit.dispersion)
+            for kind, surface in (("mere_shift", even), ("ours", evidence.surfaces[name])):
+                means, margins = surface.runs_at(points)
+                misses = np.abs([run.responses[name] for run in others] - means)
+                widths[kind].append(2 * margins / scatters[name])
+                outside[kind].append(np.maximum(misses - margins, 0) / scatters[name])
+    return {
+        kind: {"coverage": np.mean(np.equal(far, 0)), "interval_score": np.mean(widths[kind]) + 40 * np.mean(far)}
+        for kind, far in outside.items()
+    }
 
 
 def _print(result: dict[str, Any], names: list[str]) -> None:
@@ -156,4 +190,15 @@ def _print(result: dict[str, Any], names: list[str]) -> None:
         "The paper's 'MSE' is a root mean squared error.",
         "Its observed efficiency is (det cov_reference / det cov_optimal)^(1/(p+1)).",
         "Under 100 %, the reference design had the smaller estimated covariance.",
+        "",
+        "5. Not in the paper: tell k of that day's 18 reference and validation runs, and predict the others",
+    )
+    rows = [
+        [str(k), *(f"{100 * each['coverage']:.1f} / {each['interval_score']:.1f}" for each in kinds.values())]
+        for k, kinds in result["coverage"].items()
+    ]
+    print_table(["k", "the day as a mere shift", "ours"], rows)
+    say(
+        f"The % of values within their 95 % interval / the interval score, over up to {_CHOICES} choices of the runs.",
+        "A lower score is better. Our two constants were chosen on this same day.",
     )

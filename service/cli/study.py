@@ -2,35 +2,48 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeVar, get_args
+from typing import get_args
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from ...adapters import paper
+from ...adapters.config.scaffold import RECOMMENDED_CRITERION
 from ...adapters.lab.lab import Lab
 from ...adapters.report.plots import save_study_plot
 from ...engine.campaign import Campaign
 from ...engine.design.criteria import Criterion
 from ...engine.errors import InputError
 from ...engine.region.region import Region
-from ...simulators.study import Estimate, Strategy, Study, Truth, summarize
+from ...simulators.histories import HISTORIES, play_history
+from ...simulators.study import Estimate, Scores, Strategy, Study, summarize
+from ...simulators.truths import TOLERANCE_SCATTERS, Truth, World
 from .output import print_json, print_table, progress, say
 from .scope import Scope
 
-Named = TypeVar("Named", Truth, Strategy)
+Summary = dict[str, dict[str, dict[str, Estimate]]]
 
-_COLUMNS = {
+_RECOMMENDED = (f"{RECOMMENDED_CRITERION}-radius", "check")
+_ACCURACY = {
     "prediction_error": "error inside",
     "prediction_error_everywhere": "error in box",
     "miss": "miss",
     "coverage": "coverage %",
-    "false_alarm": "false alarms %",
-    "power": "power %",
+    "run_coverage": "of runs %",
     "flagged": "flagged %",
-    "runs": "runs",
     "failed": "failed %",
 }
+_DECISIONS = {
+    "false_alarm": "false alarms %",
+    "power": "power %",
+    "called_normal": "normal %",
+    "called_shifted": "shifted %",
+    "runs": "runs",
+    "cleared": "cleared %",
+    "answered": "answered %",
+    "right": "rightly %",
+}
+_TRENDS = {"drift": "a drift %", "step": "a step %", "nothing": "nothing %", "failed": "failed %"}
 
 
 def run(
@@ -47,36 +60,64 @@ def run(
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
     subject = scope.subject("open")
     lab, base = subject.lab, subject.lab.campaign(recipe=subject.day.recipe)
-    chosen = _chosen(_truths(lab, base), truths), _chosen(_strategies(lab, base), strategies)
+    all_truths, all_strategies = {t.name: t for t in _truths(lab, base)}, {s.name: s for s in _strategies(lab, base)}
+    truths = _chosen([*all_truths, *HISTORIES], truths)
+    chosen, histories = _chosen(list(all_strategies), strategies), [name for name in truths if name in HISTORIES]
+    pairs = [
+        (truth, [all_strategies[n] for n in (chosen if strategies or not truth.is_for_answers else _RECOMMENDED)])
+        for truth in all_truths.values()
+        if truth.name in truths
+    ]
     with lab.blamed():
-        study = Study(base, *chosen, seed)
-    played = Parallel(jobs or -1, return_as="generator")(delayed(study.play)(day) for day in range(days))
+        study = Study(World(base, seed), pairs)
+    played = Parallel(jobs or -1, return_as="generator")(delayed(_play)(study, histories, day) for day in range(days))
     summary = summarize(progress(played, days, "Simulated days"))  # pyright: ignore[reportArgumentType]
-    no_bar = dict.fromkeys(_COLUMNS, Estimate(np.nan, np.nan))  # for a strategy whose every day failed
-    save_study_plot({truth: {s: no_bar | row for s, row in rows.items()} for truth, rows in summary.items()}, plot)
-    has_failures = any(scores["failed"].mean for rows in summary.values() for scores in rows.values())
+    trends = {name: summary.pop(name)[""] for name in histories}
+    if plotted := [t.name for t, _ in pairs if not t.is_for_answers] or list(summary):
+        no_bar = dict.fromkeys(_ACCURACY, Estimate(np.nan, np.nan))  # for a strategy whose every day failed
+        save_study_plot({truth: {s: no_bar | row for s, row in summary[truth].items()} for truth in plotted}, plot)
+    truths_played = [truth for truth, _ in pairs]
     if as_json:
-        print_json({"days": days, "seed": seed, "plot": plot, "truths": study.truths, "results": summary})
-        return
-    for truth in study.truths:
-        effects = ", ".join(f"{name} {value:+.3g}" for name, value in truth.day_effects.items()) or "none"
-        say(f"Truth: {truth.name}. Day effects: {effects}.{' Means fall off beyond radius 2.' * truth.bent}")
-        rows = summary[truth.name]
-        columns = [name for name in _COLUMNS if any(name in scores for scores in rows.values())]
-        columns = [name for name in columns if name != "failed" or has_failures]
-        cells = [[name, *(_cell(scores.get(c), _COLUMNS[c]) for c in columns)] for name, scores in rows.items()]
-        print_table(["strategy", *(_COLUMNS[name] for name in columns)], cells)
-    say(
-        f"All of this is simulated: means over {days} days, each ± its Monte Carlo error. The plot is {plot}.",
-        "Errors and the miss after correction are in standard deviations; `inside` is where the initial day reaches.",
-        "False alarms and power are without tolerances.",
-        "Runs are with early stop, at tolerances of 3 standard deviations.",
-    )
-    if has_failures:
+        head = {"days": days, "seed": seed, "plot": plot if plotted else None, "truths": truths_played}
+        print_json(head | {"results": summary, "trends": trends})
+    else:
+        _print(truths_played, summary, trends)
+        where = f" The plot is {plot}." * bool(plotted)
+        say(f"All of this is simulated: means over {days} days, each ± its Monte Carlo error.{where}")
+
+
+def _play(study: Study, histories: Sequence[str], day: int) -> dict[tuple[str, str], Scores]:
+    return study.play(day) | {(name, ""): play_history(study.world, name, day) for name in histories}
+
+
+def _print(truths: Sequence[Truth], summary: Summary, trends: dict[str, dict[str, Estimate]]) -> None:
+    for truth in truths:
+        say(f"Truth: {truth.name}. {truth.description}")
+        _print_scores("strategy", summary[truth.name], _ACCURACY)
+        _print_scores("strategy", summary[truth.name], _DECISIONS)
+    if trends:
+        say("What one response's history of 40 days is called. For `steady`, that of any response.")
+        _print_scores("truth", trends, _TRENDS)
+    if truths:
+        say(
+            "Errors and the miss after correction are in standard deviations; `inside` is the initial day's reach.",
+            "Coverage is that of the shift's 95 % interval, and that `of runs` is of the predictions of further runs.",
+            f"False alarms and power are without tolerances. All else has them at {TOLERANCE_SCATTERS} standard "
+            "deviations.",
+            "Runs are with early stop. `answered` days say recipe or corrected, and `rightly` is the share of those",
+            "on which every response is truly within its tolerance there.",
+        )
+    if any(scores["failed"].mean for rows in (*summary.values(), trends) for scores in rows.values()):
         say(
             "A day has failed if its runs gave no fit or no correction, or led to settings with no positive true mean.",
             "The other figures leave such days out.",
         )
+
+
+def _print_scores(kind: str, rows: dict[str, dict[str, Estimate]], titles: dict[str, str]) -> None:
+    columns = [c for c in titles if any(c in row and (c != "failed" or row[c].mean) for row in rows.values())]
+    cells = [[name, *(_cell(row.get(c), titles[c]) for c in columns)] for name, row in rows.items()]
+    print_table([kind, *(titles[c] for c in columns)], cells)
 
 
 def _cell(estimate: Estimate | None, title: str) -> str:
@@ -87,11 +128,10 @@ def _cell(estimate: Estimate | None, title: str) -> str:
     return f"{estimate.mean:.2f} ± {estimate.error:.2f}"
 
 
-def _chosen(options: list[Named], names: Sequence[str]) -> list[Named]:
-    known = [option.name for option in options]
+def _chosen(known: list[str], names: Sequence[str]) -> list[str]:
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"{unknown[0]!r} is none of {', '.join(known)}.")
-    return [option for option in options if option.name in names or not names]
+    return [name for name in known if name in names or not names]
 
 
 def _is_the_papers(base: Campaign) -> bool:
@@ -107,8 +147,16 @@ def _truths(lab: Lab, base: Campaign) -> list[Truth]:
     elif _is_the_papers(base):
         effects = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
     else:
-        effects = {name: 2 * fit.link_scatter for name, fit in base.fits.items()}
-    return [Truth("normal", {}), Truth("shifted", effects), Truth("bent", effects, bent=True)]
+        effects = {name: 2 * fit.link_scatter for name, fit in base.evidence.fits.items()}
+    return [
+        Truth("normal", {}),
+        Truth("shifted", effects),
+        Truth("bent", effects, bent=True),
+        Truth("sloped", effects, slopes=0.5),
+        Truth("random", {}, spread=2.5),
+        Truth("edge", {}, one_off=TOLERANCE_SCATTERS),
+        Truth("far", {}, one_off=7),
+    ]
 
 
 def _strategies(lab: Lab, base: Campaign) -> list[Strategy]:
@@ -126,4 +174,4 @@ def _strategies(lab: Lab, base: Campaign) -> list[Strategy]:
         strategies.append(Strategy("fixed", whole, fixed=once.runs))
     for criterion in get_args(Criterion):
         strategies += [Strategy(criterion, whole, criterion), Strategy(f"{criterion}-radius", limited, criterion)]
-    return strategies
+    return [*strategies, Strategy("check", limited, RECOMMENDED_CRITERION, check_first=True)]

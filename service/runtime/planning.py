@@ -29,7 +29,9 @@ def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Plan
     inputs = {
         "config": lab.config.model_dump(mode="json", include={"factors", "responses", "design"}),
         "policy": campaign.policy,
-        "models": {n: {"link": f.response.link, "coefficients": f.coefficients} for n, f in campaign.fits.items()},
+        "models": {
+            n: {"link": f.response.link, "coefficients": f.coefficients} for n, f in campaign.evidence.fits.items()
+        },
         "day_effects": plan.assumed_day_effects,
         "fixed": job.fixed,
         "skipped": day.skipped,

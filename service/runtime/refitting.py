@@ -55,7 +55,7 @@ def refit(rig: Lab, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     findings[record.name] = today.findings
     results = tuple(result_of(run, values, findings[run.day], days[run.day].simulated) for run, values in taken)
     lacking = tuple(name for name in rig.processes if in_force(store.initials(name)) is None)
-    advice = today.findings.advice if job.day else tuple(how_to_begin(n, len(rig.processes) > 1) for n in lacking)
+    advice = (*today.findings.advice, *(how_to_begin(n, len(rig.processes) > 1) for n in lacking if not job.day))
     of_rig = {"process": record.process, "needs_initial": lacking, "advice": advice, "notes": latest_notes(store)}
     shown = today.findings.model_copy(update=of_rig)
     outcome = runs_done, today.is_settled, shown, today.correction, today.error, today.models
@@ -103,8 +103,8 @@ def _of_later(
     policy = day and replace(lab.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
     campaign = campaign_on(whole.lab, store, record, days, added, policy)
     diagnosis = campaign.diagnose()
-    is_done = day is not None and replace(day, is_settled=diagnosis.is_settled).is_done
+    is_done = day is not None and replace(day, is_settled=campaign.is_settled).is_done
     runs = _runs_of(store, record, new)
     findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
     correction = findings.correction and forecast(campaign, findings.correction.settings)
-    return _Refit(findings, campaign, diagnosis.is_settled, correction, models=whole.memory)
+    return _Refit(findings, campaign, campaign.is_settled, correction, models=whole.memory)

@@ -23,8 +23,8 @@ def keep(step: Step) -> None:
     said, stored = day.conclusion, step.history.conclusion(day.name)
     if said is None or (said == stored.details if stored else not said["verdicts"]):
         return
-    lines = [f"Recipe {said['recipe']}.", *(verdict["text"] for verdict in said["verdicts"].values())]
-    if said["settings"] is not None:
-        kind = "Corrected settings" if said["moved"] else "Settings"
-        lines.append(f"{kind}: {step.setup.region.factors.describe(said['settings'])}.")
-    step.emit(EventRecord(step.now.wall, day.name, "conclusion", day.name, " ".join([*lines, *said["advice"]]), said))
+    lines = [f"Recipe {said['recipe']}.", said.get("text"), *(verdict["text"] for verdict in said["verdicts"].values())]
+    if said["settings"] is not None and said.get("answer") != "corrected":  # that answer names them
+        lines.append(f"Settings: {step.setup.region.factors.describe(said['settings'])}.")
+    text = " ".join(filter(None, dict.fromkeys([*lines, *said["advice"]])))
+    step.emit(EventRecord(step.now.wall, day.name, "conclusion", day.name, text, said))

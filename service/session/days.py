@@ -80,7 +80,9 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
         if day.is_initial:
             initials.decide(step)
         step.emit(BackUp(day.opened_at))
-        step.log(" ".join([f"The day {day.name} is done.", *(v.text for v in step.state.findings.verdicts.values())]))
+        findings = step.state.findings
+        said = [findings.correction] if findings.correction else findings.verdicts.values()
+        step.log(" ".join([f"The day {day.name} is done.", *(each.text for each in said)]))
     return day
 
 
@@ -88,13 +90,14 @@ def change_recipe(step: Step, recipe: str) -> None:
     """What was advised for the old one is not shown, or sprayed, under the new one's name."""
     step.update_day(recipe=recipe)
     step.emit(require_open(step).record())
-    if any(run.source == "correction" for run in step.state.standing):
+    may_be_check = step.setup.policy.check_first
+    if any(run.source == "correction" or (run.source == "design" and may_be_check) for run in step.state.standing):
         step.withdraw("the recipe has changed", propose_again=False)
     if step.state.proposal is not None and step.state.proposal.source == "correction":
         step.update(proposal=None)
     blank = {"verdicts": {}, "correction": None, "advice": (), "history": {}, "trends": ()}
     step.update(findings=step.state.findings.model_copy(update=blank), correction=None)
-    if require_open(step).is_done:
+    if require_open(step).is_done or may_be_check:
         step.replan()
     else:
         step.reassess()

@@ -10,7 +10,7 @@ from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord,
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...engine.campaign import is_done
 from ...engine.design.criteria import Criterion
-from ...engine.diagnosis.correction import Prediction
+from ...engine.diagnosis.prediction import Prediction
 
 Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silence", "backlog"]
 

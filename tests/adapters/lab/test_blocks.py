@@ -5,7 +5,8 @@ import pytest
 
 from spraydoe.adapters import load_campaign
 from spraydoe.engine import Campaign, FitError, InputError, Observation, Response
-from spraydoe.simulators.study import Strategy, Study, Truth
+from spraydoe.simulators.study import Strategy, Study
+from spraydoe.simulators.truths import Truth, World
 from support.labs import CENTER, paper_config, paper_region, write_csv
 from support.oracle import CASES, FACTORS, INITIAL, MODELS, glm, rows
 
@@ -116,8 +117,8 @@ def test_a_block_that_the_model_needs_is_not_tested_for_misfit():
 
 def test_a_study_draws_every_block_with_its_own_effect(load):
     base = load(named(CUBE, Block=1) + named(STAR, Block=2))
-    study = Study(base, [Truth("normal", {})], [Strategy("center", base.region, fixed=[CENTER] * 2)])
-    drawn = study._initial_day(study.truths[0], 0)
+    study = Study(World(base), [(Truth("normal", {}), [Strategy("center", base.region, fixed=[CENTER] * 2)])])
+    drawn = study.world.initial_day(0)
     assert len(drawn) == 30
     means = [np.mean([run.responses["temperature"] for run in drawn if run.block == b]) for b in (None, "block 2")]
     assert means == pytest.approx([np.mean([run["temperature"] for run in part]) for part in (CUBE, STAR)], abs=12)

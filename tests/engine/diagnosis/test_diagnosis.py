@@ -2,17 +2,9 @@ import numpy as np
 import pytest
 
 from spraydoe.engine.diagnosis.recipe import Recipe
+from support.days import REAL, REFERENCE, exact_day
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, glm, mean, rows
-
-REAL = {name: effect["estimate"] for name, effect in EXPECTED["day_effects"]["all"].items()}
-REFERENCE = [dict(zip(FACTORS, point, strict=True)) for point in EXPECTED["designs"]["reference"]]
-
-
-def exact_day(settings, day="today", **effects):
-    return [
-        run | {"day": day} | {name: mean(name, run, effects.get(name, 0)) for name in RESPONSES} for run in settings
-    ]
 
 
 def verdict(shift, tolerance, runs=4):
@@ -31,18 +23,22 @@ def test_a_verdict_compares_its_interval_with_the_tolerance(shift, tolerance, st
 
 
 def test_a_verdict_is_in_plain_words_and_the_responses_own_unit():
-    runs = INITIAL + rows("day2_reference", "today")
+    runs = INITIAL + [CENTER | {"velocity": value, "day": "today"} for value in (727, 733, 729, 735)]
     found = campaign(runs, models={"velocity": MODELS["velocity"] | {"unit": "m/s"}}).diagnose().verdicts["velocity"]
-    intercept, *_, gamma = glm(runs, "velocity").params
+    intercept, *_, gamma = glm(runs, "velocity").params  # all four runs are at the recipe, so the plain fit holds
     assert found.shift == pytest.approx(np.exp(intercept + gamma) - np.exp(intercept))
-    assert found.text == "Velocity is 21 m/s high today (15 to 27)."
+    assert found.text == "Velocity is 21 m/s high today (16 to 27)."
 
 
 def test_the_further_runs_that_it_asks_for_do_settle_the_verdict():
-    unsure = verdict(20, 35)
+    unsure = verdict(23, 35)
     more = unsure.verdicts["temperature"].more_runs
-    assert f"{more} more run" in unsure.advice[0]
-    assert verdict(20, 35, runs=4 + more).verdicts["temperature"].status == "normal"
+    assert (
+        unsure.verdicts["temperature"].text
+        == "Temperature is 23 °C high today (11 to 35), against its tolerance of 35 °C."
+    )
+    assert unsure.advice == ()
+    assert verdict(23, 35, runs=4 + more).verdicts["temperature"].status == "normal"
     assert verdict(35, 35).verdicts["temperature"].more_runs is None
 
 
@@ -180,16 +176,3 @@ def test_the_recipe_is_the_target():
     day = campaign(INITIAL + exact_day(REFERENCE, **REAL))
     day.recipe = Recipe(day.factors, [], CENTER | {"K": 1.0})
     assert day.correct().responses["velocity"].target == pytest.approx(mean("velocity", CENTER | {"K": 1}), rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("effects", "expected"),
-    [
-        ([-4 * day for day in range(12)], [("drift", "d0")]),
-        ([0] * 7 + [-40] * 5, [("step", "d7")]),
-        ([9, -12, 3, 14, -8, -2, 11, -15, 6, 0, -7, 10], []),
-    ],
-)
-def test_a_drift_or_a_step_across_days_is_flagged_and_mere_scatter_is_not(effects, expected):
-    later = [run for day, effect in enumerate(effects) for run in exact_day(REFERENCE, f"d{day}", temperature=effect)]
-    assert [(trend.kind, trend.since) for trend in campaign(INITIAL + later).diagnose().trends] == expected

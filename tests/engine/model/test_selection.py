@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import gamma
 
 from spraydoe.engine import Factor, Region, Response
-from spraydoe.engine.model.glm import Data
+from spraydoe.engine.model.data import Data
 from spraydoe.engine.model.selection import select
 from spraydoe.engine.region.factors import Factors
 from support.labs import campaign, observations

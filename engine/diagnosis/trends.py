@@ -1,0 +1,124 @@
+"""Whether the rig has stepped or is drifting, since when, and how long its tolerance will last."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import stdtr
+
+from ..arrays import Array
+from .history import History
+from .recipe import Recipe
+from .wording import decimals, with_unit
+
+_FEWEST_DAYS = 5
+_FALSE_ALARM_RATE = 0.01  # for all responses together; low, as the question is asked again every day
+_ODD_DAY = 5.0  # standard deviations from the days on both sides
+_DAYS_AHEAD = np.unique(np.append(np.arange(100), np.geomspace(100, 1000, 48).round(-1)))
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A `drift` of `size` per measured day since the day `since`, or a `step` of `size` from `before` to it.
+
+    A drift reaches the tolerance in `days_to_tolerance` measured days, and with 95 % within `days_interval`.
+    None there means not within 1,000 days, or that there is no tolerance.
+    """
+
+    response: str
+    kind: Literal["drift", "step"]
+    size: float
+    since: str
+    before: str | None
+    p_value: float
+    text: str
+    days_to_tolerance: int | None = None
+    days_interval: tuple[int | None, int | None] | None = None
+
+
+class _Patterns:
+    """The regressions of the shifts on a pattern that begins on each day j, in time that grows as their number.
+
+    A step is 1 from j on. A drift is 0 up to j, and then grows by 1 a day.
+    """
+
+    def __init__(self, history: History, kind: Literal["drift", "step"]) -> None:
+        y, n = history.shifts - history.shifts.mean(), len(history.days)
+        self.kind: Literal["drift", "step"] = kind
+        self.starts = np.arange(1, n) if kind == "step" else np.arange(n - 3)
+        tails, later = np.cumsum(y[::-1])[::-1], n - 1.0 - self.starts
+        if kind == "step":
+            products, total, squares = tails[self.starts], later + 1, later + 1
+        else:
+            products, total = np.cumsum(tails[::-1])[::-1][self.starts + 1], later * (later + 1) / 2
+            squares = total * (2 * later + 1) / 3
+        self.spread, self.last = squares - total**2 / n, later - total / n
+        self.sizes = products / self.spread
+        self.unexplained = y @ y - self.sizes * products
+        # Days differ by more than their standard errors even on a sound rig, so their own scatter is the yardstick.
+        self.variance = np.maximum(self.unexplained / (n - 2), history.errors.min() ** 2)
+        self.errors = np.sqrt(self.variance / self.spread)
+        self.best = int(self.unexplained.argmin())
+        # Drifts and steps are as likely, and half of all drifts go back to the first day. The error rate is shared so.
+        self.priors = np.where(self.starts == 0, 1 / 4, 1 / (2 if kind == "step" else 4) / len(self.starts))
+        self.p_value = float((2 * stdtr(n - 2, -np.abs(self.sizes / self.errors)) / self.priors).min())
+
+    def weights(self, lowest: float, variance: float) -> Array:
+        """In proportion to each pattern's probability, given the least that any leaves unexplained."""
+        return self.priors * np.exp((lowest - self.unexplained) / (2 * variance))
+
+
+def find_trend(history: History, recipe: Recipe, responses: int) -> Trend | None:
+    """The latest change. An old step does not hide what has happened since."""
+    history = _without_odd_days(history)
+    if len(history.days) < _FEWEST_DAYS:
+        return None
+    kinds = _Patterns(history, "drift"), _Patterns(history, "step")
+    if (p_value := min(each.p_value for each in kinds)) > _FALSE_ALARM_RATE / responses:
+        return None
+    closest = min(kinds, key=lambda each: each.unexplained[each.best])
+    yardstick = closest.unexplained[closest.best], closest.variance[closest.best]
+    found = max(kinds, key=lambda each: each.weights(*yardstick).sum())
+    start, size, response = found.starts[found.best], float(found.sizes[found.best]), history.fit.response
+    amount = with_unit(abs(size), decimals(2 * found.errors[found.best]), response.unit)
+    change, since = f"{'up' if size > 0 else 'down'} by {amount}", history.days[start]
+    if found.kind == "step":
+        text = f"{response.title} stepped {change} on {since}."
+        step = Trend(response.name, "step", size, since, history.days[start - 1], p_value, text)
+        return find_trend(history.only([i >= start for i in range(len(history.days))]), recipe, responses) or step
+    text = f"{response.title} has drifted {change} per measured day since about {since}."
+    if response.tolerance is None:
+        return Trend(response.name, "drift", size, since, None, p_value, text)
+    low, likely, high = _days_to_tolerance(history, recipe, found, found.weights(*yardstick))
+    text += f" {_outlook(low, likely, high)}"
+    return Trend(response.name, "drift", size, since, None, p_value, text, likely, (low, high))
+
+
+def _without_odd_days(history: History) -> History:
+    """One day of trouble, with calm days on both sides, is no trend and must not drown one."""
+    if len(history.days) < _FEWEST_DAYS:
+        return history
+    moves = np.diff(history.shifts)
+    scatter = max(1.4826 * np.median(np.abs(moves)) / np.sqrt(2), np.median(history.errors))
+    is_odd = (moves[:-1] * moves[1:] < 0) & (np.minimum(abs(moves[:-1]), abs(moves[1:])) > _ODD_DAY * scatter)
+    return history.only([True, *(~is_odd).tolist(), True])
+
+
+def _days_to_tolerance(history: History, recipe: Recipe, drifts: _Patterns, weights: Array) -> list[int | None]:
+    """The first days on which the line is beyond the tolerance with 2.5, 50 and 97.5 %, over all its likely starts."""
+    fit, n, likely = history.fit, len(history.days), weights > 1e-4 * weights.max()
+    ahead = drifts.last[likely] + _DAYS_AHEAD[:, None]
+    level = np.sign(drifts.sizes[drifts.best]) * (history.shifts.mean() + drifts.sizes[likely] * ahead)
+    variance = drifts.variance[likely] * (1 / n + ahead**2 / drifts.spread[likely])
+    variance += recipe.target_gradient(fit) @ fit.beta_covariance @ recipe.target_gradient(fit)
+    beyond = np.average(stdtr(n - 2, (level - fit.response.tolerance) / np.sqrt(variance)), 1, weights[likely])
+    return [next(map(int, _DAYS_AHEAD[beyond >= chance]), None) for chance in (0.025, 0.5, 0.975)]
+
+
+def _outlook(low: int | None, likely: int | None, high: int | None) -> str:
+    if likely is None:
+        return "At that rate its tolerance is years away."
+    if not likely:
+        return f"It has {'probably ' * (high != 0)}reached its tolerance."
+    span = f"at least {low}" if high is None else f"{low} to {high}"
+    return f"At that rate it reaches its tolerance in {likely} measured day{'s' * (likely > 1)} ({span})."

@@ -1,0 +1,130 @@
+"""May I spray, and with what? All days are made up, and shifts are in standard deviations."""
+
+import numpy as np
+import pytest
+from scipy.stats import t
+
+from spraydoe.engine import Campaign, Response
+from support.days import (
+    REAL,
+    REFERENCE,
+    SCATTERS,
+    TEMPERATURE,
+    TOLERANT,
+    effects,
+    exact_day,
+    fresh_initial,
+    noisy,
+    tell,
+    worst_miss,
+)
+from support.labs import CENTER, campaign, observations, paper_region
+from support.oracle import INITIAL, MODELS, RESPONSES, glm, rows
+
+
+def day_of(design=(CENTER,) * 4, models=TOLERANT, region=None, **shifts):
+    return campaign(INITIAL + exact_day(design, **effects(**shifts)), region, models)
+
+
+def test_a_recipe_that_will_do_is_kept_though_its_shift_is_beyond_doubt():
+    day = day_of(temperature=1.9, velocity=-1.5)
+    correction = day.correct()
+    assert day.diagnose().day_effects["temperature"].p_value < 0.01
+    assert (correction.answer, correction.settings, correction.moved, correction.advice) == (
+        "recipe",
+        CENTER,
+        False,
+        (),
+    )
+    assert correction.text.startswith("Spray the recipe: the chance that all is within tolerance is 9")
+
+
+def test_the_chance_is_that_of_all_responses_being_within_their_tolerances():
+    models = {name: TOLERANT[name] for name in ("temperature", "flame_intensity")}  # both with the identity link
+    runs, expected = INITIAL + exact_day([CENTER] * 3, **effects(temperature=2.1, flame_intensity=-2)), 1.0
+    for name in models:
+        fit, tolerance = glm(runs, name), 3 * SCATTERS[name]
+        shift = t(fit.df_resid, fit.params[-1], fit.bse[-1])
+        expected *= shift.cdf(tolerance) - shift.cdf(-tolerance)
+    assert 0.8 < expected < 0.95
+    assert campaign(runs, models=models).correct().chance == pytest.approx(expected, rel=1e-4)
+
+
+def test_corrected_settings_can_be_clear_while_the_verdict_is_unsure():
+    day = day_of([CENTER, *REFERENCE[:3]], temperature=-3.2)
+    correction = day.correct()
+    assert day.diagnose().verdicts["temperature"].status == "unsure"
+    assert (correction.answer, correction.moved) == ("corrected", True)
+    assert correction.chance >= 0.8
+    assert worst_miss(correction.settings, effects(temperature=-3.2)) < 1.5
+    assert day.factors.describe(correction.settings) in correction.text
+
+
+def test_the_further_runs_that_it_asks_for_decide():
+    day, truth = campaign(INITIAL + exact_day(REFERENCE[:1], **REAL), models=TOLERANT), REAL
+    correction = day.correct()
+    assert (correction.answer, correction.chance < 0.8) == ("more_runs", True)
+    assert correction.text.startswith(f"Make {correction.more_runs} more run")
+    for _ in range(correction.more_runs):
+        tell(day, correction.settings, **truth)
+    assert (day.correct().answer, day.correct().more_runs) == ("corrected", None)
+
+
+def test_where_no_settings_will_do_it_names_the_response():
+    responses = [Response(name, **model) for name, model in TOLERANT.items()]
+    runs = observations(INITIAL + exact_day([CENTER] * 4, **effects(velocity=4.5)))
+    window = dict.fromkeys(CENTER, (-0.05, 0.05))
+    correction = Campaign(paper_region(), responses, runs, window=window).correct()
+    assert correction.answer == "check_rig"
+    assert correction.text == "Check the rig: no settings are sure to hold velocity within tolerance."
+
+
+@pytest.mark.parametrize("models", [MODELS, TOLERANT])
+def test_a_shift_like_a_faults_is_not_corrected_for_though_it_could_be(models):
+    correction = day_of(models=models, velocity=7).correct()
+    assert abs(correction.responses["velocity"].remaining) < 2 * SCATTERS["velocity"]
+    assert (correction.answer, "velocity" in correction.text) == ("check_rig", True)
+
+
+@pytest.mark.parametrize(("shift", "answer"), [(0.3, "recipe"), (3, "corrected")])
+def test_without_tolerances_the_answer_follows_the_correction(shift, answer):
+    correction = day_of(models=MODELS, temperature=shift).correct()
+    assert (correction.answer, correction.chance, correction.moved) == (answer, None, answer == "corrected")
+
+
+def test_a_sure_shift_of_a_response_without_a_tolerance_is_still_corrected():
+    assert day_of(models=MODELS | TEMPERATURE, velocity=4).correct().answer == "corrected"
+
+
+@pytest.mark.parametrize(("late", "answer"), [(False, "more_runs"), (True, "recipe")])
+def test_a_response_with_no_value_today_is_not_taken_on_trust_unless_it_is_late(late, answer):
+    models = TOLERANT | {"velocity": TOLERANT["velocity"] | {"late": late}}
+    correction = campaign(
+        INITIAL + [run | {"velocity": None} for run in exact_day([CENTER] * 3)], models=models
+    ).correct()
+    assert (correction.answer, "velocity has no value" in correction.text) == (answer, not late)
+
+
+def test_two_runs_that_disagree_give_no_leave_to_spray():
+    runs = [run for shift in (4, -4) for run in exact_day([CENTER], **effects(temperature=shift))]
+    correction = campaign(INITIAL + runs, models=TEMPERATURE).correct()
+    assert (correction.answer, correction.more_runs, correction.chance > 0.8) == ("more_runs", 1, True)
+
+
+def test_an_answer_that_rests_on_a_stray_run_says_so():
+    text = (
+        campaign(INITIAL + rows("day2_optimal", "today"), models={"temperature": MODELS["temperature"]}).correct().text
+    )
+    assert text.endswith("; but first repeat or exclude run 2, which does not fit.")
+
+
+def test_most_days_that_are_off_get_an_answer_and_it_is_right():
+    """The runs are a d1 design within radius 2. The bounds allow for Monte Carlo error."""
+    rng, right = np.random.default_rng(0), []
+    design = campaign(region=paper_region(max_radius=2), criterion="d1").plan().runs
+    for _ in range(100):
+        truth = effects(**dict(zip(RESPONSES, rng.normal(0, 2.5, 4), strict=True)))
+        correction = campaign(fresh_initial(rng) + noisy(exact_day(design, **truth), rng), models=TOLERANT).correct()
+        if correction.answer in ("recipe", "corrected"):
+            right.append(worst_miss(correction.settings, truth) <= 3)
+    assert len(right) >= 60 and np.mean(right) >= 0.92
