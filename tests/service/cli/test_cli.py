@@ -61,6 +61,10 @@ def test_reproduce_matches_the_expected_tables():
             assert row[day] == pytest.approx(expected[day], abs=0.01)
     for name, errors in EXPECTED["validation_rmse"].items():
         assert ours["validation_rmse"][name] == pytest.approx(errors, abs=0.006)
+    # By statsmodels, over all 18 single runs and all 153 pairs.
+    plain = [ours["coverage"][k]["mere_shift"]["coverage"] for k in "12"]
+    assert plain == pytest.approx([0.8162, 0.8262], abs=0.001)
+    assert all(0.9 <= each["ours"]["coverage"] <= 0.98 for each in ours["coverage"].values())
 
 
 def test_correct_takes_the_latest_day_unless_told_another(tmp_path):
