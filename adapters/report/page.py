@@ -45,9 +45,11 @@ def write_report(subject: Subject, out: Path) -> None:
         alarms, amendments = (store.events(kind, day) if store else [] for kind in ("alarm", "amendment"))
         approvers = _approvers(store.commands(day) if store else ())
 
+    fits = campaign.evidence.fits
+
     def picture(name: str) -> str:
         flagged = [outlier.run for outlier in findings.outliers if outlier.response == name]
-        svg = response_svg(campaign.fits[name], day, flagged, findings.history[name])
+        svg = response_svg(fits[name], day, flagged, findings.history[name])
         return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
     environment = Environment(
@@ -76,7 +78,8 @@ def write_report(subject: Subject, out: Path) -> None:
         amendments=amendments,
         amended={(entry.subject, name) for entry in amendments for name in (entry.details or {})["new"]},
         picture=picture,
-        checks={name: checks(fit, runs_shown(fit, findings.history[name])) for name, fit in campaign.fits.items()},
+        checks={name: checks(fit, runs_shown(fit, findings.history[name])) for name, fit in fits.items()},
+        fits=fits,
         version=version("spraydoe"),
         written=datetime.now(lab.zone).strftime("%Y-%m-%d %H:%M %Z"),
     )

@@ -87,7 +87,7 @@ def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, tolerance: fl
         if past.maintenance:
             axes.axvline(position - 0.5, linestyle="--", **_RULE)
     ticks = range(len(history) - 1, -1, -max(1, len(history) // 3))
-    axes.set_xticks(ticks, [history[i].day[:14] for i in ticks], rotation=20 * (len(ticks) > 2))
+    axes.set_xticks(ticks, [history[i].day[:14] for i in ticks], rotation=20, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.7, max(len(history), 1) - 0.3)
 
 

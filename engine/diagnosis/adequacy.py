@@ -37,7 +37,7 @@ def cooks_distances(fit: Fit) -> Array:
 
 def _against_fitted(fit: Fit, rows: Mask) -> Check:
     title = "Residuals against fitted values"
-    slope, p = _correlation(fit.fitted[rows], np.abs(fit.residuals[rows]))
+    slope, p = _correlation(fit.fitted[rows], np.abs(fit.residuals[rows]), 1 - fit.leverage[rows])
     if p >= _LEVEL:
         return Check(title, False, f"Their size shows no trend with the fitted value (p = {p:.2g}).")
     way = "grow" if slope > 0 else "shrink"
@@ -49,7 +49,7 @@ def _in_order(fit: Fit, rows: Mask) -> Check:
     title, position = "Residuals against run order", np.flatnonzero(rows).astype(float)
     day = np.unique(fit.data.day[rows], return_inverse=True)[1]
     position -= (np.bincount(day, position) / np.bincount(day))[day]
-    slope, p = _correlation(position, fit.residuals[rows])
+    slope, p = _correlation(position, fit.residuals[rows], 1 - fit.leverage[rows])
     if p >= _LEVEL:
         return Check(title, False, f"They show no trend within a day, in the order recorded (p = {p:.2g}).")
     way = "rise" if slope > 0 else "fall"
@@ -59,7 +59,9 @@ def _in_order(fit: Fit, rows: Mask) -> Check:
 def _normality(fit: Fit, rows: Mask) -> Check:
     from scipy.stats import shapiro  # slow to import, and only the report needs it
 
-    p = float(shapiro(fit.residuals[rows][-5000:]).pvalue)
+    day = fit.data.day
+    is_mirror = (np.bincount(day)[day] == 2) & (np.diff(day, prepend=0) == 0) & ~fit.data.initial
+    p = float(shapiro(fit.residuals[rows & ~is_mirror][-5000:]).pvalue)
     if p >= _LEVEL:
         return Check("Q-Q plot", False, f"The residuals could well be normal (Shapiro-Wilk, p = {p:.2g}).")
     return Check("Q-Q plot", True, f"The residuals are not normal (Shapiro-Wilk, p = {p:.2g}). Look for stray runs.")
@@ -94,8 +96,8 @@ def _lack_of_fit(fit: Fit) -> Check:
     return Check(title, True, f"The runs are further from the model than from their replicates {test}.")
 
 
-def _correlation(x: Array, y: Array) -> tuple[float, float]:
-    """With its p-value."""
-    x, y = x - x.mean(), y - y.mean()
+def _correlation(x: Array, y: Array, free: Array) -> tuple[float, float]:
+    """With its p-value. Each residual counts for its `free` share: the two of a day with two runs are really one."""
+    x, y, freedom = x - x.mean(), y - y.mean(), max(free.sum() - 1, 1)
     r = float(x @ y / max(np.linalg.norm(x) * np.linalg.norm(y), 1e-300))
-    return r, float(2 * stdtr(len(x) - 2, -abs(r) * np.sqrt((len(x) - 2) / max(1 - r**2, 1e-300))))
+    return r, float(2 * stdtr(freedom, -abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300))))

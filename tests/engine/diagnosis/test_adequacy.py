@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 
 from spraydoe.engine.diagnosis.adequacy import checks, cooks_distances
-from support.days import exact_day
-from support.labs import campaign
+from support.days import exact_day, fresh_initial, noisy
+from support.labs import CENTER, campaign
 from support.oracle import FACTORS, INITIAL, MODELS, PAPER, RESPONSES, glm, rows
 
 SECOND = rows("day2_optimal", "today")
@@ -70,6 +70,14 @@ def test_the_real_corner_run_sways_the_fit_and_the_initial_day_is_sound():
     assert doubts(INITIAL) == []
     assert {"Q-Q plot", "Influential runs"} <= set(doubts(INITIAL + SECOND))
     assert "for run 2 of the day today" in checked(INITIAL + SECOND)["Influential runs"].text
+
+
+def test_sound_days_of_two_runs_are_seldom_doubted():
+    """Four tests at 1 % each. The two residuals of such a day mirror each other, and must count as one."""
+    rng = np.random.default_rng(0)
+    days = [run for day in range(30) for run in exact_day([CENTER] * 2, str(day), temperature=3.0 * day)]
+    doubted = [set(doubts(fresh_initial(rng) + noisy(days, rng))) - {"Influential runs"} for _ in range(150)]
+    assert np.mean([bool(each) for each in doubted]) <= 0.07
 
 
 @pytest.mark.parametrize(

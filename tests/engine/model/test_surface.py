@@ -120,3 +120,13 @@ def test_a_rig_whose_days_are_mere_shifts_earns_its_narrow_intervals_back():
 def test_a_rig_whose_slopes_change_without_a_shift_gets_wider_intervals():
     assert held_and_width(0, 0, 1.3)[0] < 0.88
     assert 0.92 <= held_and_width(30, 0, 1.3)[0] <= 0.98
+
+
+def test_on_such_a_rig_a_run_still_predicts_its_own_repeat_closely():
+    rng = np.random.default_rng(0)
+    runs = fresh_initial(rng) + [run for day in range(40) for run in sloped_day(str(day), 4, rng, 0, 1.3)]
+    here, there = (dict.fromkeys(FACTORS, level) for level in (-0.7, 0.7))
+    day = campaign(runs + exact_day([here]))
+    near, far = (np.mean([width(p.interval) / SCATTERS[n] for n, p in day.predict(x).items()]) for x in (here, there))
+    assert near == pytest.approx(2 * 1.96 * 2**0.5, rel=0.2)
+    assert far > 1.5 * near
