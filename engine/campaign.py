@@ -100,10 +100,8 @@ class Campaign:
     @property
     def is_settled(self) -> bool:
         """Every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs its runs."""
-        verdicts, clear = (
-            self._verdicts(self.evidence),
-            {"normal"} if self.policy.check_first else {"normal", "shifted"},
-        )
+        verdicts = self._verdicts(self.evidence)
+        clear = {"normal"} if self.policy.check_first else {"normal", "shifted"}
         awaited = [name for name, response in self.responses.items() if not response.late]
         return bool(verdicts) and all(name in verdicts and verdicts[name].status in clear for name in awaited)
 
@@ -174,7 +172,7 @@ class Campaign:
         if at_most and problem.candidates:
             runs = min(runs, len(problem.candidates))
         require_runs(runs)
-        checks = self._checks(problem, runs) if not responses else []
+        checks = [] if responses else self._checks(problem, runs)
         if not checks:
             settings, efficiency = problem.solve(runs)
         else:

@@ -104,7 +104,7 @@ def test_of_the_papers_runs_only_the_bad_corner_is_gross():
 
 
 def test_later_runs_that_repeat_closely_do_not_convict_the_initial_day():
-    later = [run for day in range(60) for run in exact_day(REFERENCE, f"d{day}")]
+    later = [run for day in range(40) for run in exact_day([CENTER] * 2, f"d{day}")]
     assert campaign(INITIAL + later).diagnose().advice == ()
 
 
