@@ -58,7 +58,7 @@ def with_doubt(text: str, stray_runs: Sequence[str]) -> str:
     if not stray_runs:
         return text
     runs, verb = ("run", "does") if len(stray_runs) == 1 else ("runs", "do")
-    return f"{text.removesuffix('.')}; but first repeat or exclude {runs} {listed(stray_runs)}, which {verb} not fit."
+    return f"{text.removesuffix('.')}; but first look into {runs} {listed(stray_runs)}, which {verb} not fit."
 
 
 def _percent(chance: float) -> str:

@@ -115,7 +115,7 @@ def test_an_answer_that_rests_on_a_stray_run_says_so():
     text = (
         campaign(INITIAL + rows("day2_optimal", "today"), models={"temperature": MODELS["temperature"]}).correct().text
     )
-    assert text.endswith("; but first repeat or exclude run 2, which does not fit.")
+    assert text.endswith("; but first look into run 2, which does not fit.")
 
 
 def test_most_days_that_are_off_get_an_answer_and_it_is_right():

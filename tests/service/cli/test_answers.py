@@ -46,7 +46,7 @@ def test_the_demo_under_d_sprays_the_papers_four_runs_and_flags_their_corner():
     assert set(re.findall(r"setpoint +(.*)", text)) == papers
     assert "the very four runs that the paper's authors sprayed" in text
     assert re.search(r"does not fit: temperature was 1299", text)
-    assert re.search(r"\n\nSpray [^\n]*repeat or exclude[^\n]*\n\nThese are", text)
+    assert re.search(r"\n\nSpray [^\n]*but first look into[^\n]*\n\nThese are", text)
 
 
 def test_init_sets_up_a_morning_check_and_a_day_to_correct_in_spite_of_a_typing_error(tmp_path):
