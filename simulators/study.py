@@ -158,7 +158,7 @@ class Study:
 
 
 def _decisions(looks: list[_Look], truth: Truth, plant: Plant) -> Scores:
-    """An error counts if it is made at any look, which bounds its rate wherever a day stops."""
+    """An error that counts at any look bounds its rate wherever a day stops."""
     stop = next((n for n, look in enumerate(looks, 1) if look.is_settled), len(looks))
     scores = {"runs": stop, "flagged": any(look.diagnosis.outliers or look.diagnosis.misfits for look in looks)}
     off = [name for name, effect in plant.day_effects.items() if effect]
@@ -166,7 +166,8 @@ def _decisions(looks: list[_Look], truth: Truth, plant: Plant) -> Scores:
         scores["false_alarm"] = any(look.found for look in looks)
         scores["cleared"] = all(looks[stop - 1].status(name) == "normal" for name in plant.fits)
     elif truth.one_off:
-        scores["called_normal"] = any(look.status(off[0]) == "normal" for look in looks)
+        scores["called_normal"] = looks[stop - 1].status(off[0]) == "normal"
+        scores["ever_normal"] = any(look.status(off[0]) == "normal" for look in looks)
         scores["called_shifted"] = looks[-1].status(off[0]) == "shifted"
     else:
         scores["power"] = len(looks[-1].found.intersection(off)) / len(off)

@@ -37,6 +37,7 @@ _DECISIONS = {
     "false_alarm": "false alarms %",
     "power": "power %",
     "called_normal": "normal %",
+    "ever_normal": "at any look %",
     "called_shifted": "shifted %",
     "runs": "runs",
     "cleared": "cleared %",
