@@ -83,7 +83,7 @@ def polish(objective: Objective, space: Space, design: Array) -> Array:
             slack, gradient = space.slack(bound, points)
             blocks = np.einsum("nk,nm->nmk", gradient, np.eye(len(design))).reshape(-1, size)
             values.append(slack)
-            jacobians.append(np.pad(blocks, ((0, 0), (0, len(x) - size))))
+            jacobians.append(np.hstack([blocks, np.zeros((len(blocks), len(x) - size))]))
         if is_maximin:
             logs, gradients = objective.with_gradients(points[None])
             values.append(gain * logs.ravel() - x[-1])

@@ -140,8 +140,11 @@ class _InSpace:
             # One that ties with a polished design only offers another way to round.
             if not i or np.ptp(objective.value(polished[[0, i]])) > _PROGRESS:
                 polished[i] = polish(objective, space, design)
-        rounded = exchange(objective, space.snap(polished), space.neighbours, _inside(space))
-        if objective.value(polished).max() - objective.value(rounded).max() < _PROGRESS:
+        rounded, peak = space.snap(polished), objective.value(polished).max()
+        if space.continuous.all() and peak - objective.value(rounded).max() < _PROGRESS / 4:
+            return rounded
+        rounded = exchange(objective, rounded, space.neighbours, _inside(space))
+        if peak - objective.value(rounded).max() < _PROGRESS:
             return rounded
         return exchange(objective, _best(objective, rounded, 1)[0], space.surroundings, _inside(space))
 

@@ -62,7 +62,7 @@ class Space:
 
     def pull_inside(self, points: Array, movable: Mask | bool = True, attempts: int = 8) -> Array:
         """Each point moved to about the nearest point inside. Some may stay outside."""
-        flat = np.clip(points, self.low, self.high).reshape(-1, len(self.low))
+        flat = self._clipped(points).reshape(-1, len(self.low))
         moved = np.arange(len(flat))
         for _ in range(attempts if self.bounds and np.any(movable) else 0):
             suspects, moved = moved, moved[:0]
@@ -70,7 +70,7 @@ class Space:
                 outside = suspects[bound(flat[suspects]) < 0]
                 if len(outside):
                     flat[outside] = self._step_to(bound, flat[outside], movable)
-                    moved = np.union1d(moved, outside)
+                    moved = np.union1d(moved, outside) if len(moved) else outside
             if not len(moved):
                 break
         return flat.reshape(points.shape)
@@ -79,9 +79,9 @@ class Space:
         """Newton's step to the bound, and a little further so that it ends inside."""
         slack, gradient = self.slack(bound, points)
         gradient = np.where(self._is_blocked(points, gradient), 0, gradient * movable)
-        size = np.maximum(np.linalg.norm(gradient, axis=-1), 1e-30)
+        size = np.maximum(np.sqrt(np.vecdot(gradient, gradient)), 1e-30)
         distance = -slack / size * 1.0001 + 1e-6
-        return np.clip(points + (distance / size)[:, None] * gradient, self.low, self.high)
+        return self._clipped(points + (distance / size)[:, None] * gradient)
 
     def along_bounds(self, points: Array, gradient: Array, metric: Array) -> Array:
         """The gradient without its part that pushes through a bound on which the point lies."""
@@ -258,6 +258,10 @@ class Space:
 
     def _inside(self, points: Array) -> Array:
         return points[self.contains(points)]
+
+    def _clipped(self, points: Array) -> Array:
+        """`np.clip` takes thrice as long on small arrays."""
+        return np.minimum(np.maximum(points, self.low), self.high)
 
     def _is_blocked(self, points: Array, direction: Array) -> Mask:
         return ((points <= self.low) & (direction < 0)) | ((points >= self.high) & (direction > 0))
