@@ -52,7 +52,7 @@ def test_the_shift_is_the_kriging_estimate_of_the_manual():
     fit = glm(runs, "velocity", model)
     day = campaign(runs, models={"velocity": model})
     learnt = day.evidence.unevenness
-    unevenness = learnt.floor**2 + learnt.share**2 * (fit.params[-1] ** 2 - fit.bse[-1] ** 2) / fit.scale
+    unevenness = learnt.floor**2 + learnt.share**2 * min((fit.params[-1] ** 2 - fit.bse[-1] ** 2) / fit.scale, 4**2)
     spread = np.std([list(settings_of(run).values()) for run in INITIAL], axis=0)
     x = np.array([list(settings_of(run).values()) for run in [*today, CENTER]]) / (1.25 * spread)
     alike = np.exp(-((x[:, None] - x) ** 2).mean(axis=-1) / 2)
