@@ -102,9 +102,9 @@ def _of_later(
     added = {run.run_id: run.observation(list(lab.config.responses)) for run in new.values() if run.is_fitted}
     policy = day and replace(lab.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
     campaign = campaign_on(whole.lab, store, record, days, added, policy)
-    diagnosis = campaign.diagnose()
-    is_done = day is not None and replace(day, is_settled=campaign.is_settled).is_done
+    diagnosis, is_settled = campaign.diagnose(), campaign.is_settled
+    is_done = day is not None and replace(day, is_settled=is_settled).is_done
     runs = _runs_of(store, record, new)
     findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
     correction = findings.correction and forecast(campaign, findings.correction.settings)
-    return _Refit(findings, campaign, campaign.is_settled, correction, models=whole.memory)
+    return _Refit(findings, campaign, is_settled, correction, models=whole.memory)
