@@ -260,7 +260,7 @@ class Space:
         return points[self.contains(points)]
 
     def _clipped(self, points: Array) -> Array:
-        """`np.clip` takes thrice as long on small arrays."""
+        """Without the overhead of `np.clip`, which counts on small arrays."""
         return np.minimum(np.maximum(points, self.low), self.high)
 
     def _is_blocked(self, points: Array, direction: Array) -> Mask:
