@@ -3,20 +3,10 @@
 import re
 from collections.abc import Iterable
 from datetime import time
-from pathlib import Path
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationInfo,
-    WithJsonSchema,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ...engine.design.criteria import Criterion
 from ...engine.design.planning import MAX_RUNS
@@ -25,19 +15,15 @@ from ...engine.region.factors import MAX_FACTORS
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, Mode
 from ..parsing import cron
 from ..parsing.text import odd_character_note
+from .base import Account, File, Positive, Seconds, Section
+from .plc import PlcSection
 
 RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
 MAX_PROCESSES = 50
 
-Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
-Seconds = Annotated[float, Field(gt=0, le=86_400)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-
-
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
 
 
 def _clock_time(value: Any) -> Any:
@@ -68,13 +54,6 @@ def _cron_line(expression: str) -> str:
     return expression
 
 
-File = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
 class RigSection(Section):
     id: str = Field(pattern=r"^[A-Za-z0-9_-]{1,64}$", description="Letters, digits, - and _")
     mode: Mode = "approve"
@@ -82,23 +61,8 @@ class RigSection(Section):
     resume_after_restart: bool = False
 
 
-class Credentials(Section):
-    username: str | None = None
-    password_env: str | None = None
-    password_file: File | None = None
-    cert_file: File | None = None
-    key_file: File | None = None
+class Credentials(Account):
     ca_file: File | None = None
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if self.password_env and self.password_file:
-            raise ValueError("takes password_env or password_file, not both")
-        if (self.password_env or self.password_file) and not self.username:
-            raise ValueError("needs a username beside the password")
-        if self.key_file and not self.cert_file:
-            raise ValueError("needs a cert_file beside key_file")
-        return self
 
 
 class MqttSection(Credentials):
@@ -272,6 +236,7 @@ class Config(Process):
     mqtt: MqttSection = MqttSection()
     storage: StorageSection = StorageSection()
     schedule: ScheduleSection = ScheduleSection()
+    plc: PlcSection | None = None
     processes: dict[str, Annotated[Process, WithJsonSchema(_OVERLAY)]] = Field(default={}, max_length=MAX_PROCESSES)
 
     @model_validator(mode="before")

@@ -1,7 +1,6 @@
 """The one module that touches the MQTT client."""
 
 import logging
-import os
 import secrets
 import socket
 import ssl
@@ -20,8 +19,7 @@ from ...engine.errors import InputError
 from ..config.sections import Config, Credentials
 from ..contract.messages import Message
 from ..contract.published import Published
-from ..files import read_bytes
-from ..parsing.text import decode
+from ..sockets import discard_unsent
 
 log = logging.getLogger(__name__)
 
@@ -52,18 +50,11 @@ class Endpoint:
         mqtt = config.mqtt
         own = {"service": None, "operator": mqtt.operator, "rig": mqtt.rig}[role] or mqtt
         host = "127.0.0.1" if mqtt.embedded else mqtt.host
-        return cls(host, mqtt.port, f"spraydoe/v1/{config.rig.id}/", own.username, _password(own), _tls(config, own))
+        prefix = f"spraydoe/v1/{config.rig.id}/"
+        return cls(host, mqtt.port, prefix, own.username, own.read_password(), _tls(config, own))
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
-
-
-def _password(credentials: Credentials) -> str | None:
-    if credentials.password_file is not None:
-        return decode(read_bytes(credentials.password_file, 2**20)).rstrip("\n")
-    if credentials.password_env is not None and credentials.password_env not in os.environ:
-        raise InputError(f"The password's environment variable {credentials.password_env} is not set. Set it.")
-    return os.environ[credentials.password_env] if credentials.password_env else None
 
 
 def _tls(config: Config, own: Credentials) -> ssl.SSLContext | None:
@@ -129,8 +120,8 @@ class Connection:
         self,
         endpoint: Endpoint,
         filters: Sequence[str] = (),
-        on_message: Callable[[Message], None] = lambda _: None,
-        on_change: Callable[[bool], None] = lambda _: None,
+        on_message: Callable[[Message], object] = lambda _: None,
+        on_change: Callable[[bool], object] = lambda _: None,
         *,
         on_session: Callable[[bool], None] = lambda _: None,
         client_id: str | None = None,
@@ -153,7 +144,7 @@ class Connection:
         )
         client.before_attempt, client.attempt_failed = self._begin_generation, self._report_failure
         client.on_socket_open = lambda _c, _u, sock: _send_at_once(sock)
-        client.on_socket_close = lambda _c, _u, sock: None if self._closing else _discard_unsent(sock)
+        client.on_socket_close = lambda _c, _u, sock: None if self._closing else discard_unsent(sock)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_disconnect, client.on_message = self._disconnected, self._received
         client.reconnect_delay_set(1, 2)
@@ -265,7 +256,7 @@ class Connection:
         self._call(self._on_change, ready)
         self._tried.set()
 
-    def _call(self, callback: Callable[[Any], None], argument: Any) -> None:
+    def _call(self, callback: Callable[[Any], object], argument: Any) -> None:
         try:
             callback(argument)
         except Exception:  # it would end paho's thread, while the client went on claiming to be connected
@@ -290,8 +281,3 @@ class Connection:
 def _send_at_once(sock: Any) -> None:
     """Without this, Nagle's algorithm adds some 80 ms to each round trip."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _discard_unsent(sock: Any) -> None:
-    with suppress(OSError):
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("HH" if os.name == "nt" else "ii", 1, 0))

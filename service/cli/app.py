@@ -86,7 +86,7 @@ def init(
 
 @app.command()
 def check(config: Config, as_json: Json = False) -> None:
-    """Check config, data, store and broker. Commands nothing.
+    """Check config, data, store, broker and PLC. Commands nothing.
 
     Example: spraydoe check rig.toml
     """
@@ -104,6 +104,26 @@ def serve(config: Config) -> None:
     from . import running
 
     running.serve(config)
+
+
+@app.command()
+def bridge(
+    config: Config,
+    tags: Annotated[bool, Option("--tags", help="Only print the table of tags, for the PLC's programmer.")] = False,
+    as_json: Annotated[bool, Option("--json", help="With --tags, print one JSON object and nothing else.")] = False,
+) -> None:
+    """Drive the PLC and read its sensor, until SIGINT or SIGTERM.
+
+    Example: spraydoe bridge rig.toml --tags
+    """
+    if as_json and not tags:
+        raise typer.BadParameter("it goes with --tags.", param_hint="--json")
+    from . import bridge
+
+    if tags:
+        bridge.print_tags(config, as_json)
+    else:
+        bridge.run(config)
 
 
 @app.command()

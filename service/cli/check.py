@@ -1,4 +1,4 @@
-"""`check`: names what is wrong with config, data, store or broker. It commands nothing and creates nothing."""
+"""`check`: names what is wrong with config, data, store, broker or PLC. It commands and creates nothing."""
 
 import secrets
 import threading
@@ -17,6 +17,10 @@ from ...adapters.lab.subject import subject_of
 from ...adapters.mqtt.broker import embedded_broker, is_listening
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
+from ...adapters.plc import memory
+from ...adapters.plc.orders import LinkError
+from ...adapters.plc.probe import probe
+from ...adapters.plc.wiring import Wiring
 from ...engine.design.initial import InitialDesign
 from ...engine.errors import InputError
 from .output import print_json, say
@@ -38,14 +42,16 @@ def run(config: Path, as_json: bool) -> int:
         checks |= {f"models {name}".rstrip(): partial(_models, each) for name, each in labs.items()}
         checks["broker"] = partial(_broker, lab, stack)
         checks |= {f"{role} account": partial(_round_trip, lab, role) for role, exists in roles.items() if exists}
+        if lab.config.plc:
+            checks["plc config"] = lambda: f"{len(list(Wiring.of(lab).tags))} tags, none of which overlap."
+            checks["plc memory"] = lambda: memory.inspect(Wiring.of(lab).memory)
+            checks["plc"] = lambda: probe(Wiring.of(lab))
         for name, check in checks.items():
-            needs = ["broker"] if name.endswith("account") else []
-            needs = [name.replace("models", "data", 1), "store"] if name.startswith("models") else needs
-            if not all(results[need]["ok"] for need in needs):
+            if not all(results[need]["ok"] for need in _needs(name)):
                 continue
             try:
                 results[name] = {"ok": True, "message": check()}
-            except (InputError, BrokerError) as error:
+            except (InputError, BrokerError, LinkError) as error:
                 results[name] = {"ok": False, "message": str(error)}
                 code = max(code, 2 if isinstance(error, InputError) else 1)
             if not as_json:
@@ -53,6 +59,14 @@ def run(config: Path, as_json: bool) -> int:
     if as_json:
         print_json({"ok": code == 0, "checks": results})
     return code
+
+
+def _needs(check: str) -> list[str]:
+    if check.startswith("models"):
+        return [check.replace("models", "data", 1), "store"]
+    if check in ("plc memory", "plc"):
+        return ["plc config"]
+    return ["broker"] if check in ("service account", "operator account", "rig account") else []
 
 
 def _config(lab: Lab) -> str:

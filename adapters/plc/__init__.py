@@ -1,0 +1,1 @@
+"""The bridge between MQTT and a PLC. Start reading at handshake.py."""

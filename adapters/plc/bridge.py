@@ -1,0 +1,147 @@
+"""Carries out the handshake's orders, on the PLC, the memory and the broker."""
+
+import asyncio
+import json
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+
+from ...engine.errors import InputError
+from ...simulators.controller import CONTROLLER_FILTERS
+from ..contract.messages import Message
+from ..contract.published import Cancel, Gap, Setpoint
+from ..mqtt.connection import Connection, Endpoint, Sent
+from ..parsing.payloads import parse_json
+from .driver import Plc
+from .handshake import Handshake
+from .link import Clock
+from .memory import Memory
+from .orders import Claim, Close, Connect, Effect, Keep, LinkError, Log, Order, Read, Send, Wait, Write
+from .wiring import Wiring
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.05
+_FIRST_TRY_S = 3.0
+_LAST_STOP_S, _LAST_WORD_S = 1.5, 1.0
+_MOST_UNSENT = 5000
+
+
+def run_bridge(wiring: Wiring, endpoint: Endpoint, stop: threading.Event) -> None:
+    """Until `stop` is set. Bad input raises InputError before anything is written to the PLC."""
+    plc = Plc(wiring.plc)
+    with Memory(wiring.memory) as memory:
+        log.info("Connecting to the PLC at %s.", wiring.plc.url)
+        asyncio.run(_Bridge(wiring, plc, memory, endpoint).run(stop))
+    log.info("Stopped.")
+
+
+class _Bridge:
+    """All of it runs on the event loop. The broker's thread only hands its news over."""
+
+    def __init__(self, wiring: Wiring, plc: Plc, memory: Memory, endpoint: Endpoint) -> None:
+        clock = Clock(time.monotonic, time.time, wiring.plc.poll_s, wiring.plc.beat_s, wiring.plc.timeout_s)
+        self._handshake = Handshake(wiring.tags, wiring.factors, clock, memory.memories)
+        self._plc, self._memory, self._endpoint, self._has_sensor = plc, memory, endpoint, bool(wiring.tags.count)
+        self._news = asyncio.Event()
+        self._broker: Connection | None = None
+        # Each names its run, so it is as good late as never, in its order. A broker's restart then costs no run.
+        self._unsent: deque[Send] = deque(maxlen=_MOST_UNSENT)
+        self._last_sent: Sent | None = None
+
+    async def run(self, stop: threading.Event) -> None:
+        loop, work = asyncio.get_running_loop(), asyncio.create_task(self._work())
+        patience_ends = time.monotonic() + _FIRST_TRY_S
+        while not (self._handshake.has_tried or stop.is_set() or work.done() or time.monotonic() > patience_ends):
+            await asyncio.sleep(_TICK_S)
+        self._broker = Connection(
+            self._endpoint,
+            CONTROLLER_FILTERS,
+            lambda message: loop.call_soon_threadsafe(self._hear, message),
+            lambda is_ready: loop.call_soon_threadsafe(self._changed, is_ready),
+            will=Gap() if self._has_sensor else None,
+        )
+        with self._broker:
+            while not (stop.is_set() or work.done()):
+                await asyncio.sleep(_TICK_S)
+                self._do(self._handshake.repeats() if self._broker.is_ready else [])
+            self._handshake.leave()
+            self._news.set()
+            await asyncio.wait([work], timeout=_LAST_STOP_S)
+            work.cancel()
+            self._do(self._handshake.give_up())
+            with suppress(RuntimeError):  # the broker is away, and the next start will report the run
+                if self._last_sent:
+                    self._last_sent.wait_for_publish(_LAST_WORD_S)
+        if work.done():
+            work.result()
+
+    async def _work(self) -> None:
+        steps = self._handshake.work()
+        with suppress(StopIteration):
+            order = next(steps)
+            while True:
+                try:
+                    answer = await self._carry_out(order)
+                except LinkError as error:
+                    order = steps.throw(error)
+                else:
+                    order = steps.send(answer)
+
+    async def _carry_out(self, order: Order) -> object:
+        match order:
+            case Connect():
+                await self._plc.connect()
+            case Read(tags):
+                return await self._plc.read(tags)
+            case Write(values):
+                await self._plc.write(values)
+            case Close():
+                await self._plc.close()
+            case Wait(seconds):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._news.wait(), seconds)
+                self._news.clear()
+            case Claim():
+                failure = self._memory.write(order)
+                await asyncio.sleep(0)  # so that a cancel that came meanwhile is heard
+                return failure
+            case _:
+                self._do([order])
+        return None
+
+    def _do(self, effects: Iterable[Effect]) -> None:
+        for effect in effects:
+            match effect:
+                case Keep():
+                    if failure := self._memory.write(effect):
+                        log.warning("%s", failure)
+                case Send():
+                    self._unsent.append(effect)
+                case Log(text):
+                    log.info("%s", text)
+        while self._broker and self._unsent:
+            first = self._unsent[0]
+            if not (sent := self._broker.publish(first.topic, json.dumps(first.payload).encode())):
+                return
+            self._last_sent = sent
+            self._unsent.popleft()
+
+    def _hear(self, message: Message) -> None:
+        if message.topic == Setpoint.topic and message.retained:  # no daemon's, and of any age
+            return
+        with suppress(InputError):
+            if isinstance(fields := parse_json(message.payload), dict):
+                self._do(self._handshake.hear(message.topic, fields))
+        if message.topic in (Setpoint.topic, Cancel.topic):
+            self._news.set()
+
+    def _changed(self, is_ready: bool) -> None:
+        if is_ready:
+            log.info("The bridge is connected to the broker at %s.", self._endpoint)
+            self._do(self._handshake.reconnected())
+        elif self._has_sensor:
+            self._do([Send(Gap.topic, {})])  # what was on its way may be lost

@@ -1,0 +1,120 @@
+"""A PLC in physical units, whichever protocol it speaks. A protocol's module adds only a class `Driver`."""
+
+import logging
+import socket
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Protocol
+
+from ...engine.errors import InputError
+from ..config.plc import PlcSection
+from .orders import LinkError
+from .tags import Tag
+
+_FAULTS_TOLD = 4
+
+
+class TagError(LinkError):
+    """One tag is wrong, and the others can still be asked."""
+
+
+class Driver(Protocol):
+    """Values are raw. Each request is sent once, and waits `timeout_s`.
+
+    It raises TimeoutError for silence, OSError for a PLC that is not there, and LinkError for all that it can name.
+    """
+
+    def __init__(self, plc: PlcSection) -> None: ...
+
+    async def connect(self) -> None: ...
+
+    async def type_of(self, tag: Tag) -> str:
+        """Raises TagError if it is missing, or may not be used as the bridge must."""
+        ...
+
+    async def read(self, tags: Sequence[Tag]) -> Mapping[Tag, float]: ...
+
+    async def write(self, values: Mapping[Tag, float]) -> None: ...
+
+    async def close(self) -> None:
+        """Quickly, in any state, and without sending what is still unsent."""
+
+
+def quieten(library: str) -> None:
+    """It would log each failed attempt, and at its lower levels the requests, with their passwords."""
+    logger = logging.getLogger(library)
+    logger.handlers, logger.propagate = [logging.NullHandler()], False
+
+
+class Plc:
+    """Every failure is a LinkError that says what to check. Each tag is looked at anew after each connect."""
+
+    def __init__(self, plc: PlcSection) -> None:
+        protocol = plc.protocol
+        try:
+            module = import_module(f".{protocol.driver}", __package__)
+        except ImportError as error:
+            raise InputError(
+                f"plc.url needs the library for {protocol.title}, which is not installed ({error}). Install "
+                f"spraydoe[{protocol.driver}]: in its folder, run pip install '.[{protocol.driver}]'"
+            ) from None
+        self._plc, self._types = plc, dict[Tag, str]()
+        self._driver: Driver = module.Driver(plc)
+
+    async def connect(self) -> None:
+        self._types = {}
+        with self._explained():
+            await self._driver.connect()
+
+    async def read(self, tags: Sequence[Tag]) -> dict[Tag, float]:
+        with self._explained():
+            await self._learn(tags)
+            raw = await self._driver.read(tags)
+            return {tag: tag.physical(raw[tag], self._types[tag]) for tag in tags}
+
+    async def write(self, values: Mapping[Tag, float]) -> None:
+        with self._explained():
+            await self._learn(list(values))
+            await self._driver.write({tag: tag.raw(value, self._types[tag]) for tag, value in values.items()})
+
+    async def close(self) -> None:
+        with suppress(LinkError), self._explained():
+            await self._driver.close()
+
+    async def _learn(self, tags: Sequence[Tag]) -> None:
+        faults: list[str] = []
+        for tag in (tag for tag in tags if tag not in self._types):
+            try:
+                tag.require_held_by(kind := await self._driver.type_of(tag))
+                self._types[tag] = kind
+            except (TagError, InputError) as error:
+                faults.append(str(error))
+        if faults:
+            more = len(faults) - _FAULTS_TOLD
+            raise TagError(" ".join(faults[:_FAULTS_TOLD]) + f" And {more} more are wrong." * (more > 0))
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """A cause always gets the same words, so that it is logged once."""
+        plc = f"The PLC at {self._plc.url}"
+        try:
+            yield
+        except LinkError:
+            raise
+        except TimeoutError:
+            keys = "plc.url and plc.unit_id" if "unit_id" in self._plc.protocol.own_keys else "and plc.url"
+            raise LinkError(
+                f"{plc} does not answer within plc.timeout_s, so it is frozen or cut off. Check it, its cable, {keys}."
+            ) from None
+        except socket.gaierror:
+            raise LinkError(f"{plc} has a name that cannot be found. Check plc.url.") from None
+        except OSError:
+            raise LinkError(
+                f"{plc} cannot be reached: the connection is refused or lost. Check that it is on, and plc.url."
+            ) from None
+        except Exception as error:  # noqa: BLE001 - the rim: whatever a library makes of an answer, the link is lost
+            raise LinkError(
+                f"{plc} gives an answer that cannot be used ({type(error).__name__}: {str(error)[:200]}). "
+                f"Check that plc.url is its {self._plc.protocol.title} port."
+            ) from None
