@@ -3,13 +3,13 @@ BIN := .venv/bin
 # Only ready-made packages are installed, unless you ask for a compiler: `make demo COMPILE=1`.
 INSTALL := -m pip install $(if $(COMPILE),--prefer-binary,--only-binary :all:)
 
-.PHONY: demo test lint bench soak chaos study schemas clean
+.PHONY: demo test lint bench soak chaos study schemas node clean
 
 demo: .venv/.run  ## Play the paper's real second day over MQTT
 	$(BIN)/spraydoe demo
 
 # The tests start hundreds of processes, which must not each compile the source, and many wait on a broker.
-test: .venv/.dev  ## Run the tests
+test: .venv/.dev node  ## Run the tests
 	@$(BIN)/python -m compileall -q engine simulators adapters service
 	$(BIN)/pytest -n 3 --dist worksteal
 
@@ -19,14 +19,15 @@ lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports --no-cache --no-logo
 
-bench: .venv/.dev .venv-pyoptex/.ready .venv-first/.ready  ## Measure speed; needs Mosquitto, and 1.2 GB for pyoptex
+bench: .venv/.dev node .venv-pyoptex/.ready .venv-first/.ready  ## Measure speed; needs Mosquitto, Node, and 1.2 GB for pyoptex
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py
 
 soak: .venv/.dev  ## Run the property tests long, on fresh random cases
-	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine/region/test_constraints.py tests/adapters/contract/test_messages.py
+	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine/region/test_constraints.py tests/adapters/contract/test_messages.py tests/adapters/plc/test_machine.py
 
-chaos: .venv/.dev  ## Kill the daemon 200 times and Mosquitto 20 times
+chaos: .venv/.dev node  ## Kill the daemon, Mosquitto, the bridge and each PLC, many times
 	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py
+	CI=true BRIDGE_KILLS=100 PLC_FAULTS=20 $(BIN)/pytest -s tests/adapters/plc/test_chaos.py
 
 study: .venv/.run  ## Compare all strategies on simulated days
 	$(BIN)/spraydoe study adapters/paper/paper.toml --days 60 --plot docs/study.png
@@ -46,7 +47,7 @@ $(BIN)/pip:
 	  || { rm -rf .venv; echo "This Python has no pip. On Debian or Ubuntu, install python3-venv."; exit 1; }
 
 .venv/.run: PACKAGE := .
-.venv/.dev: PACKAGE := .[dev]
+.venv/.dev: PACKAGE := .[dev,opcua,modbus]
 .venv/.run .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing spraydoe and its dependencies into .venv. This is done once, and takes a minute or two."
 	@$(BIN)/python $(INSTALL) -c constraints.txt -e '$(PACKAGE)' \
@@ -55,6 +56,13 @@ $(BIN)/pip:
 	  || { echo "Set-up failed. If a package has no build for this Python, remove .venv and name another with"; \
 	       echo "PYTHON=python3.13, or let pip compile it with COMPILE=1."; exit 1; }
 	@touch .venv/.run $@
+
+# The library of the tests' soft PLC on OPC UA. Without it, those tests say why they are skipped.
+NODE_OPCUA := node-opcua@2.182.2
+node: | $(BIN)/pip
+	@test -e .venv/node/$(NODE_OPCUA) || ! node -e 'process.exit(+(parseInt(process.versions.node) < 20))' 2>/dev/null \
+	  || { npm install --prefix .venv/node --no-audit --no-fund --ignore-scripts $(NODE_OPCUA) \
+	       && touch .venv/node/$(NODE_OPCUA); } || echo "npm could not install $(NODE_OPCUA)."
 
 .venv-pyoptex/.ready:
 	$(PYTHON) -m venv .venv-pyoptex

@@ -125,8 +125,9 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cle
     assert run_json("ctl", config, "status", env=ENVIRONMENT)["phase"] == "idle"
 
 
-def test_systemd_accepts_the_unit(tmp_path):
-    unit = shutil.copy(ROOT / "deploy/systemd/spraydoe@.service", tmp_path / "spraydoe@booth-1.service")
+@pytest.mark.parametrize("name", ["spraydoe", "spraydoe-bridge"])
+def test_systemd_accepts_the_unit(tmp_path, name):
+    unit = shutil.copy(ROOT / f"deploy/systemd/{name}@.service", tmp_path / f"{name}@booth-1.service")
     done = subprocess.run([required("systemd-analyze"), "verify", unit], capture_output=True, text=True)
     assert done.returncode == 0
     assert "spraydoe" not in done.stderr

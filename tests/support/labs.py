@@ -65,14 +65,14 @@ def paper_config(folder, in_physical_units=False, only=RESPONSES, **changes):
                 "unit": unit,
             }
     path = folder / "rig.toml"
-    lines = (f"{key} = {_toml(value)}\n" for key, value in _merged(config, changes).items())
+    lines = (f"{key} = {_toml(value)}\n" for key, value in merged(config, changes).items())
     path.write_text("".join(lines), encoding="utf-8")
     return path
 
 
-def _merged(base, changes):
-    merged = base | {k: _merged(base.get(k, {}), v) if isinstance(v, dict) else v for k, v in changes.items()}
-    return {key: value for key, value in merged.items() if value is not None}
+def merged(base, changes):
+    both = base | {k: merged(base.get(k, {}), v) if isinstance(v, dict) else v for k, v in changes.items()}
+    return {key: value for key, value in both.items() if value is not None}
 
 
 def _toml(value):
