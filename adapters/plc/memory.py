@@ -44,7 +44,8 @@ class Memory:
             except StoreBusyError:
                 raise InputError(f"{self.path}: is locked, because this rig's bridge is already running.") from None
             with _naming(self.path):
-                self._db = stack.enter_context(closing(sqlite3.connect(self.path, _BUSY_S, isolation_level=None)))
+                self._db = sqlite3.connect(self.path, timeout=_BUSY_S, isolation_level=None)
+                stack.callback(self._db.close)
                 self._db.execute("PRAGMA synchronous = EXTRA")
                 if _is_new(self._db):
                     self._db.executescript(_SCHEMA)
