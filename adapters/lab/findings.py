@@ -67,9 +67,9 @@ def _what_it_confirms(run: RunRecord, factors: Factors, advice: Correction | Non
         text += " It is excluded."
     if advice is not None and advice.settings != run.commanded:
         moved = ", ".join(
-            f"{name} from {run.commanded[name]:.10g} to {value:.10g}"
-            for name, value in advice.settings.items()
-            if value != run.commanded[name]
+            f"{factor.called} from {run.commanded[factor.name]:.10g} to {advice.settings[factor.name]:.10g}"
+            for factor in factors
+            if advice.settings[factor.name] != run.commanded[factor.name]
         )
         text += f" The advice has moved since ({moved}), and this run did not try it."
     return text

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -24,6 +24,7 @@ _BOOKKEEPING = re.compile(
 )
 _CLOCK = ("time", "zeit")
 _ALSO_QUANTITIES = ("id", "no", "index", "std", "exp", "probe", "point")  # inner diameter, nitric oxide, …
+_FEWEST_STEPS = 10  # across a factor's range
 _FIRST_SERIAL = 40_000  # a date as a spreadsheet counts it. Seconds since 1970 are larger still
 
 
@@ -127,7 +128,18 @@ def factor_of(guess: Guess) -> Factor:
     center = _tidy((low + high) / 2)
     distances = sorted({_tidy(abs(value - center), high - low) for value in guess.values} - {0})
     scale = distances[0] if len(distances) <= 2 else _tidy((high - low) / 4)
-    return Factor(guess.name, low, high, center, scale, unit=guess.unit, label=guess.label)
+    factor = Factor(guess.name, low, high, center, scale, unit=guess.unit, label=guess.label)
+    return replace(factor, resolution=_dial_step(factor, [*guess.values, center]))
+
+
+def _dial_step(factor: Factor, values: Sequence[float]) -> float:
+    """The coarsest round step that has every value on it, and leaves room to correct. Else the default."""
+    widest = (factor.max - factor.min) / _FEWEST_STEPS
+    powers = range(math.floor(math.log10(widest)) + 1, math.floor(math.log10(factor.step)) - 2, -1)
+    for step in (float(f"{digit}e{power}") for power in powers for digit in (5, 1)):
+        if factor.step <= step <= widest * (1 + 1e-9) and all(map(replace(factor, resolution=step).is_on_step, values)):
+            return step
+    return factor.step
 
 
 def _tidy(value: float, size: float | None = None) -> float:

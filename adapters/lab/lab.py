@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo
@@ -152,8 +153,8 @@ class Lab:
 
     @property
     def sample_rules(self) -> SampleRules:
-        run = self.config.run
-        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, self.gate.ranges)
+        run, labels = self.config.run, {response.name: response.called for response in self.responses}
+        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, self.gate.ranges, labels)
 
     @property
     def initial(self) -> list[Observation]:
@@ -214,6 +215,16 @@ class Lab:
             own += [path for path in (config.data.initial, config.design.candidates) if path and path.exists()]
         if any(path.resolve() == target.resolve() for path in own):
             raise InputError(f"{target}: is one of the files that this command reads. Choose another name for --out.")
+
+
+def require_distinct(labs: Sequence[Lab]) -> None:
+    """Rigs under one roof."""
+    for first, second in combinations(labs, 2):
+        both = f"{first.path} and {second.path} have the same"
+        if first.config.rig.id == second.config.rig.id:
+            raise InputError(f"{both} [rig] id, {first.config.rig.id}. Name each config once, and give each its own.")
+        if first.store_path.resolve() == second.store_path.resolve():
+            raise InputError(f"{both} store, {first.store_path}. Give each a [storage] path of its own.")
 
 
 def _only(names: Container[str], values: Mapping[str, float]) -> dict[str, float]:

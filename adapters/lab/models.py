@@ -51,7 +51,8 @@ def settled(lab: Lab, store: Store | None) -> Settled:
         except FitError as error:
             count = sum(name in run.responses for run in runs)
             awaited = f"It is late, and the initial day has {count} of its {len(runs)} values."
-            left_out[name] = f"{name} is in no fit yet. {awaited if response.late and count < len(runs) else error}"
+            why = awaited if response.late and count < len(runs) else error
+            left_out[name] = f"{response.called} is in no fit yet. {why}"
             if not may_lack or len(left_out) == len(responses):
                 with lab.blamed():
                     raise
@@ -60,7 +61,7 @@ def settled(lab: Lab, store: Store | None) -> Settled:
 
 
 def describe(fit: Fit) -> str:
-    return f"Model of {fit.response.name}: {fit.response.link} link, {' + '.join(fit.term_names)}."
+    return f"Model of {fit.response.called}: {fit.response.link} link, {' + '.join(fit.term_names)}."
 
 
 def _key(lab: Lab) -> str:

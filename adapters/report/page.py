@@ -20,7 +20,7 @@ from ..lab.subject import Subject
 from .plots import response_svg, runs_shown
 
 _DECIDERS = {
-    "design": "planned by spraydoe",
+    "design": "chosen by spraydoe",
     "override": "operator's override",
     "correction": "confirming run",
     "recorded": "made and recorded by hand",

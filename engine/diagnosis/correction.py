@@ -138,9 +138,9 @@ def _cost_of_window(aim: Aim, factors: Factors, settings: Settings, free: Array)
     """What the settings that are best without the window, `free`, would do better."""
     point, wanted = factors.coded([settings])[0], factors.settings(free)
     held = [
-        f"{name} at {settings[name]:.10g}, where {wanted[name]:.10g} would be best"
-        for name, (low, high) in aim.recipe.window.items()
-        if not low <= wanted[name] <= high
+        f"{factor.called} at {settings[factor.name]:.10g}, where {wanted[factor.name]:.10g} would be best"
+        for factor in factors
+        if (window := aim.recipe.window.get(factor.name)) and not window[0] <= wanted[factor.name] <= window[1]
     ]
     if not held or aim.loss(free[None]) >= aim.loss(point[None]):
         return None

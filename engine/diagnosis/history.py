@@ -65,8 +65,8 @@ class History:
         days = [day for day, is_kept in zip(self.days, keep, strict=True) if is_kept]
         return History(self.fit, days, self.shifts[keep], self.errors[keep])
 
-    def latest(self, marks: Marks) -> list[DayShift]:
-        quantile, shown = self.fit.t_quantile(0.05), slice(-_DAYS_SHOWN, None)
+    def latest(self, marks: Marks, count: int = _DAYS_SHOWN) -> list[DayShift]:
+        quantile, shown = self.fit.t_quantile(0.05), slice(-count, None)
         each = zip(self.days[shown], self.shifts[shown].tolist(), self.errors[shown].tolist(), strict=True)
         return [
             DayShift(

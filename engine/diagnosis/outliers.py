@@ -56,7 +56,7 @@ def screen(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> tu
 
     name, runs = fit.response.name, int(fit.data.on(day).sum())
     if runs == 2 and _worst(fit, day, alpha) is not None:
-        text = f"Today's two runs disagree on {name}. A third will show which of them is off."
+        text = f"Today's two runs disagree on {fit.response.called}. A third will show which of them is off."
         return [], Misfit(name, "disagreement", text)
     # One stray run is an outlier. Only what remains without it speaks against the model.
     if runs >= 3 and fits[:2][-1].misfit_p_value(day) < _MISFIT_RATE / (responses * max(1, looks - 2)):
@@ -85,7 +85,7 @@ def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Reci
         return with_unit(value, decimals(after.scatter(float(after.fitted.mean()))), response.unit)
 
     text = (
-        f"Run {run} does not fit: {response.name} was {shown(observed)} where the other runs predict "
+        f"Run {run} does not fit: {response.called} was {shown(observed)} where the other runs predict "
         f"{shown(expected)}. The day's mean shift is {shown(shifts[0])} with it and {shown(shifts[1])} without."
     )
     return Outlier(

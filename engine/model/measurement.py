@@ -36,6 +36,7 @@ class SampleRules:
     min_samples: int = 5
     frozen_s: float = 10.0
     valid: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def measure(samples: Samples, rules: SampleRules) -> Measurement:
             responses[name], is_wild = robust_mean(column[rows])
             wild[rows[is_wild]] = True
         elif came := int((~np.isnan(column)).sum()):
-            doubts.append(f"{name} has no value: {len(rows)} of its {came} samples are usable.")
+            doubts.append(f"{rules.labels.get(name, name)} has no value: {len(rows)} of its {came} samples are usable.")
 
     reasons = {
         "before_spraying": samples.early,

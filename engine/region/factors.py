@@ -51,6 +51,11 @@ class Factor:
             )
 
     @property
+    def called(self) -> str:
+        """The name within a sentence."""
+        return self.label or self.name
+
+    @property
     def step(self) -> float:
         """The resolution, or else the power of ten at or below scale / 100."""
         if self.resolution is not None:
@@ -134,4 +139,4 @@ class Factors:
         return ordered
 
     def describe(self, settings: Settings) -> str:
-        return ", ".join(f"{f.name} = {settings[f.name]:.10g} {f.unit}".rstrip() for f in self)
+        return ", ".join(f"{f.called} = {settings[f.name]:.10g} {f.unit}".rstrip() for f in self)

@@ -116,7 +116,7 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
     for factor in setup.region.factors if settings != run.settings else ():
         if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
             message = (
-                f"The rig reports {factor.name} = {settings[factor.name]:g} for run {run.run_id}, where "
+                f"The rig reports {factor.called} = {settings[factor.name]:g} for run {run.run_id}, where "
                 f"{run.commanded[factor.name]:g} was commanded. If the report is wrong, exclude the run."
             )
             step.alarm("settings_differ", message, run.run_id)

@@ -3,11 +3,12 @@
 import json
 import re
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from spraydoe.adapters.lab.guessing import guess_columns
+from spraydoe.adapters.lab.guessing import factor_of, guess_columns
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.engine import InputError
 from spraydoe.service.cli import fit, init, study
@@ -119,3 +120,20 @@ def test_study_counts_the_days_that_fail_and_prints_only_numbers(tmp_path, capsy
     text = studied(tmp_path, capsys, "none", "fixed", as_json=False)
     assert "failed %" in text and "nan" not in text
     assert re.search(r"fixed [ –]+100\.0 ± 0\.0", text)
+
+
+@pytest.mark.parametrize(
+    ("levels", "step"),
+    [
+        ([16, 19, 22, 25, 28], 1),
+        ([0.95, 1.05, 1.15, 1.25, 1.35], 0.01),
+        ([220, 260, 300, 340, 380], 10),
+        ([5, 7.5, 10, 12.5, 15], 0.5),
+        ([-2, -1, 0, 1, 2], 0.1),
+        ([100, 200], 10),
+        ([17.3, 19, 22, 25, 26.7], 0.1),
+        ([-(2**0.5), -1, 0, 1, 2**0.5], 0.01),
+    ],
+)
+def test_the_resolution_is_the_datas_own_round_step_with_room_to_correct(levels, step):
+    assert factor_of(SimpleNamespace(name="x", unit="", label="", values=levels)).resolution == step

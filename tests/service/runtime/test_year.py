@@ -108,7 +108,7 @@ def test_a_shops_year(tmp_path, start, connect):
     shop.ok("set", recipe="thin")
     thin = peer.wait("state", mark, recipe="thin", phase="done")
     assert (thin["verdicts"]["temperature"]["target"], thin["correction"]["settings"]["K"]) == (1490, -0.5)
-    assert any("The window holds K at -0.5" in line for line in thin["correction"]["advice"])
+    assert any("The window holds Kerosene at -0.5" in line for line in thin["correction"]["advice"])
 
     # May: training, which no real day sees. A typing error of February is mended, and its porosity comes.
     training = shop.day("may", 90, process="default", simulated=True)
