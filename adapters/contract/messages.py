@@ -215,8 +215,15 @@ class Note(Command):
     maintenance: bool = False
 
 
+class Acknowledge(Command):
+    """Without `code`, every kind of alarm. With `until`, none that was raised after that time."""
+
+    code: Id | None = None
+    until: Time = None
+
+
 _OF_THE_DAY = (StartDay, EndDay, Approve, Override, Skip, Pause, Resume, Abort)
-_OTHERS = (ExcludeRun, IncludeRun, AmendRun, RepeatRun, Set, RecordRun, Confirm, Note)
+_OTHERS = (ExcludeRun, IncludeRun, AmendRun, RepeatRun, Set, RecordRun, Confirm, Note, Acknowledge)
 COMMANDS: dict[str, type[Command]] = {to_snake(kind.__name__): kind for kind in (*_OF_THE_DAY, *_OTHERS)}
 BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
 

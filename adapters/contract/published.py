@@ -113,13 +113,14 @@ class Reply(Published):
 
 
 class Alarm(Published):
-    """Something that a person should look at."""
+    """Something that a person should look at. `action` says what to do about it."""
 
     topic = "service/alarm"
 
     code: str
     message: str
     time: str
+    action: str = ""
 
 
 class Online(Published):
@@ -175,6 +176,19 @@ class PastRun(Part):
     confirms: str | None = None
 
 
+class Conclusion(Part):
+    """A day's answer. `time` is when its latest run was measured. Once it no longer holds, `outdated` says why."""
+
+    day: str
+    process: str
+    recipe: str
+    simulated: bool
+    time: str
+    correction: Correction
+    verdicts: dict[str, Verdict]
+    outdated: str | None = None
+
+
 class Findings(Part):
     """What the runs of `process` so far say. `correction` is there once the day is done."""
 
@@ -220,6 +234,8 @@ class ServiceState(Published, Findings):
     recipe: str | None = None
     initial: bool = False
     simulated: bool = False
+    conclusion: Conclusion | None = None
+    unacknowledged: tuple[Alarm, ...] = ()
 
 
 # Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.

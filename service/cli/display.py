@@ -10,6 +10,7 @@ from .output import print_table, say, span
 
 
 def describe_values(lab: Lab, values: Mapping[str, float | None]) -> str:
+    """By name, as `ctl` takes them."""
     units = {name: column.unit for name, column in lab.columns.items()}
     return ", ".join(
         f"{name} = {value:.6g} {units.get(name, '')}".rstrip() for name, value in values.items() if value is not None
@@ -27,7 +28,10 @@ def headline(lab: Lab, state: ServiceState) -> str:
 
 def print_state(lab: Lab, state: ServiceState) -> None:
     lab = lab.processes.get(state.process, lab)
-    print_answer(state)
+    if answer := state.conclusion:
+        old = f" That is out of date. {answer.outdated}" * bool(answer.outdated)
+        as_of = f" (the day {answer.day}, at {answer.time})" * (state.day is None)
+        say(f"{answer.correction.text}{as_of}{old}", "")
     say(headline(lab, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")
@@ -49,8 +53,9 @@ def print_state(lab: Lab, state: ServiceState) -> None:
             rows.append([run.run_id, settings, responses or "no value", "excluded" if run.excluded else run.source])
         print_table(["run", "settings", "responses", ""], rows, left=range(4))
     print_findings(lab, state)
-    for alarm in state.alarms:
-        say(f"Alarm at {alarm.time}, {alarm.code}: {alarm.message}")
+    for alarm in dict.fromkeys((*state.unacknowledged, *state.alarms)):
+        waits = f" To do: {alarm.action} Then acknowledge it." * (alarm in state.unacknowledged)
+        say(f"Alarm at {alarm.time}, {alarm.code}: {alarm.message}{waits}")
     if state.dropped:
         counts = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in state.dropped.items())
         say(f"Dropped so far: {counts}.")

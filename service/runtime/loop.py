@@ -185,7 +185,7 @@ class Loop:
         """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
-        shown += (state.flights, state.strays, state.findings, state.alarms)
+        shown += (state.flights, state.strays, state.findings, state.alarms, state.unacknowledged, state.conclusion)
         counts_are_due = (
             self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
         )

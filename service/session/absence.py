@@ -6,7 +6,7 @@ from ...adapters.contract.published import HEARTBEAT_LIFE_S
 from ...adapters.contract.records import PRODUCTION
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
-from . import commands, days, initials, timeouts
+from . import commands, conclusions, days, initials, timeouts
 from .events import Connected, Started
 from .moves import Step
 
@@ -22,6 +22,7 @@ def on_started(step: Step, event: Started) -> None:
     for code, news in (("config_changed", event.config_news), ("initial_day", event.initial_news)):
         for text in news:
             step.alarm(code, text, text)
+            conclusions.outdate(step, "The config or the initial day has changed since.")
     initials.follow_the_file(step)
     _exclude_the_impossible(step)
     _hold_to_the_config(step)

@@ -1,13 +1,17 @@
 """The commands that change the record, and ask nothing of the rig."""
 
 from dataclasses import replace
+from math import inf
 
 from ...adapters.contract import messages as m
+from ...adapters.contract.alarms import ACTIONS
 from ...adapters.contract.amendments import amend
+from ...adapters.contract.published import Alarm
 from ...adapters.contract.records import NoteRecord, RunRecord
 from ...adapters.contract.transitions import RunStatus
+from ...adapters.parsing.times import instant
 from ...engine.errors import InputError
-from . import days
+from . import conclusions, days
 from .moves import Step
 from .state import Flight, Forecast
 
@@ -54,7 +58,23 @@ def amend_run(step: Step, command: m.AmendRun) -> None:
 
 def note(step: Step, command: m.Note) -> None:
     step.emit(NoteRecord(step.now.wall, step.day_name, command.text, command.maintenance))
+    if command.maintenance:
+        conclusions.outdate(step, conclusions.MAINTAINED)
     step.reassess()
+
+
+def acknowledge(step: Step, command: m.Acknowledge) -> None:
+    """`until` spares an alarm that came after the person last looked."""
+    if command.code not in (None, *ACTIONS):
+        raise InputError(f"There is no alarm {command.code!r}. `spraydoe ctl CONFIG status` shows the codes.")
+    until = inf if command.until is None else instant(command.until, step.setup.zone)
+    if until is None:
+        raise InputError("until is not a time. Give the alarm's own time, or none.")
+
+    def is_meant(alarm: Alarm) -> bool:
+        return command.code in (None, alarm.code) and (instant(alarm.time, step.setup.zone) or 0) <= until
+
+    step.update(unacknowledged=tuple(alarm for alarm in step.state.unacknowledged if not is_meant(alarm)))
 
 
 def measured_run(step: Step, run_id: str) -> RunRecord:
@@ -74,6 +94,8 @@ def _stored_run(step: Step, run_id: str) -> RunRecord:
 
 def _refit(step: Step, run: RunRecord, has_changed: bool) -> None:
     """Another process's run changes nothing in today's plan."""
+    if has_changed and step.state.conclusion and step.state.conclusion.day == run.day:
+        conclusions.outdate(step, "One of its runs has been changed since.")
     if has_changed and step.state.day is not None and step.state.day.process == run.process:
         step.replan()
     else:

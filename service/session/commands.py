@@ -185,6 +185,7 @@ _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
     m.RecordRun: bookkeeping.record_run,
     m.Confirm: confirm,
     m.Note: bookkeeping.note,
+    m.Acknowledge: bookkeeping.acknowledge,
 }
 
 

@@ -1,7 +1,10 @@
 """What a day concluded, kept as it was published. Later days and amendments change the fit, but not this."""
 
+from ...adapters.contract.published import Conclusion, rfc3339
 from ...adapters.contract.records import EventRecord
 from .moves import Step
+
+MAINTAINED = "The rig has had maintenance since."
 
 
 def note(step: Step) -> None:
@@ -14,6 +17,30 @@ def note(step: Step) -> None:
     step.update_day(conclusion=correction | {"verdicts": shown["verdicts"], "advice": advice, "recipe": day.recipe})
     if day.is_done:
         keep(step)
+    step.update(conclusion=_answer(step))
+
+
+def outdate(step: Step, why: str) -> None:
+    """The answer stays on show after its day, so it must say when it no longer holds."""
+    if (answer := step.state.conclusion) and (answer.outdated is None or why == MAINTAINED):
+        step.update(conclusion=answer.model_copy(update={"outdated": why}))
+
+
+def _answer(step: Step) -> Conclusion | None:
+    day, findings, before = step.state.day, step.state.findings, step.state.conclusion
+    if day is None or day.done_at is None or findings.correction is None:
+        return None
+    time = rfc3339(day.done_at)
+    return Conclusion(
+        day=day.name,
+        process=day.process,
+        recipe=day.recipe,
+        simulated=day.simulated,
+        time=time,
+        correction=findings.correction,
+        verdicts=findings.verdicts,
+        outdated=MAINTAINED if before and (before.time, before.outdated) == (time, MAINTAINED) else None,
+    )
 
 
 def keep(step: Step) -> None:

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from ...adapters.contract.messages import StartDay
-from ...adapters.contract.published import Findings
+from ...adapters.contract.published import Findings, rfc3339
 from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, chosen
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...adapters.parsing.cron import next_firing
@@ -34,7 +34,7 @@ def open_day(step: Step, asked: StartDay) -> None:
     day = initials.placed(step, day, asked.runs)
     if step.state.day is not None:
         close_day(step)
-    step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0)
+    step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0, conclusion=None)
     step.update(findings=step.state.findings.model_copy(update={"history": {}, "advice": ()}))
     step.clear_alarms()
     step.emit(day.record())
@@ -67,8 +67,10 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
     before = step.state.day
     assert before is not None
     day, proposal = replace(before, **changes), step.state.proposal
-    step.update(day=replace(day, done_at=(day.done_at or step.now.wall) if day.is_done else None))
+    done_at = step.now.wall if has_new_runs else day.done_at or step.now.wall
+    step.update(day=replace(day, done_at=done_at if day.is_done else None))
     if not day.is_done:
+        step.update(conclusion=None)
         if step.state.pause_reason == DAY_IS_DONE:
             step.update(pause_reason="The day has a run to make again. Resume to go on.")
         return day
@@ -96,7 +98,7 @@ def change_recipe(step: Step, recipe: str) -> None:
     if step.state.proposal is not None and step.state.proposal.source == "correction":
         step.update(proposal=None)
     blank = {"verdicts": {}, "correction": None, "advice": (), "history": {}, "trends": ()}
-    step.update(findings=step.state.findings.model_copy(update=blank), correction=None)
+    step.update(findings=step.state.findings.model_copy(update=blank), correction=None, conclusion=None)
     if require_open(step).is_done or may_be_check:
         step.replan()
     else:
@@ -133,6 +135,8 @@ def follow_schedule(step: Step) -> None:
     """Ask what is due now. The answer is safe to repeat, so no clock change or downtime skips or doubles it."""
     day, expression = step.state.day, step.setup.prepare_day
     began = _latest_day_end(step)
+    if day is None and (answer := step.state.conclusion) and answer.time < rfc3339(began):
+        conclusions.outdate(step, "It is from an earlier day.")
     # An initial day may take several shifts, so its time runs from when it is done.
     if day and not day.is_ending and ((day.done_at or inf) if day.is_initial else day.opened_at) < began:
         step.log(f"It is past day_ends_at, so the day {day.name} ends.")

@@ -4,6 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...adapters.contract.alarms import ACTIONS, needs_a_person
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
 from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, Mode, RunRecord, Source
 from ...adapters.contract.transitions import DAY_LIFE, RunStatus
@@ -70,7 +71,11 @@ class Step:
         recent = {key: at for key, at in self.state.alarmed_at.items() if now.monotonic - at < ALARM_INTERVAL_S}
         if (code, subject) in recent:
             return
-        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall))
+        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall), action=ACTIONS[code])
+        if needs_a_person(code):
+            waiting = [old for old in self.state.unacknowledged if (old.code, old.message) != (code, message)]
+            surplus = [old for old in waiting if old.code == code][: 1 - _ALARMS_SHOWN]
+            self.update(unacknowledged=(*(old for old in waiting if old not in surplus), alarm))
         shown = {key: old for key, old in self.state.alarms.items() if key != (code, subject)} | {
             (code, subject): alarm
         }

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
-from ...adapters.contract.published import Alarm, Cancel, Findings
+from ...adapters.contract.published import Alarm, Cancel, Conclusion, Findings
 from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, Mode, RunRecord
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...engine.campaign import is_done
@@ -120,6 +120,8 @@ class State:
     strays: tuple[Stray, ...] = ()
     schedule_served_at: float | None = None
     dropped: dict[str, int] = field(default_factory=dict)
+    conclusion: Conclusion | None = None  # the latest day's, until the next one opens
+    unacknowledged: tuple[Alarm, ...] = ()
 
     # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
     token: str = ""
@@ -184,7 +186,7 @@ class State:
 
 
 _OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
-KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped")
+KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "unacknowledged")
 _STATE = TypeAdapter(State)
 
 

@@ -25,6 +25,8 @@ def view(state: State, setups: Setups) -> ServiceState:
         plan=[run.settings for run in (*ahead, *state.plan)],
         plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],
         alarms=tuple(state.alarms.values()),
+        unacknowledged=state.unacknowledged,
+        conclusion=state.conclusion,
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
         recipe=day.recipe if day else None,
