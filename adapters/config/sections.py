@@ -59,6 +59,8 @@ class RigSection(Section):
     mode: Mode = "approve"
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
     resume_after_restart: bool = False
+    manual: bool = Field(default=False, description="The console is the controller, and a person works the rig")
+    sign_in_hours: Positive = 12.0
 
 
 class Credentials(Account):
@@ -87,6 +89,10 @@ class StorageSection(Section):
     path: File | None = None
     backups_kept: int = Field(default=14, ge=0)
     samples_kept_days: Positive | None = None
+
+
+class SensorSection(Section):
+    log: File | None = None
 
 
 class DataSection(Section):
@@ -236,6 +242,7 @@ class Config(Process):
     mqtt: MqttSection = MqttSection()
     storage: StorageSection = StorageSection()
     schedule: ScheduleSection = ScheduleSection()
+    sensor: SensorSection = SensorSection()
     plc: PlcSection | None = None
     processes: dict[str, Annotated[Process, WithJsonSchema(_OVERLAY)]] = Field(default={}, max_length=MAX_PROCESSES)
 
@@ -247,6 +254,12 @@ class Config(Process):
         _require_names(processes, "process", DEFAULT_PROCESS)
         inherited = {key: value for key, value in given.items() if key in Process.model_fields and key != "data"}
         return given | {"processes": {name: _merged(inherited, own) for name, own in processes.items()}}
+
+    @model_validator(mode="after")
+    def _has_one_controller(self) -> Self:
+        if self.rig.manual and self.plc:
+            raise ValueError("has both [plc] and rig.manual = true, and a rig can have only one controller. Remove one")
+        return self
 
     def of(self, process: str) -> Self:
         """With that process at the top level."""

@@ -1,6 +1,7 @@
 """What the page shows, gathered from the topics."""
 
 import threading
+import time
 from collections import deque
 from typing import Any
 
@@ -13,6 +14,22 @@ from ..mqtt.connection import Endpoint
 _SAMPLES_SHOWN = 300
 
 
+def description(lab: Lab) -> dict[str, Any]:
+    """Of one process, with the names of all processes and their recipes."""
+    return {
+        "rig": lab.config.rig.id,
+        "process": lab.process,
+        "processes": list(lab.processes),
+        "recipe_names": {name: list(each.recipes) for name, each in lab.processes.items()},
+        "recipes": {name: recipe.settings for name, recipe in lab.recipes.items()},
+        "factors": [vars(factor) | {"step": factor.step} for factor in lab.factors],
+        "responses": [
+            {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance, "late": r.late}
+            for r in lab.responses
+        ],
+    }
+
+
 class Feed:
     def __init__(self, lab: Lab) -> None:
         self.lab = lab
@@ -21,27 +38,18 @@ class Feed:
         self._samples: deque[dict[str, float]] = deque(maxlen=_SAMPLES_SHOWN)
         self._charted: dict[str, Any] | None = None
 
-    def description(self) -> dict[str, Any]:
-        lab = self._process()
-        return {
-            "rig": lab.config.rig.id,
-            "processes": list(lab.processes),
-            "factors": [vars(factor) | {"step": factor.step} for factor in lab.factors],
-            "responses": [
-                {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance, "late": r.late}
-                for r in lab.responses
-            ],
-        }
-
     def _process(self) -> Lab:
-        return self.lab.processes.get((self.client.state or {}).get("process", ""), self.lab)
+        """That of the day, or of the answer that is still on show."""
+        state = self.client.state or {}
+        return self.lab.processes.get((state.get("conclusion") or state).get("process", ""), self.lab)
 
     def view(self) -> dict[str, Any]:
         client = self.client
         link = "online" if client.is_online else "no_daemon" if client.connection.is_ready else "no_broker"
         with self._lock:
             chart = {"run": self._charted, "samples": list(self._samples)}
-        return {"link": link, "problem": client.connection.problem, "state": client.state, "chart": chart}
+        heard = {"link": link, "problem": client.connection.problem, "state": client.state, "chart": chart}
+        return heard | {"lab": description(self._process()), "now": time.time()}
 
     def _hear(self, topic: str, payload: Any) -> None:
         with self._lock:

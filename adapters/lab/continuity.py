@@ -25,6 +25,12 @@ def stored(lab: Lab) -> Iterator[Store | None]:
         yield store
 
 
+def existing(lab: Lab, store: Store | None) -> Store:
+    if store is None:
+        raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
+    return store
+
+
 def attach(lab: Lab, store: Store, write: bool = False) -> None:
     """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
     for each in lab.processes.values():

@@ -127,8 +127,9 @@ class Queries:
         return [CommandRecord(*row) for row in rows]
 
     def events(self, kind: str | None = None, day: str | None = None) -> list[EventRecord]:
-        """All of them, or those of one kind on one day."""
-        where, parameters = ("kind = ? AND day = ?", (kind, day)) if kind else ("TRUE", ())
+        """All of them, or those of one kind, or of one kind on one day."""
+        wanted = {name: value for name, value in (("kind", kind), ("day", day)) if value is not None}
+        where, parameters = " AND ".join(f"{name} = ?" for name in wanted) or "TRUE", tuple(wanted.values())
         rows = self.db.execute(f"SELECT {columns_of(EventRecord)} FROM events WHERE {where} ORDER BY id", parameters)
         events = (EventRecord(*row) for row in rows)
         return [replace(e, details=from_json(e.details)) if isinstance(e.details, str) else e for e in events]

@@ -17,6 +17,13 @@ app = typer.Typer(
 )
 
 Config = Annotated[Path, Argument(metavar="CONFIG", help="The rig's TOML file.", show_default=False)]
+Configs = Annotated[list[Path], Argument(metavar="CONFIG...", help="Each rig's TOML file.", show_default=False)]
+Port = Annotated[int, Option(min=1, max=65535, metavar="N", help="The page's port.")]
+Host = Annotated[str, Option(help="The address to listen on. Any but loopback needs users or a token.")]
+Token = Annotated[str | None, Option(envvar="SPRAYDOE_CONSOLE_TOKEN", help="Open the page once as /?token=…")]
+TlsCert = Annotated[Path | None, Option(metavar="FILE", help="Serve HTTPS with this certificate, as PEM.")]
+TlsKey = Annotated[Path | None, Option(metavar="FILE", help="The certificate's key.")]
+Speed = Annotated[float, Option(min=0.001, max=1e6, metavar="X", help="Spray this many times faster.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Data = Annotated[list[Path] | None, Option("--data", metavar="FILE", help="Runs of later days. May be repeated.")]
 Day = Annotated[str | None, Option(metavar="NAME", help="The day to work on.")]
@@ -96,6 +103,51 @@ def check(config: Config, as_json: Json = False) -> None:
 
 
 @app.command()
+def train(
+    config: Config,
+    port: Annotated[int | None, Option(min=1, max=65535, metavar="N", help="Default: 8051, if it is free.")] = None,
+    speed: Speed = 1.0,
+) -> None:
+    """Practise on this rig's console, with a simulated rig. It touches nothing real.
+
+    Example: spraydoe train rig.toml
+    """
+    from . import train
+
+    train.run(config, port, speed)
+
+
+@app.command()
+def up(
+    configs: Configs,
+    port: Port = 8050,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+) -> None:
+    """Run all that these rigs need, with one console, until SIGINT or SIGTERM.
+
+    Example: spraydoe up booth-1/spraydoe.toml booth-2/spraydoe.toml
+    """
+    from ...adapters.console.server import Site
+    from . import up
+
+    raise typer.Exit(up.run(configs, Site(host, port, token, tls_cert, tls_key)))
+
+
+@app.command(hidden=True)
+def broker(port: int) -> None:
+    """The embedded broker alone, as a part of `up`.
+
+    Example: spraydoe broker 1883
+    """
+    from . import running
+
+    running.broker(port)
+
+
+@app.command()
 def serve(config: Config) -> None:
     """Run the daemon until SIGINT or SIGTERM.
 
@@ -130,7 +182,7 @@ def bridge(
 def simulate(
     config: Config,
     replay: Annotated[list[Path] | None, Option(metavar="FILE", help="Answer from these recorded runs.")] = None,
-    speed: Annotated[float, Option(min=0.001, max=1e6, metavar="X", help="Spray this many times faster.")] = 1.0,
+    speed: Speed = 1.0,
 ) -> None:
     """Put a simulated rig on the broker. Never beside a real one.
 
@@ -153,7 +205,7 @@ def ctl(
     """Send an operator command, or look at the daemon.
 
     COMMAND is status, watch, start_day, end_day, approve, override, skip, pause, resume, abort, exclude_run,
-    include_run, amend_run, repeat_run, set, record_run, confirm or note.
+    include_run, amend_run, repeat_run, set, record_run, confirm, note or acknowledge.
 
     Example: spraydoe ctl rig.toml override K=22 D=300
     """
@@ -334,7 +386,8 @@ def restore(
 
 @app.command()
 def tail(
-    config: Config, file: Annotated[Path, Argument(metavar="FILE", help="The log that the sensor's program writes.")]
+    config: Config,
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="The sensor's log. Default: [sensor] log.")] = None,
 ) -> None:
     """Publish the rows that are appended to a sensor's log, as samples.
 
@@ -360,21 +413,40 @@ def report(
 
 @app.command()
 def console(
-    config: Config,
-    port: Annotated[int, Option(min=1, max=65535, metavar="N", help="The page's port.")] = 8050,
+    configs: Configs,
+    port: Port = 8050,
     manual: Annotated[bool, Option("--manual", help="Stand in for the controller: a person works the rig.")] = False,
-    host: Annotated[str, Option(help="The address to listen on. Any but loopback needs a token.")] = "127.0.0.1",
-    token: Annotated[
-        str | None, Option(envvar="SPRAYDOE_CONSOLE_TOKEN", help="Open the page once as /?token=…")
-    ] = None,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
 ) -> None:
-    """Serve the live page.
+    """Serve the live page, for one rig or several.
 
     Example: spraydoe console rig.toml --manual
     """
+    from ...adapters.console.server import Site
     from . import running
 
-    running.console(config, host, port, token, manual)
+    running.console(configs, Site(host, port, token, tls_cert, tls_key), manual)
+
+
+@app.command()
+def user(
+    config: Config,
+    name: Annotated[str, Argument(metavar="NAME", help="As it will stand in the audit.", show_default=False)],
+    role: Annotated[str | None, Option("--role", metavar="ROLE", help="viewer, operator or engineer.")] = None,
+    remove: Annotated[bool, Option("--remove", help="Remove this user.")] = False,
+) -> None:
+    """Let someone sign in at the console, or change their role and password.
+
+    It asks for the password, or reads one line from a pipe.
+
+    Example: spraydoe user rig.toml anna --role operator
+    """
+    from . import user
+
+    user.run(config, name, role, remove)
 
 
 @app.command()

@@ -4,9 +4,7 @@ import logging
 import queue
 import re
 import threading
-import webbrowser
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,17 +19,15 @@ from ...adapters.lab.subject import subject_of
 from ...adapters.mqtt.broker import LOOPBACK, free_port
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import BrokerError, Endpoint
-from ...adapters.simulator import build_rig, run_on_broker
+from ...adapters.simulator import build_rig
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
 from ...engine.design.planning import Policy
 from ...engine.region.factors import Factors
-from ..runtime import daemon
+from . import sandbox
 from .display import describe_values, print_answer, print_findings
 from .output import print_json, print_table, say, span
 from .signals import stop_on_signal
-
-_PATIENCE_S = 60.0
 
 
 def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) -> None:
@@ -45,7 +41,9 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
         lab = Lab(config)
         replay = [] if simulated or console else [Path(folder, "candidates.csv")]
         if console:
-            _show_console(lab, stop)
+            with _running(lab, [], 1, stop):
+                invitation = f"{_SIMULATED_DAY[0]} Approve each run there. Ctrl-C ends the demo."
+                sandbox.show_console(lab, free_port(), stop, invitation)
             return
         logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the story is told from the topics
         tell = (lambda *_: None) if as_json else say
@@ -124,26 +122,16 @@ def _simulated_config(folder: Path, for_console: bool) -> str:
 def _running(
     lab: Lab, replay: list[Path], speed: float, stop: threading.Event
 ) -> Iterator[tuple[Client, "queue.SimpleQueue[tuple[str, Any]]"]]:
-    """The daemon and the rig on threads, and an operator who has started a day."""
+    """The daemon and the rig, and an operator who has started a day."""
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-    rig, rig_is_up, broker_is_up = build_rig(lab, replay, speed), threading.Event(), threading.Event()
-    with ThreadPoolExecutor() as threads:
-        parts: list[Future[None]] = [threads.submit(daemon.serve, lab, stop, broker_is_up.set)]
-        try:
-            parts[0].add_done_callback(lambda _: broker_is_up.set())
-            broker_is_up.wait()
-            if parts[0].done():
-                parts[0].result()
-            parts.append(threads.submit(run_on_broker, rig, Endpoint.of(lab.config, "rig"), stop, rig_is_up.set))
-            with Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client:
-                if not (client.wait_for(lambda: client.is_online, _PATIENCE_S) and rig_is_up.wait(_PATIENCE_S)):
-                    raise BrokerError("The demo's daemon and rig did not come online.")
-                client.command("start_day", {"day": TODAY})
-                yield client, heard
-        finally:
-            stop.set()
-    for part in parts:
-        part.result()
+    with (
+        sandbox.running(lab, build_rig(lab, replay, speed), stop),
+        Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client,
+    ):
+        if not client.wait_for(lambda: client.is_online, sandbox.PATIENCE_S):
+            raise BrokerError("The demo's daemon did not come online.")
+        client.command("start_day", {"day": TODAY})
+        yield client, heard
 
 
 def _narrate(
@@ -156,7 +144,7 @@ def _narrate(
     announced: list[str] = []
     alarms: list[str] = []  # they come just before the result that raised them
     while not stop.is_set():
-        if not client.wait_for(lambda: not heard.empty(), _PATIENCE_S):
+        if not client.wait_for(lambda: not heard.empty(), sandbox.PATIENCE_S):
             break
         topic, payload = heard.get()
         if topic == "service/setpoint" and payload["run_id"] not in announced:
@@ -229,17 +217,3 @@ def _print_truth(effects: dict[str, Any]) -> None:
     say("The estimates beside the hidden truth, on each link's scale:")
     rows = [[n, f"{e['truth']:+.3g}", f"{e['estimate']:+.3g}", span(e["interval"], "+.3g")] for n, e in effects.items()]
     print_table(["day effect", "hidden truth", "estimate", "95 % interval"], rows)
-
-
-def _show_console(lab: Lab, stop: threading.Event) -> None:
-    from ...adapters.console.server import serve_console  # the web server is slow to import
-
-    port = free_port()
-
-    def invite() -> None:
-        address = f"http://{LOOPBACK}:{port}/"
-        say(_SIMULATED_DAY[0], f"The console is at {address}. Approve each run there. Ctrl-C ends the demo.")
-        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-
-    with _running(lab, [], 1, stop):
-        serve_console(lab, LOOPBACK, port, None, False, stop, invite)

@@ -4,12 +4,10 @@ from pathlib import Path
 
 from ...adapters.contract.records import chosen
 from ...adapters.lab import audit as trail
-from ...adapters.lab.continuity import stored
+from ...adapters.lab.continuity import existing, stored
 from ...adapters.lab.exports import export_runs, export_samples
 from ...adapters.lab.lab import Lab
 from ...adapters.store import backups
-from ...adapters.store.database import Store
-from ...engine.errors import InputError
 from .output import print_json, say, working
 from .scope import Scope
 
@@ -19,7 +17,7 @@ def export(config: Path, out: Path, samples: bool, process: str | None, as_json:
     lab.refuse_to_overwrite(out)
     process = process and chosen("process", process, lab.processes)
     with stored(lab) as store, working("Exporting"):
-        count = (export_samples if samples else export_runs)(out, lab, _existing(lab, store), process)
+        count = (export_samples if samples else export_runs)(out, lab, existing(lab, store), process)
     kind = "samples" if samples else "runs"
     print_json({kind: count, "file": out}) if as_json else say(f"Wrote {count:,} {kind} to {out}.")
 
@@ -29,7 +27,7 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
     if out is not None:
         lab.refuse_to_overwrite(out)
     with stored(lab) as store:
-        entries = trail.audit(_existing(lab, store), day, run_id)
+        entries = trail.audit(existing(lab, store), day, run_id)
     if out is not None:
         trail.write(out, entries)
     if as_json:
@@ -38,12 +36,6 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
         say(f"Wrote {len(entries):,} entries to {out}.")
     else:
         say(*map(trail.line, entries))
-
-
-def _existing(lab: Lab, store: Store | None) -> Store:
-    if store is None:
-        raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
-    return store
 
 
 def restore(config: Path, backup: Path) -> None:

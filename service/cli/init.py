@@ -61,7 +61,7 @@ def run(
     if as_json:
         print_json({"config": config, "columns": {g.header: {"role": g.role, "name": g.name} for g in guesses}})
     else:
-        say(f"Wrote {config}.", then, f"Next: spraydoe check {config}")
+        say(f"Wrote {config}.", then, f"Next: spraydoe {'check' if source is None else 'train'} {config}")
 
 
 def _example(rig: str, port: int) -> dict[str, bytes]:

@@ -1,43 +1,81 @@
-"""The commands that run until they are stopped: `serve`, `simulate`, `tail` and `console`."""
+"""The single commands that run until they are stopped. Each imports its own work, as ten rigs run many of them."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ...adapters.lab.lab import Lab
+from ...adapters.lab.lab import Lab, require_distinct
 from ...adapters.mqtt.connection import Endpoint
-from ...adapters.simulator import build_rig, run_on_broker
-from ...adapters.tables.follow import Follower
-from ...adapters.tail import publish_log
-from ..runtime import daemon
+from ...engine.errors import InputError
+from ..runtime.parts import is_part
 from .output import log_to_stderr
 from .signals import stop_on_signal
 
+if TYPE_CHECKING:
+    from ...adapters.console.server import Site
+
 log = logging.getLogger(__name__)
+
+BROKER_READY = "The embedded broker listens"
 
 
 def serve(config: Path) -> None:
+    from ..runtime import daemon
+
     log_to_stderr(running=True)
     stop = stop_on_signal()
-    daemon.serve(Lab(config), stop)
+    daemon.serve(Lab(config), stop, may_embed=not is_part())
+
+
+def broker(port: int) -> None:
+    from ...adapters.mqtt.broker import LOOPBACK, embedded_broker
+
+    log_to_stderr(running=True)
+    stop = stop_on_signal()
+    with embedded_broker(port) as revive:
+        log.info("%s on %s:%d.", BROKER_READY, LOOPBACK, port)
+        while not stop.wait(0.2):
+            with suppress(OSError, RuntimeError):  # its clients report that it is away
+                revive()
 
 
 def simulate(config: Path, replay: list[Path], speed: float) -> None:
+    from ...adapters.simulator import build_rig, run_on_broker
+
     log_to_stderr(running=True)
     stop, lab = stop_on_signal(), Lab(config)
     run_on_broker(build_rig(lab, replay, speed), Endpoint.of(lab.config, "rig"), stop)
 
 
-def tail(config: Path, file: Path) -> None:
+def tail(config: Path, file: Path | None) -> None:
+    from ...adapters.tables.follow import Follower
+    from ...adapters.tail import publish_log
+
     log_to_stderr(running=True)
     stop, lab = stop_on_signal(), Lab(config)
+    if (file := file or lab.config.sensor.log) is None:
+        raise InputError(f"{config}: names no log under [sensor]. Add it there, or give FILE.")
     follower = Follower(file, lab.sensor_columns)
     log.info("Following %s%s.", file, "" if file.exists() else ", once it exists")
     publish_log(follower, Endpoint.of(lab.config, "rig"), stop)
 
 
-def console(config: Path, host: str, port: int, token: str | None, manual: bool) -> None:
-    from ...adapters.console.server import serve_console  # the web server is slow to import
+def console(configs: Sequence[Path], site: "Site", manual: bool) -> None:
+    from ...adapters.console.booth import Booth
+    from ...adapters.console.server import serve_console
 
     log_to_stderr(running=True)
-    stop = stop_on_signal()
-    serve_console(Lab(config), host, port, token, manual, stop)
+    if manual and len(configs) > 1:
+        raise InputError("--manual is for one rig. With several, set manual = true in the [rig] that needs it.")
+    stop, booths = stop_on_signal(), list[Booth]()
+    for config in configs:
+        try:
+            booths.append(Booth(Lab(config), manual))
+        except InputError as error:
+            if not is_part() or (config == configs[-1] and not booths):
+                raise
+            log.warning("%s That rig is left off the console until its next start.", error)  # the others need Abort
+    require_distinct([booth.lab for booth in booths])
+    serve_console(booths, site, stop)

@@ -5,18 +5,31 @@ import signal
 import threading
 import time
 
+from ..runtime.parts import is_part
+
+_PART_GONE_WITHIN_S = 7.0
+
 
 def stop_on_signal(exit_within_s: float | None = None) -> threading.Event:
-    """An event that SIGINT and SIGTERM set. With a limit, no hanging look-up of a name can hold up the exit."""
+    """An event that SIGINT and SIGTERM set, and for a part of `up`, the end of its standard input.
+
+    With a limit, no hanging look-up of a name can hold up the exit.
+    """
     stop = threading.Event()
 
-    def on_signal() -> None:
+    def end(limit_s: float | None) -> None:
         stop.set()
-        if exit_within_s is not None:
-            time.sleep(exit_within_s)
+        if limit_s is not None:
+            time.sleep(limit_s)
             os._exit(0)
+
+    def outlive_nobody() -> None:
+        os.read(0, 1)
+        end(exit_within_s or _PART_GONE_WITHIN_S)
 
     for number in (signal.SIGINT, signal.SIGTERM):
         # From a thread: the handler may interrupt `stop.wait` just while that holds the event's lock.
-        signal.signal(number, lambda *_: threading.Thread(target=on_signal, daemon=True).start())
+        signal.signal(number, lambda *_: threading.Thread(target=end, args=(exit_within_s,), daemon=True).start())
+    if is_part():
+        threading.Thread(target=outlive_nobody, daemon=True).start()
     return stop

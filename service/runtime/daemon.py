@@ -36,9 +36,11 @@ def new_token() -> str:
     return "r" + "".join(secrets.choice("23456789abcdefghjkmnpqrstuvwxyz") for _ in range(7))
 
 
-def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambda: None) -> None:
+def serve(
+    lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambda: None, may_embed: bool = True
+) -> None:
     """Run until `stop` is set. Bad input raises InputError before the daemon takes its place at the broker."""
-    endpoint, token = Endpoint.of(lab.config, "service"), new_token()
+    endpoint, token, embeds = Endpoint.of(lab.config, "service"), new_token(), may_embed and lab.config.mqtt.embedded
     for each in lab.processes.values():
         _ = each.region, lineage_of(each, None)  # a bad file is refused before a store is made
     with ExitStack() as stack:
@@ -46,12 +48,12 @@ def serve(lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambd
         store = stack.enter_context(Store.for_writing(lab.store_path))
         news = adopt(lab, store, time.time())
         revive_broker = None
-        if lab.config.mqtt.embedded:
+        if embeds:
             revive_broker = stack.enter_context(embedded_broker(endpoint.port))
             log.info("The embedded broker listens on %s.", endpoint)
         daemon = _Daemon(lab, store, endpoint, token)
         daemon.catch_up(replace(news, config=[*losses, *news.config]))
-        if not lab.config.mqtt.embedded:
+        if not embeds:
             call_the_roll(endpoint, token, stop)
         on_broker()
         if not stop.is_set():

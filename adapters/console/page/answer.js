@@ -1,0 +1,91 @@
+// With what to spray, and how each response stands against its tolerance.
+
+import { toleranceBar } from "./charts.js";
+import { cells, h, table, warning, wideTable } from "./elements.js";
+import { called, figure, numbered, signed, titled, withUnit } from "./words.js";
+
+const STATUS = { normal: "within tolerance", shifted: "shifted", unsure: "", no_shift_found: "no shift found" };
+
+// Settings, and what is said of them, are shown only if they are to be sprayed.
+export const isToSpray = (correction) => ["recipe", "corrected"].includes(correction?.answer);
+
+export function settingsTiles(lab, settings) {
+  const tile = (f) => h("div", {}, h("span", {}, called(f)), h("b", {}, figure(settings[f.name], 10)), ` ${f.unit}`);
+  return h("div", { class: "settings" }, lab.factors.map(tile));
+}
+
+export function answerSettings(lab, { correction, recipe, outdated }) {
+  if (outdated || !isToSpray(correction)) return null;
+  const usual = lab.recipes[recipe];
+  if (correction.answer === "recipe" || !usual) return settingsTiles(lab, correction.settings);
+  const line = (f) => {
+    const change = Number((correction.settings[f.name] - usual[f.name]).toFixed(10));
+    const spray = [h("b", {}, figure(correction.settings[f.name], 10)), ` ${f.unit}`];
+    return cells([called(f), withUnit(figure(usual[f.name], 10), f), spray, change ? withUnit(signed(change, 10), f) : "none"], { class: change ? "changed" : "" });
+  };
+  return table(["Setting", "Recipe", "Spray", "Change"], lab.factors.map(line), { id: "corrected" });
+}
+
+export function responseBars(lab, verdicts, correction) {
+  const line = (name, shift, response, verdict) => {
+    const reach = Math.max(2 * (verdict.tolerance ?? 0), ...(verdict.tolerance ? [1.1 * Math.abs(verdict.shift)] : verdict.interval.map(Math.abs)));
+    const text = withUnit(signed(shift, 2), response);
+    return h("div", { class: "bar" }, h("span", {}, name), toleranceBar(`${response.label}, ${name}: ${text}`, shift, verdict.tolerance, reach), h("b", {}, text));
+  };
+  return lab.responses.filter(({ name }) => verdicts[name]).map((response) => {
+    const verdict = verdicts[response.name];
+    const after = correction?.answer === "corrected" && correction.responses[response.name];
+    return h("div", { class: `response ${verdict.status}` },
+      h("h3", {}, response.label, h("small", {}, verdict.tolerance ? `tolerance ±${withUnit(figure(verdict.tolerance), response)}` : "no tolerance set"),
+        h("small", { class: "status" }, STATUS[verdict.status])),
+      line("at the recipe", verdict.shift, response, verdict),
+      after && line("corrected", after.remaining, response, verdict));
+  });
+}
+
+export function responsesPanel({ state, lab }) {
+  const { conclusion, runs } = state;
+  const correction = conclusion?.correction;
+  const flags = [...state.outliers, ...state.misfits].map((flag) => flag.text).filter((text) => !state.unacknowledged?.some((alarm) => alarm.message.startsWith(text)));
+  const onSettings = isToSpray(correction) && !conclusion.outdated ? correction.advice : [];
+  const advice = [...new Set([...state.advice, ...onSettings])].filter((text) => !correction?.text.startsWith(text.slice(0, -1)));
+  const remarks = [flags.map((text) => warning(numbered(text, runs))), advice.map((text) => h("p", {}, numbered(text, runs))), confirmation(lab, runs)];
+  if (state.initial) {
+    const done = `${state.runs_done} of ${state.runs_planned} runs are done.`;
+    return [h("h2", {}, "The initial day"), h("progress", { max: state.runs_planned, value: state.runs_done, "aria-label": done }), h("p", {}, done), remarks];
+  }
+  const bars = conclusion?.outdated ? [] : responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
+  if (!state.day && !bars.length) return [];
+  return [h("h2", {}, conclusion ? "How far from target" : "How far from target, so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
+}
+
+function confirmation(lab, runs) {
+  const run = runs.findLast((each) => each.confirmation);
+  if (!run) return null;
+  const missed = lab.responses.filter(({ name }) => run.confirmation[name]?.agrees === false).map(called);
+  const text = `${numbered(run.confirms, runs)} ${missed.length ? `It missed its prediction of ${missed.join(", ")}.` : "It came out as predicted."}`;
+  return missed.length ? warning(text) : h("p", {}, text);
+}
+
+// For the statistician and the integrator.
+export function details({ state, lab }) {
+  const verdicts = state.conclusion?.verdicts ?? state.verdicts;
+  const correction = state.conclusion?.correction;
+  const effects = lab.responses.filter(({ name }) => state.day_effects[name]).map((response) => {
+    const { estimate, interval, p_value } = state.day_effects[response.name];
+    return cells([response.label, signed(estimate), interval.map((end) => signed(end)).join(" to "), figure(p_value, 2)]);
+  });
+  const predicted = lab.responses.filter(({ name }) => correction?.responses[name]).map((response) => {
+    const { target, uncorrected, corrected } = correction.responses[response.name];
+    return cells([titled(response), ...[target, uncorrected, corrected].map((value) => figure(value, 4))]);
+  });
+  const ids = [...state.runs, state.run].filter(Boolean).map((run, i) => `${i + 1} is ${run.run_id}`);
+  return [
+    h("p", {}, `Mode ${state.mode}, criterion ${state.criterion}.`, ids.length > 0 && ` Run ${ids.join(", ")}.`),
+    Object.values(verdicts).map((verdict) => h("p", {}, verdict.text)),
+    correction?.advice.map((text) => h("p", {}, text)),
+    effects.length > 0 && wideTable("Day effects", ["On the link's scale", "Day effect", "95 % interval", "p-value"], effects),
+    predicted.length > 0 && wideTable("Predictions", ["Predicted", "Target", "At the recipe", "At the best settings"], predicted),
+    state.alarms.length > 0 && [h("h3", {}, "The latest alarms"), h("ul", {}, state.alarms.toReversed().map((alarm) => h("li", {}, `${alarm.time} ${alarm.code}: ${alarm.message}`)))],
+  ];
+}

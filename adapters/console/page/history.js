@@ -1,0 +1,119 @@
+// All days of a process as control charts and as a list, and one day as it was concluded then. They come from the store.
+
+import { responseBars, settingsTiles } from "./answer.js";
+import { controlChart } from "./charts.js";
+import { $, cells, choice, h, named, row, show, table, warning } from "./elements.js";
+import { runsKey, runsTable } from "./runs.js";
+import { download, get } from "./server.js";
+import { ANSWERS, powder } from "./situation.js";
+import { called, counted, figure, moment, numbered, titled } from "./words.js";
+
+const linkTo = (day) => `#day/${encodeURIComponent(day)}`;
+let process = null;
+let edits = 0;
+let loaded = { key: null, number: 0 };
+
+// Asks anew when `inputs` change, and keeps what it has on show meanwhile.
+function load(path, query, inputs) {
+  const [subject, key] = [JSON.stringify([path, query]), JSON.stringify([path, query, inputs, edits])];
+  if (key !== loaded.key) {
+    loaded = { ...loaded, subject, key, data: subject === loaded.subject ? loaded.data : null };
+    get(path, query).then((data) => {
+      if (key !== loaded.key) return;
+      loaded = { ...loaded, data, number: loaded.number + 1 };
+      dispatchEvent(new Event("redraw"));
+    });
+  }
+  return loaded.data;
+}
+
+export function forgetHistory() {
+  loaded = { key: null, number: loaded.number };
+}
+
+export function showHistory({ state, lab, you }, day) {
+  const news = [state?.day, state?.runs, state?.notes, state?.conclusion?.time];
+  const data = day == null ? load("api/history", { process: process ?? lab.process }, news) : load("api/day", { name: day }, news);
+  const key = [loaded.subject, data && loaded.number];
+  if (!data || data.error) {
+    show("charts", key, () => (data ? warning(data.error) : h("p", {}, "Loading…")));
+    show("days", null);
+  } else if (day == null) {
+    show("charts", [key, $("charts").clientWidth], () => charts(data));
+    show("days", key, () => dayList(data));
+  } else {
+    show("charts", key, () => conclusion(data));
+    const runs = { place: "history", runs: data.runs, lab: data.lab, you, changed: () => edits++ };
+    show("days", runsKey("history", data.runs, you, key), () => data.runs.length > 0 && [h("h2", {}, "Its runs, as they are now"), runsTable(runs)]);
+  }
+}
+
+function charts({ lab, recipe, stretches, trends, maintenance }) {
+  const room = $("charts").clientWidth - 34;
+  const width = room > 1000 ? room / 2 - 12 : room;
+  const drawn = lab.responses.map((response) => {
+    const days = stretches.flatMap((stretch, n) => (stretch[response.name] ?? []).map((day, i) => ({ ...day, mark: n && !i ? "N" : day.maintenance && "M" })));
+    const trend = trends.find((each) => each.response === response.name);
+    const chart = days.length > 0 && controlChart(`${response.label} on ${counted(days.length, "day")}`, width, days, response.tolerance, trend, (day) => (location.hash = linkTo(day)));
+    return chart && h("div", {}, h("h3", {}, titled(response)), chart, trend && warning(trend.text));
+  }).filter(Boolean);
+  const isPractice = stretches.some((stretch) => Object.values(stretch).flat().some((day) => day.simulated));
+  const choose = (event) => {
+    process = event.target.value;
+    dispatchEvent(new Event("redraw"));
+  };
+  return [
+    h("h2", {}, ["Each day's distance from target", ...(recipe ? powder({ process: lab.process, recipe }, lab) : []), isPractice && "simulated"].filter(Boolean).join(" · ")),
+    lab.processes.length > 1 && h("div", { class: "fields" }, choice("Show the process", named(lab.processes), lab.process, { onchange: choose })),
+    drawn.length > 0 ? [
+      h("div", { class: room > 1000 ? "control two" : "control" }, drawn),
+      h("p", {}, h("small", {}, "Solid lines are the tolerance, and a square is a day beyond it. A dashed slope is the drift and its forecast. M is maintenance, and N a new initial day.")),
+    ] : h("p", {}, "No day has been measured yet."),
+    maintenance.length > 0 && [h("h3", {}, "Maintenance"), notes(maintenance.toReversed())],
+  ];
+}
+
+export const notes = (list) => h("ul", {}, list.map((note) => h("li", {}, h("small", {}, moment(note.time * 1000), note.maintenance && " · maintenance"), ` ${note.text}`)));
+
+function dayList({ lab, days }) {
+  const line = (day) => cells([
+    [h("a", { href: linkTo(day.name) }, day.name), h("small", {}, [day.simulated && "simulated", lab.recipe_names[lab.process].length > 1 && day.recipe].filter(Boolean).join(" · "))],
+    day.is_initial ? "Initial day" : ANSWERS[day.answer]?.[1] ?? "–",
+    [String(day.runs), day.late > 0 && h("small", {}, `${day.late} without late values`)],
+  ]);
+  return [
+    h("h2", {}, counted(days.length, "day")),
+    row(download("Download all runs", "runs.xlsx"), download("Download the audit", "audit.xlsx")),
+    days.length > 0 && table(["Day", "Answer then", "Runs"], days.toReversed().map(line)),
+  ];
+}
+
+function amendment({ time, by, reason, details }, lab, runs) {
+  const shown = (value) => (value == null ? "no value" : figure(value, 6));
+  const changes = [...lab.factors, ...lab.responses].filter(({ name }) => name in details.new).map((item) => `${called(item)} from ${shown(details.old[item.name])} to ${shown(details.new[item.name])}`);
+  const text = ` ${numbered(`Run ${details.run_id}`, runs)}: ${changes.join(", ")}.`;
+  return h("li", {}, h("small", {}, [moment(time * 1000), by].filter(Boolean).join(" · ")), text, reason && ` Reason: ${reason}`);
+}
+
+function conclusion({ lab, day, concluded, runs, amendments, notes: noted }) {
+  const kind = [day.is_initial && "initial day", day.simulated && "simulated", ...powder(day, lab)].filter(Boolean);
+  const sentences = [concluded?.text, ...(concluded?.advice ?? [])].filter(Boolean);
+  return [
+    h("p", {}, h("a", { href: "#history" }, "‹ All days")),
+    h("h2", {}, [`The day ${day.name}`, ...kind].join(" · ")),
+    concluded ? h("div", { class: "pair" },
+      h("div", {},
+        h("h3", { class: "then" }, `Concluded then: ${ANSWERS[concluded.answer]?.[1].toLowerCase() ?? "no answer"}`),
+        h("p", {}, h("small", {}, `${moment(concluded.time * 1000)}. This is a record, and no advice for today.`)),
+        [...new Set(sentences)].map((text) => h("p", {}, numbered(text, runs))),
+        concluded.answer === "corrected" && settingsTiles(lab, concluded.settings)),
+      h("div", {}, responseBars(lab, concluded.verdicts, concluded)),
+    ) : h("p", {}, "Nothing was concluded on that day."),
+    noted.length > 0 && [h("h3", {}, "Notes"), notes(noted)],
+    amendments.length > 0 && [
+      h("h3", {}, "Amendments"),
+      h("ul", {}, amendments.map((entry) => amendment(entry, lab, runs))),
+    ],
+    row(download("Download its report", "report.html", day.name), download("Download its audit", "audit.xlsx", day.name)),
+  ];
+}

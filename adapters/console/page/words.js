@@ -1,0 +1,35 @@
+// Figures, names and times as a person reads them.
+
+export const figure = (value, digits = 5) => (value == null ? "–" : String(Number(value.toPrecision(digits))));
+export const signed = (value, digits = 3) => (value > 0 ? "+" : value < 0 ? "−" : "") + figure(value == null ? value : Math.abs(value), digits);
+export const called = (item) => item.label || item.name;
+export const titled = (item) => called(item) + (item.unit ? ` (${item.unit})` : "");
+export const withUnit = (text, item) => `${text} ${item.unit}`.trim();
+export const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+// `now` is the console's, in seconds, since a tablet's clock may be wrong.
+export function age(time, now) {
+  const minutes = Math.floor((now - Date.parse(time) / 1000) / 60);
+  if (minutes < 1) return "just now";
+  if (minutes < 120) return `${counted(minutes, "minute")} ago`;
+  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} hours ago` : `${Math.floor(minutes / 1440)} days ago`;
+}
+
+let labels = [];
+
+export function useLabels(lab) {
+  labels = [...lab.factors, ...lab.responses].map((item) => [`${item.name} = `, `${called(item)} = `]);
+}
+
+// A refusal names a value by its key, as a program would send it. The page knows it by its label.
+export const labelled = (text) => text.replace(/(^|[.:] )([^ ]+ = )/g, (_, start, key) => start + (labels.find(([name]) => name === key)?.[1] ?? key));
+
+const RUN_ID = "\\br[2-9a-z]{7}-\\d+\\b";
+
+// A sentence of the daemon's, with the numbers of the page's table in place of run ids.
+export function numbered(text, runs = []) {
+  const numberOf = (id) => runs.findIndex((run) => run.run_id === id) + 1;
+  const known = labelled(text).replace(new RegExp(RUN_ID, "g"), (id) => numberOf(id) || id);
+  return known.replace(new RegExp(`Run ${RUN_ID}`, "g"), "A run").replace(new RegExp(`(the )?run ${RUN_ID}`, "g"), "a run");
+}

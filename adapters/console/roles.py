@@ -1,0 +1,57 @@
+"""Who may send which command."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..contract.messages import COMMANDS
+from .users import Role
+
+MANUAL, INITIAL_DAY = "manual", "start_initial_day"  # rights that are no command's name
+_RUNNING_A_DAY = ("start_day", "end_day", "approve", "override", "skip", "pause", "resume", "abort", "repeat_run")
+_OPERATORS = (*_RUNNING_A_DAY, "record_run", "confirm", "note", "acknowledge", MANUAL)
+_RIGHTS: dict[Role, tuple[str, ...]] = {
+    "viewer": (),
+    "operator": _OPERATORS,
+    "engineer": (*COMMANDS, MANUAL, INITIAL_DAY),
+}
+
+
+class RefusedError(Exception):
+    def __init__(self, status: int, message: str, wait_s: int = 0) -> None:
+        super().__init__(message)
+        self.status, self.wait_s = status, wait_s
+
+
+@dataclass(frozen=True)
+class Visitor:
+    """One who is `lapsed` was signed in, and may only abort. One who is not `named` may give any `by`."""
+
+    name: str
+    role: Role
+    named: bool = True
+    lapsed: bool = False
+
+    @property
+    def rights(self) -> tuple[str, ...]:
+        return tuple(right for right in _RIGHTS[self.role] if right == "abort" or not self.lapsed)
+
+
+def needed_for(command: str, fields: Mapping[str, Any]) -> str:
+    """`start_day` can do more than its name says."""
+    if command == "start_day" and fields.get("initial") not in (None, False):
+        return INITIAL_DAY
+    if command == "start_day" and any(fields.get(key) is not None for key in ("runs", "criterion")):
+        return "set"
+    return command
+
+
+def admitted(visitor: Visitor | None, right: str | None = None) -> Visitor:
+    """Raises RefusedError unless they have that right, or without one, may look."""
+    by_hand = " Stop the gun at the rig." * (right == "abort")
+    if visitor is None or (visitor.lapsed and right not in visitor.rights):
+        raise RefusedError(401, f"Sign in first.{by_hand}")
+    if right is not None and right not in visitor.rights:
+        who = "an operator" if right in _OPERATORS else "an engineer"
+        raise RefusedError(403, f"That needs {who}, and {visitor.name} is signed in as {visitor.role}.{by_hand}")
+    return visitor

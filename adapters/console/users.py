@@ -1,0 +1,101 @@
+"""A rig's users, in a file beside its config. It holds a role and an Argon2 hash for each, and no password."""
+
+import logging
+import re
+import unicodedata
+from typing import Literal
+
+from argon2 import PasswordHasher
+from argon2.exceptions import InvalidHashError, VerificationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from ...engine.errors import InputError
+from ..files import read_bytes, replacing
+from ..lab.lab import Lab
+from ..parsing.text import decode
+from ..store.ownership import hand_over
+
+log = logging.getLogger(__name__)
+
+Role = Literal["viewer", "operator", "engineer"]
+ANYONE, TOKEN = "console", "token"  # in `by`, for whoever is no user
+_SHORTEST, LONGEST = 8, 200
+
+
+class User(BaseModel):
+    role: Role
+    hash: str
+
+    def has_password(self, password: str) -> bool:
+        try:
+            return PasswordHasher().verify(self.hash, _encoded(password))
+        except (VerificationError, InvalidHashError):
+            return False
+
+
+_FILE = TypeAdapter(dict[str, User])
+
+
+def hashed(password: str) -> str:
+    return PasswordHasher().hash(_encoded(password))
+
+
+def _encoded(password: str) -> bytes:
+    """A tablet and a terminal may spell an accent differently."""
+    return unicodedata.normalize("NFC", password).encode(errors="replace")
+
+
+def folded(name: str) -> str:
+    """A tablet's keyboard adds capitals and spaces."""
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def require_name(name: str) -> None:
+    if not re.fullmatch(r"\S(.{0,62}\S)?", name) or not name.isprintable() or folded(name) in (ANYONE, TOKEN):
+        raise InputError(f"A user cannot be called {name[:70]!r}. Use 1 to 64 characters, and not {ANYONE} or {TOKEN}.")
+
+
+class Users:
+    def __init__(self, lab: Lab) -> None:
+        self.path, self._store = lab.path.with_suffix(".users.json"), lab.store_path
+        self._known: dict[str, User] = {}
+        self._problem: str | None = None
+
+    def read(self) -> dict[str, User]:
+        if not (self.path.exists() or self.path.is_symlink()):
+            return {}
+        try:
+            return _FILE.validate_json(decode(read_bytes(self.path, 2**20)))
+        except ValidationError:
+            raise InputError(
+                f"{self.path}: is damaged. Restore it, or delete it and add each user anew with `spraydoe user`."
+            ) from None
+
+    def current(self) -> dict[str, User] | None:
+        """None if there are none. A file that cannot be read changes nothing, and never opens the console."""
+        try:
+            self._known, self._problem = self.read(), None
+        except (InputError, OSError) as error:
+            if self._problem != str(error):
+                log.warning("%s", error)
+            self._problem = str(error)
+        return self._known if self._known or self._problem else None
+
+    def add(self, name: str, role: Role, password: str) -> None:
+        """It replaces a user of that name, whose sign-ins then end."""
+        if not _SHORTEST <= len(password) <= LONGEST:
+            raise InputError(f"A password needs {_SHORTEST} to {LONGEST} characters. Nothing was changed.")
+        self._replace(name, User(role=role, hash=hashed(password)))
+
+    def remove(self, name: str) -> None:
+        if folded(name) not in map(folded, users := self.read()):
+            raise InputError(f"{self.path}: has no user {name!r}, only {', '.join(users) or 'none at all'}.")
+        self._replace(name, None)
+
+    def _replace(self, name: str, user: User | None) -> None:
+        users = {known: each for known, each in self.read().items() if folded(known) != folded(name)}
+        with replacing(self.path) as scratch:
+            scratch.touch()
+            hand_over(scratch, self._store)  # root may write it, and the daemon's user must read it
+            scratch.chmod(0o600)
+            scratch.write_bytes(_FILE.dump_json(users | ({name: user} if user else {}), indent=2))

@@ -1,0 +1,86 @@
+"""A rig's twin for training: its limits, models and recipes, and nothing that leads to the real one."""
+
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..engine.errors import InputError
+from ..simulators.plant import Plant, day_to_correct
+from ..simulators.rig import Process
+from ..simulators.training import TrainingRig
+from .config.scaffold import toml_key, toml_value
+from .config.sections import Process as ProcessKeys
+from .contract.records import DEFAULT_PROCESS, in_force
+from .lab.continuity import attach
+from .lab.lab import Lab
+from .lab.lineage import against
+from .mqtt.broker import free_port
+from .simulator import build_rig
+from .store.database import Store, StoreError
+from .tables.write import write_table
+
+_SPRAY_S, _SILENCE_S = 6, 3
+
+
+def twin_of(real: Lab, folder: Path) -> Lab:
+    """It takes over only what describes a process, so a key that leads outside cannot slip in."""
+    config = deepcopy(
+        {key: real.written[key] for key in (*ProcessKeys.model_fields, "processes") if key in real.written}
+    )
+    made_by_daemon = _initial_days_in_store(real, folder)
+    for name, lab in real.processes.items():
+        table: dict[str, Any] = config if name == DEFAULT_PROCESS else config["processes"][name]
+        initial, candidates = made_by_daemon.get(name, lab.config.data.initial), lab.config.design.candidates
+        table["data"] = {"initial": str(initial.resolve())} if initial else {}
+        table["design"] = table.get("design", {}) | ({"candidates": str(candidates.resolve())} if candidates else {})
+        table["run"] = table.get("run", {}) | {"silence_s": _SILENCE_S}
+        table["simulator"] = {}
+    rig = real.config.rig
+    config["rig"] = rig.model_dump(include={"mode", "timezone"}, exclude_none=True) | {"id": f"training-{rig.id}"[:64]}
+    config |= {"mqtt": {"port": free_port()}, "storage": {"backups_kept": 0}}
+    path = folder / "training.toml"
+    path.write_text("".join(f"{toml_key(k)} = {toml_value(v)}\n" for k, v in config.items()), encoding="utf-8")
+    return Lab(path, blame=real.path)
+
+
+def _initial_days_in_store(real: Lab, folder: Path) -> dict[str, Path]:
+    """Those that the daemon made, as files. Even reading a store makes files beside it, so its bytes are copied."""
+    source, copy, files = real.store_path.resolve(), folder / "copy", dict[str, Path]()
+    if not source.exists():
+        return files
+    try:
+        shutil.copyfile(source, copy)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(f"{source}-wal", f"{copy}-wal")
+        with Store.for_reading(copy) as store:
+            attach(real, store)
+            for number, (name, lab) in enumerate(real.processes.items()):
+                if (initial := in_force(store.initials(name))) and initial.runs is None:
+                    runs = [{**run.settings, **run.responses} for run in against(lab, store, initial).initial]
+                    files[name] = folder / f"initial-{number}.csv"
+                    write_table(files[name], list(lab.columns), ([*map(run.get, lab.columns)] for run in runs))
+    except (OSError, StoreError) as error:
+        raise InputError(f"{source}: cannot be copied ({error}). Try again, as a user who may read it.") from None
+    finally:
+        for file in folder.glob("copy*"):
+            file.unlink()
+    return files
+
+
+def training_rig(twin: Lab, speed: float, tell: Callable[[str], None]) -> TrainingRig:
+    """At a `speed` of 1 it sprays for some seconds, however long the real rig must settle."""
+    processes = {name: _shifted(each, twin.processes[name]) for name, each in build_rig(twin).processes.items()}
+    return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell)
+
+
+def _shifted(process: Process, lab: Lab) -> Process:
+    """So that a short move of the settings corrects it."""
+    if not isinstance(plant := process.truth, Plant):
+        return process
+    recipe = next(iter(lab.recipes.values()))
+    effects = day_to_correct(plant.fits, recipe.point, lab.region.sample)
+    return replace(process, truth=replace(plant, day_effects=effects))

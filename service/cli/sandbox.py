@@ -1,0 +1,53 @@
+"""A daemon with its embedded broker and a simulated rig, on threads of this process. For `demo` and `train`."""
+
+import sys
+import threading
+import webbrowser
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.broker import LOOPBACK
+from ...adapters.mqtt.connection import BrokerError, Endpoint
+from ...adapters.simulator import run_on_broker
+from ...simulators.rig import Rig
+from ..runtime import daemon
+from .output import say
+
+PATIENCE_S = 60.0
+
+
+@contextmanager
+def running(lab: Lab, rig: Rig, stop: threading.Event) -> Iterator[None]:
+    rig_is_up, broker_is_up = threading.Event(), threading.Event()
+    with ThreadPoolExecutor() as threads:
+        parts: list[Future[None]] = [threads.submit(daemon.serve, lab, stop, broker_is_up.set)]
+        try:
+            parts[0].add_done_callback(lambda _: broker_is_up.set())
+            broker_is_up.wait()
+            if parts[0].done():
+                parts[0].result()
+            parts.append(threads.submit(run_on_broker, rig, Endpoint.of(lab.config, "rig"), stop, rig_is_up.set))
+            parts[1].add_done_callback(lambda _: rig_is_up.set())
+            if not rig_is_up.wait(PATIENCE_S):
+                raise BrokerError("The simulated rig did not come online.")
+            yield
+        finally:
+            stop.set()
+    for part in parts:
+        part.result()
+
+
+def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str, training: bool = False) -> None:
+    from ...adapters.console.booth import Booth
+    from ...adapters.console.server import READY, Site, serve_console  # the web server is slow to import
+
+    site = Site(LOOPBACK, port)
+
+    def invite() -> None:
+        say(f"{READY} {site.address}", invitation)
+        if sys.stdout.isatty():
+            threading.Thread(target=webbrowser.open, args=(site.address,), daemon=True).start()
+
+    serve_console([Booth(lab, training=training)], site, stop, invite)

@@ -1,0 +1,26 @@
+"""`train`: a rig's own console, on a simulated twin that is thrown away afterwards."""
+
+import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ...adapters.lab.lab import Lab
+from ...adapters.mqtt.broker import free_port, is_listening
+from ...adapters.training import training_rig, twin_of
+from . import sandbox
+from .output import say
+from .signals import stop_on_signal
+
+_PORT = 8051  # never the real console's, where a bookmark leads
+_INVITATION = "This is training: the rig is simulated, and nothing is kept. Press Start day there. Ctrl-C ends it."
+
+
+def run(config: Path, port: int | None, speed: float) -> None:
+    stop = stop_on_signal()
+    logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the page tells the story
+    with TemporaryDirectory(prefix="spraydoe-training-") as folder:
+        lab = twin_of(Lab(config), Path(folder))
+        rig = training_rig(lab, speed, lambda lesson: say(f"For the trainer: {lesson}"))
+        with sandbox.running(lab, rig, stop):
+            port = port or (free_port() if is_listening(_PORT) else _PORT)
+            sandbox.show_console(lab, port, stop, _INVITATION, training=True)

@@ -1,0 +1,44 @@
+"""A rig for learning on. Its days take turns, so that a new operator meets each kind."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import cycle
+
+from .controller import Payload
+from .faults import Faults
+from .plant import Plant
+from .rig import Process, Rig
+
+LESSONS = (
+    "normal",
+    "shifted",
+    "normal, but its first run is bad",
+    "normal, but the sensor is silent in its first run",
+)
+_NORMAL, _SHIFTED, _BAD_RUN, _SILENT = LESSONS
+_BAD_SCATTERS = 10
+
+
+class TrainingRig(Rig):
+    """Each process has the day effects of its shifted day. `tell` hears what each new day is."""
+
+    def __init__(self, processes: Mapping[str, Process], seed: int, speed: float, tell: Callable[[str], None]) -> None:
+        super().__init__(processes, seed, speed)
+        self._shifted, self._tell, self._lessons = dict(processes), tell, cycle(LESSONS)
+        self._day, self._lesson = None, _NORMAL
+
+    def _prepare(self, setpoint: Payload) -> str | None:
+        if is_first := setpoint["day"] != self._day:
+            self._day, self._lesson = setpoint["day"], next(self._lessons)
+            self._tell(f"The day {self._day} is {self._lesson}.")
+        lesson = self._lesson if is_first or self._lesson == _SHIFTED else _NORMAL
+        self.processes = {name: _taught(process, lesson) for name, process in self._shifted.items()}
+        return super()._prepare(setpoint)
+
+
+def _taught(process: Process, lesson: str) -> Process:
+    truth = process.truth
+    if isinstance(truth, Plant) and lesson != _SHIFTED:
+        name, fit = next(iter(truth.fits.items()))
+        truth = replace(truth, day_effects={name: _BAD_SCATTERS * fit.link_scatter} if lesson == _BAD_RUN else {})
+    return replace(process, truth=truth, faults=Faults(silent=float(lesson == _SILENT)))
