@@ -11,7 +11,7 @@ demo: .venv/.run  ## Play the paper's real second day over MQTT
 # The tests start hundreds of processes, which must not each compile the source, and many wait on a broker.
 test: .venv/.dev node  ## Run the tests
 	@$(BIN)/python -m compileall -q engine simulators adapters service
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/ruff check .
@@ -57,12 +57,12 @@ $(BIN)/pip:
 	       echo "PYTHON=python3.13, or let pip compile it with COMPILE=1."; exit 1; }
 	@touch .venv/.run $@
 
-# The library of the tests' soft PLC on OPC UA. Without it, those tests say why they are skipped.
-NODE_OPCUA := node-opcua@2.182.2
+# For the tests' soft PLC on OPC UA, and their check of accessibility. Without them, those tests say why they are skipped.
+NPM_PACKAGES := node-opcua@2.182.2 axe-core@4.14.1
 node: | $(BIN)/pip
-	@test -e .venv/node/$(NODE_OPCUA) || ! node -e 'process.exit(+(parseInt(process.versions.node) < 20))' 2>/dev/null \
-	  || { npm install --prefix .venv/node --no-audit --no-fund --ignore-scripts $(NODE_OPCUA) \
-	       && touch .venv/node/$(NODE_OPCUA); } || echo "npm could not install $(NODE_OPCUA)."
+	@test -e ".venv/node/$(NPM_PACKAGES)" || ! node -e 'process.exit(+(parseInt(process.versions.node) < 20))' 2>/dev/null \
+	  || { npm install --prefix .venv/node --no-audit --no-fund --ignore-scripts $(NPM_PACKAGES) \
+	       && touch ".venv/node/$(NPM_PACKAGES)"; } || echo "npm could not install $(NPM_PACKAGES)."
 
 .venv-pyoptex/.ready:
 	$(PYTHON) -m venv .venv-pyoptex

@@ -12,6 +12,7 @@ import pytest
 
 from spraydoe import adapters, engine
 from spraydoe.adapters.config.sections import Config
+from spraydoe.adapters.contract.alarms import ACTIONS
 from spraydoe.adapters.contract.messages import COMMANDS
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
@@ -27,13 +28,15 @@ def blocks(page, language):
 
 def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, start, connect):
     shutil.copy(ROOT / "docs/Ersttag.csv", tmp_path)
-    ready = {"serve": "Online at", "simulate": "connected", "console": "The console is at"}
-    ports = {"init": free_port(), "console": free_port()}
+    ready = {"up": "Online at", "simulate": "connected"}
+    ports = {"init": free_port(), "up": free_port()}
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         _, name, *arguments = shlex.split(line)
         arguments += ["--port", ports[name]] if name in ports else []
         if name in ready:
             start(name, *arguments, cwd=tmp_path).logged(ready[name])
+        elif name == "train":  # test_console.py plays that part
+            continue
         elif "run_id=RUN_ID" in arguments:
             peer = connect(ports["init"], "booth-1")
             for done in range(4):
@@ -73,7 +76,8 @@ def test_the_config_page_is_a_valid_config():
 def test_every_command_and_alarm_is_documented():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").rglob("*.py"))
     codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
-    assert len(codes) > 10
+    codes |= {"setpoint_rejected", "initial_day"}  # these two come from a variable
+    assert codes == set(ACTIONS)
     assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()
     assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()
 

@@ -125,9 +125,9 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cle
     assert run_json("ctl", config, "status", env=ENVIRONMENT)["phase"] == "idle"
 
 
-@pytest.mark.parametrize("name", ["spraydoe", "spraydoe-bridge"])
+@pytest.mark.parametrize("name", ["spraydoe", "spraydoe@", "spraydoe-bridge@"])
 def test_systemd_accepts_the_unit(tmp_path, name):
-    unit = shutil.copy(ROOT / f"deploy/systemd/{name}@.service", tmp_path / f"{name}@booth-1.service")
+    unit = shutil.copy(ROOT / f"deploy/systemd/{name}.service", tmp_path / f"{name}.service".replace("@", "@1"))
     done = subprocess.run([required("systemd-analyze"), "verify", unit], capture_output=True, text=True)
     assert done.returncode == 0
     assert "spraydoe" not in done.stderr

@@ -17,12 +17,11 @@ from spraydoe.adapters.plc.bridge import run_bridge
 from spraydoe.adapters.plc.wiring import Wiring
 
 from .labs import LEVELS, TYPICAL, merged, paper_config
-from .processes import ROOT, Process, eventually, free_port, lacking, required
+from .processes import NODE_MODULES, ROOT, Process, eventually, free_port, lacking, required
 
 LIMITS = {name: (round(mid - 2 * scale, 6), round(mid + 2 * scale, 6)) for name, (mid, scale, _) in LEVELS.items()}
 SETTINGS = {"L": 1.15, "K": 22.07, "D": 301.1, "FDV": 9.85}
 SENSED = ("temperature", "velocity")
-NODE_MODULES = ROOT / ".venv/node/node_modules"
 
 _WORDS = ("req_id", "stop_id", "bridge_beat", "ack_id", "state", "plc_beat")
 MODBUS_TAGS = {

@@ -12,7 +12,10 @@ from pathlib import Path
 
 import pytest
 
+from .warm import LIMIT_S, run_warm
+
 ROOT = Path(__file__).parents[2]
+NODE_MODULES = ROOT / ".venv/node/node_modules"
 SPRAYDOE = [sys.executable, "-m", "spraydoe.service"]
 PATIENCE_S = 60
 
@@ -47,8 +50,13 @@ def eventually(condition, what="the condition"):
     return value
 
 
-def run(*arguments, code=0, **options):
-    done = subprocess.run([*SPRAYDOE, *map(str, arguments)], capture_output=True, text=True, timeout=180, **options)
+def run(*arguments, code=0, cold=False, **options):
+    """`cold` starts a new interpreter, as is needed to see what it imports, or to give it input."""
+    arguments = list(map(str, arguments))
+    if cold or sys.platform != "linux" or arguments[0] in ("demo", "study"):
+        done = subprocess.run([*SPRAYDOE, *arguments], capture_output=True, text=True, timeout=LIMIT_S, **options)
+    else:
+        done = run_warm(arguments, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stdout + done.stderr
     return done
@@ -56,6 +64,25 @@ def run(*arguments, code=0, **options):
 
 def run_json(*arguments, **options):
     return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+def family_of(pid):
+    """The command line of each living process below this one, by its id."""
+    tasks = Path(f"/proc/{pid}/task")
+    if not Path("/proc/self/task").exists():
+        pytest.skip("this system has no /proc")
+    found = {}
+    for child in (int(word) for file in tasks.glob("*/children") for word in file.read_text().split()):
+        found |= {child: command_of(child)} | family_of(child)
+    return found
+
+
+def command_of(pid):
+    """Empty once it has ended."""
+    try:
+        return Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ")
+    except OSError:
+        return ""
 
 
 class Process:

@@ -188,7 +188,7 @@ def test_bad_input_exits_with_2_and_one_message(arguments, words):
 
 
 def test_help_loads_no_numerics_and_every_command_has_an_example():
-    imported = run("fit", "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    imported = run("fit", "--help", cold=True, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "typer" in imported
     assert "scipy" not in imported and "spraydoe.engine" not in imported
     for command in app.registered_commands:

@@ -1,0 +1,68 @@
+"""`up` starts what the rigs need, keeps it running, and leaves nothing behind."""
+
+import os
+import signal
+import socket
+
+import pytest
+
+from support.labs import paper_config
+from support.plcs import ModbusPlc, plc_config
+from support.processes import command_of, eventually, family_of, free_port, run
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_however_it_ends_the_gun_is_stopped_and_no_part_outlives_it(tmp_path, cleanup, start, connect, number):
+    plc, mqtt = cleanup.enter_context(ModbusPlc(spray=600)), {"port": free_port()}
+    config = plc_config(tmp_path, plc.settings, mqtt=mqtt, sensor={"log": "sensor.csv"})
+    broken = paper_config(tmp_path / "broken", rig={"id": "broken"}, mqtt=mqtt, data={"initial": "missing.csv"})
+    up = start("up", config, *[broken] * (number == signal.SIGINT), "--port", free_port(), process_group=0)
+    for words in ("[paper serve] ", "Online at", "The bridge is connected", "[paper tail] "):
+        up.logged(words)
+    peer = connect(mqtt["port"])
+    peer.command("start_day")
+    plc.wait_for("spraying")
+    if number == signal.SIGINT:
+        up.logged("missing.csv")
+        up.logged("[broken serve] has ended with the code 2, and starts again")
+    parts = family_of(up.popen.pid)
+    assert len(parts) >= 6
+    os.killpg(up.popen.pid, number)  # to its whole group, as Ctrl-C goes
+    code = up.wait()
+    assert plc.wait_for("aborted")["why"] == "stop"
+    eventually(lambda: not any(map(command_of, parts)), "the parts to end")
+    if number == signal.SIGINT:
+        assert (code, "is killed" in up.log) == (0, False)
+        assert "the bridge was stopped" in run("audit", config).stdout
+
+
+def test_a_stop_that_is_sent_while_the_daemon_is_dead_waits_at_the_shared_broker(tmp_path, start, connect):
+    config = paper_config(tmp_path, only=["temperature"], mqtt={"port": (port := free_port())})
+    up = start("up", config, "--port", free_port())
+    up.logged("Online at")
+    peer = connect(port)
+    peer.command("start_day")
+    run_id = peer.wait("setpoint")["run_id"]
+    peer.status(run_id, "spraying")
+    peer.wait("state", phase="spraying")
+
+    def kill(words):
+        [pid] = [pid for pid, command in family_of(up.popen.pid).items() if words in command]
+        os.kill(pid, signal.SIGKILL)
+
+    mark = peer.mark()
+    kill(" serve ")
+    peer.wait("online", mark, online=False)
+    peer.publish("operator/abort", {})
+    peer.wait("cancel", mark, run_id=run_id, stop=True)
+    kill(" broker ")
+    eventually(lambda: up.log.count("Online at") == 3)
+
+
+def test_what_cannot_work_is_refused_with_its_cause_and_nothing_is_left(tmp_path, cleanup):
+    taken = cleanup.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+    config = paper_config(tmp_path, mqtt={"port": free_port()}, data={"initial": "missing.csv"})
+    assert "the same [rig] id" in run("up", config, config, code=2).stderr
+    assert "Use another --port" in run("up", config, "--port", taken, code=2).stderr
+    assert "missing.csv" in run("up", config, "--port", free_port(), code=2).stderr
+    assert not list(tmp_path.glob("*.sqlite*"))
