@@ -2,11 +2,13 @@
 #
 # Beside this file, put `passwords` from mosquitto_passwd, and a folder `rig/` with spraydoe.toml and its data.
 # That config needs embedded = false, username = "spraydoe", password_env = "SPRAYDOE_PASSWORD", and
-# [storage] path = "/var/lib/spraydoe/store.sqlite". The daemon's user, 10001, must be able to read `rig/`. Then:
+# [storage] path = "/var/lib/spraydoe/store.sqlite". Give [mqtt.operator] and [mqtt.rig] each a password_file in `rig/`,
+# and keep plc.memory beside the store. The container's user, 10001, must be able to read `rig/`. Then:
 #
 #     TZ=Europe/Berlin SPRAYDOE_PASSWORD=… docker compose up -d
 #
-# Both containers use the host's network, so that the broker's listeners mean the same as without Docker.
+# Both containers use the host's network, so that the broker's listeners and the console's address mean
+# the same as without Docker.
 services:
   broker:
     image: eclipse-mosquitto:2
@@ -28,6 +30,10 @@ services:
       dockerfile: deploy/docker/Dockerfile
     network_mode: host
     restart: unless-stopped
+    # More rigs are more configs here. For tablets, add --host, --tls-cert and --tls-key.
+    command: [up, /etc/spraydoe/spraydoe.toml]
+    init: true
+    stop_grace_period: 30s
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]
