@@ -76,7 +76,7 @@ def test_the_config_page_is_a_valid_config():
 def test_every_command_and_alarm_is_documented():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").rglob("*.py"))
     codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
-    codes |= {"setpoint_rejected", "initial_day"}  # these two come from a variable
+    codes |= {"setpoint_rejected", "outlier", "misfit"}  # these come from a variable
     assert codes == set(ACTIONS)
     assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()
     assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()

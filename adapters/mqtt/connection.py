@@ -94,8 +94,11 @@ class _Client(Client):
         """Read on while messages keep coming. paho would go back to `select` after each one."""
         for _ in range(_READS_IN_A_ROW):
             self.has_received = False
-            if (code := super().loop_read(max_packets)) or not self.has_received:
+            if code := super().loop_read(max_packets):
                 return code
+            if not self.has_received:
+                break
+        _confirm_at_once(self.socket())
         return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def ack_all(self, receipts: list[tuple[int, int]]) -> None:
@@ -281,3 +284,10 @@ class Connection:
 def _send_at_once(sock: Any) -> None:
     """Without this, Nagle's algorithm adds some 80 ms to each round trip."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _confirm_at_once(sock: Any) -> None:
+    """The embedded broker holds each packet until we have confirmed the last, which Linux puts off for 40 ms."""
+    if sock is not None and hasattr(socket, "TCP_QUICKACK"):
+        with suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
