@@ -4,10 +4,12 @@ import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ...adapters.console.server import READY, Site
 from ...adapters.lab.lab import Lab, require_distinct
 from ...adapters.plc.wiring import Wiring
+from ..runtime import turns
 from ..runtime.parts import BAD_INPUT, Part, Relay, stop_all
 from .output import plain, say
 from .running import BROKER_READY
@@ -23,8 +25,10 @@ def run(configs: Sequence[Path], site: Site) -> int:
     relay = Relay(lambda line: print(plain(line), file=sys.stderr, flush=True))
     ports = dict.fromkeys(lab.config.mqtt.port for lab in labs if lab.config.mqtt.embedded)
     brokers = [Part(f"broker {port}", ["broker", port], relay, BROKER_READY) for port in ports]
-    daemons = [Part(f"{lab.config.rig.id} serve", ["serve", lab.path], relay, "Online at") for lab in labs]
     gateways = [part for lab in labs for part in _gateways(lab, relay)]
+    folder = TemporaryDirectory(prefix="spraydoe-turns-", ignore_cleanup_errors=True)
+    shared = {turns.FOLDER: folder.name}
+    daemons = [Part(f"{lab.config.rig.id} serve", ["serve", lab.path], relay, "Online at", shared) for lab in labs]
     console = _console(labs, site, relay)
     try:
         # No daemon starts, and so no store is opened, unless the ports are ours.
@@ -44,6 +48,7 @@ def run(configs: Sequence[Path], site: Site) -> int:
         # A bridge reports the run that it stops, so the daemon outlasts it, and the broker both.
         for parts in ([*gateways, console], daemons, brokers):
             stop_all(parts, _PATIENCE_S)
+        folder.cleanup()
         relay.close()
 
 

@@ -7,7 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 
 from ...adapters.contract.messages import BRAKES, Message, Request
@@ -24,6 +24,7 @@ from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present,
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .presence import Presence, call_the_roll, is_of_another
+from .turns import turn
 from .workers import Worker
 
 log = logging.getLogger(__name__)
@@ -224,7 +225,8 @@ class _Daemon:
 
     def _do(self, job: Job) -> Event | None:
         try:
-            return self.worker.do(job)
+            with nullcontext() if isinstance(job, Upkeep) else turn():
+                return self.worker.do(job)
         except Exception as error:  # the rim: a bug of ours must stop the runs, but not the daemon
             log.exception("An analysis failed.")
             return internal_error(error)
