@@ -121,6 +121,7 @@ class Alarm(Published):
     message: str
     time: str
     action: str = ""
+    day: str | None = None
 
 
 class Online(Published):

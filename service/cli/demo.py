@@ -106,7 +106,9 @@ def _simulated_config(folder: Path, for_console: bool) -> str:
         for r in source.initial
     ]
     write_table(folder / "initial_day.csv", list(source.columns), rows)
-    responses = [replace(response, unit=scaffold.EXAMPLE_UNITS[response.name]) for response in source.responses]
+    responses = [
+        replace(each, unit=scaffold.EXAMPLE_UNITS[each.name], label=each.title.lower()) for each in source.responses
+    ]
     truth = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
     fits = source.campaign().fits
     scatters = {name: fit.scatter(float(fit.fitted.mean())) for name, fit in fits.items()}

@@ -39,7 +39,7 @@ def running(lab: Lab, rig: Rig, stop: threading.Event) -> Iterator[None]:
         part.result()
 
 
-def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str, training: bool = False) -> None:
+def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str) -> None:
     from ...adapters.console.booth import Booth
     from ...adapters.console.server import READY, Site, serve_console  # the web server is slow to import
 
@@ -50,4 +50,4 @@ def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str, tr
         if sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=(site.address,), daemon=True).start()
 
-    serve_console([Booth(lab, training=training)], site, stop, invite)
+    serve_console([Booth(lab, training=True)], site, stop, invite)

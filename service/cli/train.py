@@ -23,4 +23,4 @@ def run(config: Path, port: int | None, speed: float) -> None:
         rig = training_rig(lab, speed, lambda lesson: say(f"For the trainer: {lesson}"))
         with sandbox.running(lab, rig, stop):
             port = port or (free_port() if is_listening(_PORT) else _PORT)
-            sandbox.show_console(lab, port, stop, _INVITATION, training=True)
+            sandbox.show_console(lab, port, stop, _INVITATION)

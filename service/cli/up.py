@@ -32,7 +32,7 @@ def run(configs: Sequence[Path], site: Site) -> int:
     console = _console(labs, site, relay)
     try:
         # No daemon starts, and so no store is opened, unless the ports are ours.
-        if failure := _start([*brokers, console], stop):
+        if failure := _start(brokers, stop) or _start([console], stop):
             return failure
         if not stop.is_set():
             say(f"{READY} {site.address}")

@@ -59,8 +59,19 @@ def amend_run(step: Step, command: m.AmendRun) -> None:
 def note(step: Step, command: m.Note) -> None:
     step.emit(NoteRecord(step.now.wall, step.day_name, command.text, command.maintenance))
     if command.maintenance:
+        _mark_the_day(step)
         conclusions.outdate(step, conclusions.MAINTAINED)
     step.reassess()
+
+
+def _mark_the_day(step: Step) -> None:
+    """A day has one effect, so no later run can make up for those from before."""
+    if (day := step.state.day) is None:
+        return
+    before = tuple(run.run_id for run in step.history.runs(day.name) if run.is_fitted)
+    step.update_day(before_maintenance=before)
+    if before and not day.is_done:
+        step.alarm("maintenance", "The day's runs so far are from before the maintenance, so it cannot be trusted.")
 
 
 def acknowledge(step: Step, command: m.Acknowledge) -> None:

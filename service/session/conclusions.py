@@ -4,7 +4,7 @@ from ...adapters.contract.published import Conclusion, rfc3339
 from ...adapters.contract.records import EventRecord
 from .moves import Step
 
-MAINTAINED = "The rig has had maintenance since."
+MAINTAINED = "The rig has had maintenance since a run that it rests on."
 
 
 def note(step: Step) -> None:
@@ -27,19 +27,19 @@ def outdate(step: Step, why: str) -> None:
 
 
 def _answer(step: Step) -> Conclusion | None:
-    day, findings, before = step.state.day, step.state.findings, step.state.conclusion
+    day, findings = step.state.day, step.state.findings
     if day is None or day.done_at is None or findings.correction is None:
         return None
-    time = rfc3339(day.done_at)
+    counted = {run.run_id for run in findings.runs if not run.excluded and set(run.responses.values()) != {None}}
     return Conclusion(
         day=day.name,
         process=day.process,
         recipe=day.recipe,
         simulated=day.simulated,
-        time=time,
+        time=rfc3339(day.done_at),
         correction=findings.correction,
         verdicts=findings.verdicts,
-        outdated=MAINTAINED if before and (before.time, before.outdated) == (time, MAINTAINED) else None,
+        outdated=MAINTAINED if counted.intersection(day.before_maintenance) else None,
     )
 
 

@@ -165,7 +165,7 @@ def _announce(step: Step, result: Result) -> None:
 def _flag(step: Step) -> None:
     """Raise one alarm for each new outlier and misfit."""
     findings = step.state.findings
-    offer = "It stays in the fit until you repeat it (repeat_run) or exclude it (exclude_run)."
+    offer = "It stays in the fit until it is excluded (exclude_run), even after a repeat (repeat_run)."
     flags = [("outlier", f"{o.run} {o.response}", f"{o.text} {offer}") for o in findings.outliers]
     flags += [("misfit", f"{misfit.kind} {misfit.response}", misfit.text) for misfit in findings.misfits]
     for code, subject, message in flags:

@@ -71,7 +71,7 @@ class Step:
         recent = {key: at for key, at in self.state.alarmed_at.items() if now.monotonic - at < ALARM_INTERVAL_S}
         if (code, subject) in recent:
             return
-        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall), action=ACTIONS[code])
+        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall), action=ACTIONS[code], day=self.day_name)
         if needs_a_person(code):
             waiting = [old for old in self.state.unacknowledged if (old.code, old.message) != (code, message)]
             surplus = [old for old in waiting if old.code == code][: 1 - _ALARMS_SHOWN]

@@ -37,6 +37,7 @@ class Day:
     is_initial: bool = False
     simulated: bool = False
     sheet: tuple[dict[str, float], ...] = ()  # an initial day's whole plan
+    before_maintenance: tuple[str, ...] = ()  # runs that no longer describe the rig
     done_at: float | None = None
     conclusion: dict[str, Any] | None = None  # as last published
 

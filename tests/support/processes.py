@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -119,6 +120,11 @@ class Process:
     def kill(self):
         self.popen.kill()
         self.wait()
+
+    def kill_part(self, words):
+        """The one process below it with these words in its command line."""
+        [pid] = [pid for pid, command in family_of(self.popen.pid).items() if words in command]
+        os.kill(pid, signal.SIGKILL)
 
     def __enter__(self):
         return self

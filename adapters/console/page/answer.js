@@ -29,7 +29,8 @@ export function answerSettings(lab, { correction, recipe, outdated }) {
 export function responseBars(lab, verdicts, correction) {
   const line = (name, shift, response, verdict) => {
     const reach = Math.max(2 * (verdict.tolerance ?? 0), ...(verdict.tolerance ? [1.1 * Math.abs(verdict.shift)] : verdict.interval.map(Math.abs)));
-    const text = withUnit(signed(shift, 2), response);
+    const places = Math.min(Math.max(1 - Math.floor(Math.log10(verdict.tolerance ?? reach)), 0), 12); // of the tolerance's second digit
+    const text = withUnit(signed(Number(shift.toFixed(places)), 4), response);
     return h("div", { class: "bar" }, h("span", {}, name), toleranceBar(`${response.label}, ${name}: ${text}`, shift, verdict.tolerance, reach), h("b", {}, text));
   };
   return lab.responses.filter(({ name }) => verdicts[name]).map((response) => {
@@ -55,7 +56,7 @@ export function responsesPanel({ state, lab }) {
     return [h("h2", {}, "The initial day"), h("progress", { max: state.runs_planned, value: state.runs_done, "aria-label": done }), h("p", {}, done), remarks];
   }
   const bars = conclusion?.outdated ? [] : responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
-  if (!state.day && !bars.length) return [];
+  if (conclusion?.outdated || (!state.day && !bars.length)) return [];
   return [h("h2", {}, conclusion ? "How far from target" : "How far from target, so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
 }
 

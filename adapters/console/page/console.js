@@ -2,7 +2,7 @@
 
 import { answerSettings, details, responsesPanel } from "./answer.js";
 import { stripChart } from "./charts.js";
-import { chosen, dayPanel, nextStep } from "./day.js";
+import { chosen, dayPanel, needsReadings, nextStep } from "./day.js";
 import { offer } from "./dock.js";
 import { $, button, field, form, h, row, show, tick } from "./elements.js";
 import { openForm } from "./forms.js";
@@ -27,7 +27,7 @@ function render() {
   const rig = lab?.rig ?? location.pathname.match(/\/rig\/([^/]+)\/$/)?.[1];
   if (rig) show("rig", training ? `TRAINING ${rig.replace("training-", "")}` : rig);
   show("day", isLive && progress(view));
-  $("pause").disabled = isLive && (!state.day || state.paused); // a stop is worth trying, however things look
+  $("pause").disabled = isLive && (!state.day || state.paused || !view.you.may.includes("pause")); // a stop is worth trying, however things look
 
   $("banner").className = tone;
   show("headline", headline);
@@ -36,9 +36,12 @@ function render() {
   show("waiting", alarms.length > 0 && `${counted(alarms.length, "alarm")} to acknowledge`);
   show("sign-in", link === "signed_out", () => link === "signed_out" && signInForm());
   // What is not current is not shown, so that nobody sprays on it.
-  const live = (id, inputs, draw) => show(id, isLive && inputs(), () => isLive && draw());
+  const live = (id, inputs, draw) => {
+    $(id).hidden = !isLive; // and not emptied, as it may hold what someone has typed
+    if (isLive) show(id, inputs(), draw);
+  };
   live("now", () => dayKey(conclusion), () => [conclusion && answerSettings(lab, conclusion), dayPanel(view)]);
-  live("alarms", () => [alarms, view.you, state.runs.length], () => alarmsPanel(alarms));
+  live("alarms", () => [alarms, view.you, state.runs.length, state.day], () => alarmsPanel(alarms));
   live("responses", () => ({ ...state, run: null, plan: null, dropped: null }), () => responsesPanel(view));
   offer(isLive && nextStep(view));
 
@@ -62,18 +65,20 @@ function decoded(text) {
 
 function dayKey(conclusion) {
   const { state, manual, you } = view;
-  if (openForm === `policy:${state.day}`) return openForm;
   const { run, phase, paused, mode, needs_initial } = state;
-  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, conclusion, manual?.run_id, manual?.must_stop, you, openForm, chosen];
+  if (openForm === `readings:${run?.run_id}`) return [openForm, Boolean(manual?.must_stop)];
+  if (openForm === `override:${run?.run_id}` || openForm === `policy:${state.day}`) return [openForm, run?.run_id, phase, conclusion];
+  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, chosen];
 }
 
 function alarmsPanel(alarms) {
+  const isOld = (alarm) => alarm.day != null && alarm.day !== view.state.day;
   return [...new Set(alarms.toReversed().map((alarm) => alarm.code))].map((code) => {
     const same = alarms.filter((alarm) => alarm.code === code);
     const until = same.map((alarm) => alarm.time).sort().at(-1);
     return h("div", { class: "bad", role: "alert" },
-      h("h2", {}, same[0].action),
-      same.toReversed().map((alarm) => h("p", {}, h("small", {}, `Alarm, ${moment(alarm.time)}. `), numbered(alarm.message, view.state.runs))),
+      h("h2", {}, isOld(same.at(-1)) && `From the day ${same.at(-1).day}, which has ended: `, same[0].action),
+      same.toReversed().map((alarm) => h("p", {}, h("small", {}, `Alarm, ${moment(alarm.time)}${isOld(alarm) ? `, on the day ${alarm.day}` : ""}. `), numbered(alarm.message, view.state.runs))),
       row(view.you.may.includes("acknowledge") && button("Acknowledge", () => command("acknowledge", { code, until }))));
   });
 }

@@ -3,8 +3,8 @@
 import { isToSpray, settingsTiles } from "./answer.js";
 import { $, button, choice, h, named, numberField, row, tick, warning } from "./elements.js";
 import { closingForm, open, openForm } from "./forms.js";
-import { command, post } from "./server.js";
-import { called, titled, withUnit } from "./words.js";
+import { command, post, refuse, settle } from "./server.js";
+import { called, figure, titled, withUnit } from "./words.js";
 
 const SOURCES = { override: "chosen by hand", correction: "at the answer's settings" };
 const NOTHING = { process: "", recipe: "production", initial: false };
@@ -21,19 +21,28 @@ function nextDay({ state, lab }) {
 const fields = (...items) => h("div", { class: "fields" }, items);
 const report = (state, run_id, more) => post(`api/manual/${state}`, { run_id, ...more });
 
+const dayForms = (state) => [`policy:${state.day}`, `end:${state.day}`];
+
+// With no sample so far, Finished would probably leave the run without a value.
+export const needsReadings = ({ manual, chart }) => manual?.state === "spraying" && !manual.must_stop && !chart.samples.length;
+
 export function nextStep(view) {
   const { state, manual, you } = view;
   const step = (label, right, act, more) => you.may.includes(right) && { label, act, ...more };
   const isAuto = state.mode === "auto" && state.run?.source !== "correction";
   if (manual?.run_id) {
     const [label, status] = manual.must_stop ? ["Stopped", "aborted"] : manual.state === "accepted" ? ["Spraying", "spraying"] : ["Finished", "finished"];
-    return (manual.must_stop || openForm !== `readings:${manual.run_id}`) && step(label, "manual", () => report(status, manual.run_id), { key: manual.run_id });
+    const readings = `readings:${manual.run_id}`;
+    if (openForm === readings && !manual.must_stop) return null;
+    if (needsReadings(view)) return step("Type readings", "manual", () => open(readings));
+    return step(label, "manual", () => report(status, manual.run_id), { key: manual.run_id });
   }
   if (state.phase === "idle") {
     const { process, recipe, initial } = nextDay(view);
     const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && (chosen = NOTHING));
     return process && step(initial ? "Start initial day" : "Start day", initial ? "start_initial_day" : "start_day", start, { startsGun: isAuto, key: [process, recipe] });
   }
+  if (dayForms(state).includes(openForm)) return null; // what is chosen there is not yet in force
   if (state.phase === "done") {
     const needsRun = state.conclusion?.correction.answer === "more_runs" && !state.conclusion.outdated;
     return needsRun ? step("Make another run", "confirm", () => command("confirm")) : step("End day", "end_day", () => command("end_day"));
@@ -50,14 +59,16 @@ export function dayPanel(view) {
   const may = (right, text, act) => you.may.includes(right) && button(text, act);
   if (manual?.run_id && manual.run_id !== run?.run_id) return h("p", {}, "That run is from before a restart.");
   if (phase === "idle") return you.may.includes("start_day") && startPanel(view);
-  if (openForm === `policy:${state.day}`) return policyForm(view);
-  if (openForm === `end:${state.day}`) return closingForm("End it now", () => command("end_day"), warning("The day is unfinished, and will have no answer."));
+  if (dayForms(state).includes(openForm) && !manual?.run_id) {
+    const loss = state.conclusion ? "No further run will be made." : "The day is unfinished, and will have no answer.";
+    return [run && settingsTiles(lab, run.settings), openForm.startsWith("policy") ? policyForm(view) : closingForm("End it now", () => command("end_day"), warning(loss))];
+  }
   const answer = state.conclusion?.correction.answer;
   const ofTheDay = [
     may("set", "Change policy", () => open(`policy:${state.day}`)),
     phase === "done" ? answer === "more_runs" && may("end_day", "End day", () => command("end_day")) : may("end_day", "End day…", () => open(`end:${state.day}`)),
   ];
-  if (!run) return row(isToSpray(state.conclusion?.correction) && may("confirm", "Confirm with a run", () => command("confirm")), ofTheDay);
+  if (!run) return row(isToSpray(state.conclusion?.correction) && !state.conclusion.outdated && may("confirm", "Confirm with a run", () => command("confirm")), ofTheDay);
 
   const { run_id } = run;
   const title = h("h2", {}, [`Run ${state.runs.length + 1}`, SOURCES[run.source]].filter(Boolean).join(" · "));
@@ -67,14 +78,30 @@ export function dayPanel(view) {
   }
   const parts = [title, settingsTiles(lab, run.settings), run.extrapolates && !state.initial && warning("These settings lie beyond all runs made so far.")];
   if (manual?.run_id === run_id && !manual.must_stop) {
-    const inputs = lab.responses.filter((r) => !r.late).map((r) => numberField(titled(r), r.name));
-    if (openForm === `readings:${run_id}`) return [parts, closingForm("Save readings", (readings) => report("finished", run_id, { readings }), fields(inputs))];
-    return [parts, row(may("manual", "Type readings", () => open(`readings:${run_id}`)), may("manual", "Give up this run", () => report("aborted", run_id)))];
+    if (openForm === `readings:${run_id}`) return [parts, readingsForm(run, lab.responses.filter((r) => !r.late))];
+    const other = needsReadings(view) ? may("manual", "Finished", () => report("finished", run_id)) : may("manual", "Type readings", () => open(`readings:${run_id}`));
+    return [parts, row(other, may("manual", "Give up this run", () => report("aborted", run_id)))];
   }
   // In auto mode another run would go out at once, and only the dock may start the gun.
   if (phase !== "awaiting_approval" || (state.mode === "auto" && !state.paused && run.source !== "correction")) return parts;
   const override = run.source !== "correction" && may("override", "Override", () => open(`override:${run_id}`));
   return [parts, row(override, may("skip", "Skip", () => command("skip", { run_id })), ofTheDay)];
+}
+
+// A slipped digit may well be possible, and an operator cannot amend it. So one far from the prediction is asked about once.
+function readingsForm({ run_id, predicted }, responses) {
+  let asked = null;
+  const send = (readings) => {
+    const doubts = responses.filter(({ name }) => {
+      const [value, expected] = [Number(readings[name].replace(",", ".")), predicted[name]];
+      return value > 0 && expected && Math.abs(value - expected.mean) > 3 * (expected.interval[1] - expected.interval[0]);
+    }).map((r) => `${r.label} is ${readings[r.name]}, where about ${figure(predicted[r.name].mean, 4)} was expected.`).join(" ");
+    if (!doubts || doubts === asked) return report("finished", run_id, { readings });
+    asked = doubts;
+    settle();
+    return refuse(`${doubts} Mend it, or save again if it is right.`);
+  };
+  return closingForm("Save readings", send, fields(responses.map((r) => numberField(titled(r), r.name))));
 }
 
 function startPanel(view) {

@@ -7,7 +7,8 @@ const SETTLE_MS = 600;
 const SILENCE = "The console did not answer. Look at the rig before you try again.";
 const onTheWay = new Set();
 
-export function refuse(text) {
+export function refuse(text, kind = "") {
+  $("refusal").className = kind;
   $("refusal").replaceChildren(...(text ? [h("span", {}, text), button("Dismiss", () => refuse(""))] : []));
 }
 
@@ -25,7 +26,14 @@ export async function post(path, fields = {}) {
   }
   onTheWay.delete(path);
   refuse(reply.ok ? "" : `${"command" in reply ? "Refused: " : ""}${labelled(reply.error)}`);
+  if (reply.ok && path.endsWith("/abort")) confirmAbort();
   return reply.ok;
+}
+
+// The page may show nothing else of it, as when nobody is signed in.
+function confirmAbort() {
+  refuse("Abort was received, and no further run will start. Look at the gun.", "done");
+  setTimeout(() => $("refusal").className === "done" && refuse(""), 5000);
 }
 
 export const command = (name, fields) => post(`api/command/${name}`, fields);

@@ -30,6 +30,6 @@ const RUN_ID = "\\br[2-9a-z]{7}-\\d+\\b";
 // A sentence of the daemon's, with the numbers of the page's table in place of run ids.
 export function numbered(text, runs = []) {
   const numberOf = (id) => runs.findIndex((run) => run.run_id === id) + 1;
-  const known = labelled(text).replace(new RegExp(RUN_ID, "g"), (id) => numberOf(id) || id);
+  const known = labelled(text).replace(/ \((exclude|repeat)_run\)/g, "").replace(new RegExp(RUN_ID, "g"), (id) => numberOf(id) || id);
   return known.replace(new RegExp(`Run ${RUN_ID}`, "g"), "A run").replace(new RegExp(`(the )?run ${RUN_ID}`, "g"), "a run");
 }

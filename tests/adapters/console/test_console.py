@@ -1,6 +1,5 @@
 """Days on the live page, in real Chromium."""
 
-import os
 import re
 import shutil
 import signal
@@ -18,7 +17,7 @@ from support import days
 from support.bench import TestBench
 from support.labs import CENTER, paper_config, physical, write_csv
 from support.plcs import MODBUS_TAGS
-from support.processes import ROOT, eventually, family_of, free_port, run
+from support.processes import ROOT, eventually, free_port, run
 from support.screen import MARKUP
 
 UNITS = {"temperature": {"unit": "°C", "tolerance": 35}, "velocity": {"unit": "m/s"}, "flame_width": {"unit": "mm"}}
@@ -113,7 +112,9 @@ def test_a_day_with_a_double_tap_an_abort_a_restart_and_an_amendment(
     screen.shows("#refusal", "Kerosene = 1 is outside its range, 16 to 28 l/h")
     expect(screen.button("Approve")).to_have_count(0)
     screen.look("override")
-    screen.press("Cancel", "Dismiss", "Pause")
+    screen.press("Cancel", "Dismiss", "Change policy")
+    expect(screen.button("Approve")).to_have_count(0)
+    screen.press("Cancel", "Pause")
 
     screen.button("Resume").click(trial=True)
     resume = screen.button("Resume").bounding_box()
@@ -196,7 +197,12 @@ def test_a_day_by_hand_with_a_sensors_log_under_up(tmp_path, launch, connect, sc
     log.write_text("temperature\n")
     rig = {"mode": "approve", "manual": True}
     config = paper_config(
-        tmp_path, only=["temperature"], mqtt=mqtt, rig=rig, design={"runs": 2}, sensor={"log": log.name}
+        tmp_path,
+        only=["temperature"],
+        mqtt=mqtt,
+        rig=rig,
+        design={"runs": 2, "max_radius": 0.5},
+        sensor={"log": log.name},
     )
     process, port = launch("up", config)
     peer = connect(mqtt["port"], filters=["service/#", "rig/samples"])
@@ -212,14 +218,19 @@ def test_a_day_by_hand_with_a_sensors_log_under_up(tmp_path, launch, connect, sc
     with log.open("a") as file:
         file.write("1499\n1501\n1498\n1502\n1497\n1503\n")
     eventually(lambda: peer.all("rig/samples"))
-    [console] = [pid for pid, command in family_of(process.popen.pid).items() if " console " in command]
-    os.kill(console, signal.SIGKILL)
+    process.kill_part(" console ")
     screen.says("The console is not answering")
     screen.press("Finished", "Approve", "Type readings")
     screen.fill("Temperature", "0")
     screen.press("Save readings")
     screen.shows("#refusal", "not possible")
+    screen.fill("Temperature", "14805")
+    screen.press("Save readings")
+    screen.shows("#refusal", "Temperature is 14805, where about")
     screen.fill("Temperature", "1480,5")
+    process.kill_part(" serve ")
+    screen.says("Offline: no daemon")
+    screen.says("Dial in these settings")
     screen.look("manual")
     screen.press("Save readings")
     runs = peer.wait("state", phase="done")["runs"]
@@ -328,8 +339,7 @@ def test_three_booths_share_a_broker_and_a_console_and_one_daemon_is_killed(tmp_
     peers["west"].status("stranger", "spraying")
     screen.shows(card["west"], "1 alarm: Look at the gun")
 
-    [victim] = [pid for pid, command in family_of(process.popen.pid).items() if f"serve {configs[0]}" in command]
-    os.kill(victim, signal.SIGKILL)
+    process.kill_part(f"serve {configs[0]}")
     screen.shows(card["east"], "Offline: no daemon")
     screen.shows(card["east"], "Paused")
     assert peers["east"].all("state")[-1]["pause_reason"].startswith("The daemon restarted")
@@ -350,6 +360,7 @@ def test_three_booths_share_a_broker_and_a_console_and_one_daemon_is_killed(tmp_
     screen.says("Sign in")
     screen.look("signed-out")
     screen.press("Abort")
+    screen.shows("#refusal", "Abort was received")
     peers["east"].wait("state", pause_reason="An operator aborted.")
     assert "[east serve] " in process.log
     assert page.locator("img").count() == 0

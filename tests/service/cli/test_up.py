@@ -46,16 +46,12 @@ def test_a_stop_that_is_sent_while_the_daemon_is_dead_waits_at_the_shared_broker
     peer.status(run_id, "spraying")
     peer.wait("state", phase="spraying")
 
-    def kill(words):
-        [pid] = [pid for pid, command in family_of(up.popen.pid).items() if words in command]
-        os.kill(pid, signal.SIGKILL)
-
     mark = peer.mark()
-    kill(" serve ")
+    up.kill_part(" serve ")
     peer.wait("online", mark, online=False)
     peer.publish("operator/abort", {})
     peer.wait("cancel", mark, run_id=run_id, stop=True)
-    kill(" broker ")
+    up.kill_part(" broker ")
     eventually(lambda: up.log.count("Online at") == 3)
 
 

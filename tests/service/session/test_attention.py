@@ -76,6 +76,19 @@ def test_a_day_that_has_a_run_to_make_again_has_no_answer(done):
     assert done.state.conclusion is None
 
 
+def test_no_later_run_makes_up_for_those_from_before_a_maintenance(done):
+    old = done.last("result").run_id
+    done.ok("set", runs=2)
+    done.ok("note", text="New nozzle", maintenance=True)
+    assert (waiting(done), done.last("alarm").day) == (["maintenance"], "Monday")
+    done.ok("resume")
+    done.spray()
+    assert "maintenance" in done.state.conclusion.outdated
+    done.ok("exclude_run", run_id=old)
+    done.ok("set", runs=1)
+    assert done.state.conclusion.outdated is None
+
+
 @pytest.mark.parametrize("since", ["maintenance", "earlier day", "has been changed"])
 def test_an_answer_says_when_it_no_longer_holds(done, since):
     if since == "maintenance":  # even on its own day
