@@ -66,9 +66,11 @@ class Users:
             return {}
         try:
             return _FILE.validate_json(decode(read_bytes(self.path, 2**20)))
-        except ValidationError:
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = " ".join([*map(str, first["loc"]), first["msg"]])
             raise InputError(
-                f"{self.path}: is damaged. Restore it, or delete it and add each user anew with `spraydoe user`."
+                f"{self.path}: is damaged ({cause}). Restore it, or delete it and add each user anew."
             ) from None
 
     def current(self) -> dict[str, User] | None:
