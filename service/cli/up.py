@@ -16,7 +16,7 @@ from .running import BROKER_READY
 from .signals import stop_on_signal
 
 _TICK_S = 0.1
-_PATIENCE_S = 8.0
+_PATIENCE_S = 12.0
 
 
 def run(configs: Sequence[Path], site: Site) -> int:

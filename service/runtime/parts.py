@@ -107,6 +107,8 @@ class Part:
     def ask_to_stop(self) -> None:
         if self._process and self._process.stdin:
             self._process.stdin.close()
+            if sys.platform != "win32":  # one that is still importing does not watch the pipe yet, and just ends
+                self._process.terminate()
 
     def await_end(self, deadline: float) -> None:
         if self._process:

@@ -32,7 +32,7 @@ def test_however_it_ends_the_gun_is_stopped_and_no_part_outlives_it(tmp_path, cl
     assert plc.wait_for("aborted")["why"] == "stop"
     eventually(lambda: not any(map(command_of, parts)), "the parts to end")
     if number == signal.SIGINT:
-        assert (code, "is killed" in up.log) == (0, False)
+        assert (code, "is killed" in up.log) == (0, False), up.log
         assert "the bridge was stopped" in run("audit", config).stdout
 
 
