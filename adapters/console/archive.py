@@ -11,7 +11,7 @@ from ...engine.diagnosis.history import History
 from ...engine.errors import InputError
 from ..contract.records import DayRecord, chosen
 from ..lab import audit
-from ..lab.continuity import existing, stored
+from ..lab.continuity import existing
 from ..lab.exports import export_runs
 from ..lab.findings import past_runs
 from ..lab.lab import Lab
@@ -23,8 +23,7 @@ def history(rig: Lab, process: str) -> dict[str, Any]:
     """Every day of a process. Each stretch of the charts is measured against its own initial day."""
     lab = rig.processes[chosen("process", process, rig.processes)]
     late = [response.name for response in lab.responses if response.late]
-    with stored(rig) as store:
-        store = existing(rig, store)
+    with existing(rig) as store:
         runs = [run for run in store.runs() if run.process == process and run.is_fitted]
         answers = {event.day: (event.details or {}).get("answer") for event in store.events("conclusion")}
         days, maintenance = [day for day in store.days() if day.process == process], store.maintenance()
@@ -62,8 +61,7 @@ def _shifts(subject: Subject) -> dict[str, Any]:
 
 def day(rig: Lab, name: str) -> dict[str, Any]:
     """Its runs as they are now, and its conclusion as it was then."""
-    with stored(rig) as store:
-        store = existing(rig, store)
+    with existing(rig) as store:
         if (record := store.day(name)) is None:
             raise InputError(f"There is no day {name[:70]!r}.")
         lab, then = rig.processes[chosen("process", record.process, rig.processes)], store.conclusion(name)
@@ -79,8 +77,7 @@ def day(rig: Lab, name: str) -> dict[str, Any]:
 
 def download(rig: Lab, file: str, day: str | None) -> tuple[str, bytes]:
     """A name to save it under, which is safe in a header, and its content."""
-    with TemporaryDirectory() as folder, stored(rig) as store:
-        store = existing(rig, store)
+    with TemporaryDirectory() as folder, existing(rig) as store:
         if file == "report.html":
             from ..report.page import write_report  # matplotlib is slow to import
 

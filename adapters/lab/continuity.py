@@ -25,10 +25,13 @@ def stored(lab: Lab) -> Iterator[Store | None]:
         yield store
 
 
-def existing(lab: Lab, store: Store | None) -> Store:
-    if store is None:
-        raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
-    return store
+@contextmanager
+def existing(lab: Lab) -> Iterator[Store]:
+    """Like `stored`, for whatever has nothing to do without one."""
+    with stored(lab) as store:
+        if store is None:
+            raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
+        yield store
 
 
 def attach(lab: Lab, store: Store, write: bool = False) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ...adapters.contract.records import chosen
 from ...adapters.lab import audit as trail
-from ...adapters.lab.continuity import existing, stored
+from ...adapters.lab.continuity import existing
 from ...adapters.lab.exports import export_runs, export_samples
 from ...adapters.lab.lab import Lab
 from ...adapters.store import backups
@@ -16,8 +16,8 @@ def export(config: Path, out: Path, samples: bool, process: str | None, as_json:
     lab = Lab(config)
     lab.refuse_to_overwrite(out)
     process = process and chosen("process", process, lab.processes)
-    with stored(lab) as store, working("Exporting"):
-        count = (export_samples if samples else export_runs)(out, lab, existing(lab, store), process)
+    with existing(lab) as store, working("Exporting"):
+        count = (export_samples if samples else export_runs)(out, lab, store, process)
     kind = "samples" if samples else "runs"
     print_json({kind: count, "file": out}) if as_json else say(f"Wrote {count:,} {kind} to {out}.")
 
@@ -26,8 +26,8 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
     lab = Lab(config)
     if out is not None:
         lab.refuse_to_overwrite(out)
-    with stored(lab) as store:
-        entries = trail.audit(existing(lab, store), day, run_id)
+    with existing(lab) as store:
+        entries = trail.audit(store, day, run_id)
     if out is not None:
         trail.write(out, entries)
     if as_json:
