@@ -124,14 +124,21 @@ def test_a_day_with_a_double_tap_an_abort_a_restart_and_an_amendment(
     approve = screen.button("Approve").bounding_box()
     assert approve["x"] > resume["x"] + resume["width"]
     screen.press("Pause")
-    screen.says("Paused")
+    screen.button("Resume").click(trial=True)  # armed, so no timer is left over that the new clock does not know
     page.clock.install()  # so that the gaps between the taps are the page's, however slow this machine is
     page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
     peer.command("resume")
-    for _ in range(12):  # an impatient finger on the very spot, from before Approve is there
+
+    def tap(then):
         page.touchscreen.tap(approve["x"] + 50, approve["y"] + 20)
-        page.clock.run_for(600)
-    screen.says("Approve the next run")
+        then()
+        return screen.button("Approve").count()
+
+    eventually(lambda: tap(lambda: page.clock.run_for(600)))  # an impatient finger on the spot, before Approve is there
+    for _ in range(4):
+        tap(lambda: page.clock.run_for(600))
+    for _ in range(2):
+        tap(lambda: page.clock.fast_forward(2000))  # the tablet hangs, and shows nothing meanwhile
     page.clock.resume()
     assert [url for url in screen.requested if url.endswith("approve")] == []
     screen.look("approve")
