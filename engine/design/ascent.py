@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from ..arrays import Array
 from ..region.space import Space
@@ -102,8 +102,8 @@ def polish(objective: Objective, space: Space, design: Array) -> Array:
             "jac": lambda x: margins(x.tobytes())[1],
         }
         solver = {"method": "SLSQP", "constraints": inequalities, "options": {"maxiter": 100, "ftol": 1e-6}}
-    bounds: Any = Bounds
-    result = minimize(loss, start, jac=True, bounds=bounds(low, high), **solver)
+    bounds: Any = scipy.optimize.Bounds
+    result = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds(low, high), **solver)
     found = space.pull_inside(result.x[:size].reshape(shape), space.continuous)
     is_better = space.contains(found).all() and objective.value(found)[0] > objective.value(design[None])[0]
     return found[0] if is_better else design

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtri, ncfdtr
+import scipy
 
 from ..arrays import Array
 from .planning import MAX_RUNS, Problem
@@ -49,7 +49,9 @@ def evaluate(problem: Problem, design: Array, detect: Mapping[str, float]) -> Ev
         fit = problem.fits[name]
         error = float(np.sqrt(fit.dispersion / problem.measure("d1", name, design)))
         freedom = fit.degrees_of_freedom + len(design) - (problem.day not in fit.days)
-        accepted = ncfdtr(1, freedom, min((detect[name] / error) ** 2, 1e3), fdtri(1, freedom, 0.95))
+        accepted = scipy.special.ncfdtr(
+            1, freedom, min((detect[name] / error) ** 2, 1e3), scipy.special.fdtri(1, freedom, 0.95)
+        )
         return Precision(detect[name], error, float(1 - np.nan_to_num(accepted)))
 
     def budget(runs: int) -> Budget:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+import scipy
 
 from ..arrays import Array, Mask
 from ..model.glm import Fit
@@ -87,7 +87,7 @@ def _lack_of_fit(fit: Fit) -> Check:
         cause = "the model has a term for every setting" if not lacking else "no day has replicates that differ"
         return Check(title, False, f"It cannot be tested: {cause}.")
     ratio = max(fit.deviance - pure, 0) / lacking / (pure / replicates)
-    p = float(fdtrc(lacking, replicates, ratio))
+    p = float(scipy.special.fdtrc(lacking, replicates, ratio))
     test = f"(F = {ratio:.3g} on {lacking} and {replicates} degrees of freedom, p = {p:.2g})"
     if p >= _LEVEL:
         return Check(
@@ -100,4 +100,4 @@ def _correlation(x: Array, y: Array, free: Array) -> tuple[float, float]:
     """With its p-value. Each residual counts for its `free` share: the two of a day with two runs are really one."""
     x, y, freedom = x - x.mean(), y - y.mean(), max(free.sum() - 1, 1)
     r = float(x @ y / max(np.linalg.norm(x) * np.linalg.norm(y), 1e-300))
-    return r, float(2 * stdtr(freedom, -abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300))))
+    return r, float(2 * scipy.special.stdtr(freedom, -abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300))))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from ..arrays import Array
 from ..errors import RegionError
@@ -78,7 +78,7 @@ def lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array
         ) from None
     found = [pool[loss(pool).argmin()]]
     if space.continuous.any():
-        bounds: Any = Bounds
+        bounds: Any = scipy.optimize.Bounds
         inside = [{"type": "ineq", "fun": bound} for bound in space.bounds]
         nudges = _NUDGE * np.eye(len(recipe) + 1, len(recipe), -1)
 
@@ -89,7 +89,9 @@ def lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array
         for start in (found[0], np.clip(recipe, space.low, space.high)):
             scale = 1 + float(loss(np.array([start, found[0]])).min())
             limits = bounds(space.low, space.high)
-            result = minimize(value_and_gradient, start, (scale,), "SLSQP", jac=True, bounds=limits, constraints=inside)
+            result = scipy.optimize.minimize(
+                value_and_gradient, start, (scale,), "SLSQP", jac=True, bounds=limits, constraints=inside
+            )
             found.append(space.snap(space.pull_inside(result.x)))
     trials = space.neighbours(np.array(found)).reshape(-1, len(space.low))
     trials = trials[space.contains(trials)]

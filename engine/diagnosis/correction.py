@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from scipy.special import chdtrc
+import scipy
 
 from ..arrays import Array
 from ..errors import InputError
@@ -112,7 +112,9 @@ def _reason_to_move(aim: Aim, usual: Array, verdicts: Mapping[str, Verdict]) -> 
             f"The settings move, because at the recipe the chance is only {math.floor(100 * chance_at(aim, usual))} %."
         )
     shifts = [aim.shifts(name, aim.recipe.point[None]) for name in verdicts]
-    p_value = float(chdtrc(len(shifts), sum((each.estimate**2 / each.variance).item() for each in shifts)))
+    p_value = float(
+        scipy.special.chdtrc(len(shifts), sum((each.estimate**2 / each.variance).item() for each in shifts))
+    )
     if p_value >= 0.05:
         return None
     return (

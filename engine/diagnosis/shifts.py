@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from ..arrays import Array
 from ..model.surface import Surface
@@ -45,4 +45,7 @@ class Shifts:
     def chance_within(self, tolerance: float, more: int = 0) -> Array:
         """With `more` runs, if they leave the estimate where it is."""
         size, error, freedom = np.abs(self.estimate), self.error(more), self.degrees_of_freedom + more
-        return np.nan_to_num(stdtr(freedom, (tolerance - size) / error) - stdtr(freedom, (-tolerance - size) / error))
+        return np.nan_to_num(
+            scipy.special.stdtr(freedom, (tolerance - size) / error)
+            - scipy.special.stdtr(freedom, (-tolerance - size) / error)
+        )

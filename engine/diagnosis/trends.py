@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from ..arrays import Array
 from .history import History
@@ -61,7 +61,7 @@ class _Patterns:
         self.best = int(self.unexplained.argmin())
         # Drifts and steps are as likely, and half of all drifts go back to the first day. The error rate is shared so.
         self.priors = np.where(self.starts == 0, 1 / 4, 1 / (2 if kind == "step" else 4) / len(self.starts))
-        self.p_value = float((2 * stdtr(n - 2, -np.abs(self.sizes / self.errors)) / self.priors).min())
+        self.p_value = float((2 * scipy.special.stdtr(n - 2, -np.abs(self.sizes / self.errors)) / self.priors).min())
 
     def weights(self, lowest: float, variance: float) -> Array:
         """In proportion to each pattern's probability, given the least that any leaves unexplained."""
@@ -111,7 +111,9 @@ def _days_to_tolerance(history: History, recipe: Recipe, drifts: _Patterns, weig
     level = np.sign(drifts.sizes[drifts.best]) * (history.shifts.mean() + drifts.sizes[likely] * ahead)
     variance = drifts.variance[likely] * (1 / n + ahead**2 / drifts.spread[likely])
     variance += recipe.target_gradient(fit) @ fit.beta_covariance @ recipe.target_gradient(fit)
-    beyond = np.average(stdtr(n - 2, (level - fit.response.tolerance) / np.sqrt(variance)), 1, weights[likely])
+    beyond = np.average(
+        scipy.special.stdtr(n - 2, (level - fit.response.tolerance) / np.sqrt(variance)), 1, weights[likely]
+    )
     return [next(map(int, _DAYS_AHEAD[beyond >= chance]), None) for chance in (0.025, 0.5, 0.975)]
 
 

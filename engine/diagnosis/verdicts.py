@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ..model.responses import Response
 from ..model.surface import Surface
@@ -72,7 +72,7 @@ def decide(
     """
 
     def interval(level: float) -> Interval:
-        quantile = float(stdtrit(shifts.degrees_of_freedom + more, 1 - level))
+        quantile = float(scipy.special.stdtrit(shifts.degrees_of_freedom + more, 1 - level))
         return around(shifts.estimate.item(), quantile * shifts.error(more).item())
 
     level, split = _TOLERANCE_LEVEL * min(1, 4 / looks) ** (2 / 3), _FALSE_ALARM_RATE / (2 * responses * looks)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
+import scipy
 
 from ..arrays import Array, Indices, Mask
 from ..errors import FitError
@@ -92,7 +92,7 @@ class Fit:
         merged = np.where(self.data.day == index, 0, self.data.day - (self.data.day > index))
         order = np.argsort(merged, kind="stable")
         drop = self._maximum(order, Days(merged[order]))[2] - self.deviance
-        p_value = float(fdtrc(1, self.degrees_of_freedom, max(drop, 0) / self.dispersion))
+        p_value = float(scipy.special.fdtrc(1, self.degrees_of_freedom, max(drop, 0) / self.dispersion))
         return DayEffect(estimate, error, (estimate - margin, estimate + margin), p_value)
 
     def covariance(self, day: str | None) -> Array:
@@ -136,7 +136,7 @@ class Fit:
 
     def t_quantile(self, alpha: float, left_out: int = 0) -> float:
         """The multiplier of a two-sided interval that misses with probability `alpha`."""
-        return float(stdtrit(self.degrees_of_freedom - left_out, 1 - alpha / 2))
+        return float(scipy.special.stdtrit(self.degrees_of_freedom - left_out, 1 - alpha / 2))
 
     @cached_property
     def spread(self) -> Array:
@@ -173,7 +173,7 @@ class Fit:
             with suppress(FitError):
                 deviance = self._maximum(np.flatnonzero(others), self.data.days_of(others))[2]
                 statistic = max(self.deviance - deviance, 0) / extra / max(deviance / remaining, 1e-300)
-                return float(fdtrc(extra, remaining, statistic))
+                return float(scipy.special.fdtrc(extra, remaining, statistic))
         return 1.0
 
     def statsmodels(self) -> Any:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ..arrays import Array, Indices, Mask
 from ..errors import FitError
@@ -72,7 +72,7 @@ def _suspects(response: Response, factors: Factors, data: Data, spared: Mask) ->
         if np.isnan(sizes[data.initial[rows]]).all():
             break
         scatter = 1.4826 * max(np.nanmedian(sizes), np.nanmedian(sizes[data.initial[rows]]))
-        limit = -ndtri(_SUSPECT_RATE / len(y)) * min(1, scatter)
+        limit = -scipy.special.ndtri(_SUSPECT_RATE / len(y)) * min(1, scatter)
         sizes = np.where(spared[rows], 0, np.nan_to_num(sizes))
         standing_out = np.flatnonzero(sizes > max(limit, sizes.max() / 3))
         if not len(standing_out):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from ..arrays import Array
 from ..errors import InputError
@@ -136,5 +136,5 @@ class Distribution:
             log_likelihood = -n / 2 * (np.log(2 * np.pi * deviance / n) + 1)
         else:
             shape = n / deviance
-            log_likelihood = n * (shape * (np.log(shape) - 1) - gammaln(shape) - 0.5) - np.log(y).sum()
+            log_likelihood = n * (shape * (np.log(shape) - 1) - scipy.special.gammaln(shape) - 0.5) - np.log(y).sum()
         return -2 * log_likelihood + (parameters + 1) * math.log(n)

@@ -5,7 +5,8 @@ intercept, (0, 2) a main effect, (2, 2) a square and (1, 2) an interaction.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations
 
 from ..arrays import Array, with_one
@@ -35,12 +36,7 @@ def term_name(term: Term, factors: Sequence[str]) -> str:
 
 def parse_terms(names: Iterable[str], factors: Sequence[str]) -> tuple[Term, ...]:
     """The intercept, followed by terms written as `K`, `K^2` or `L*K`."""
-    known: dict[str, Term] = {}
-    for i, j in quadratic(len(factors)):
-        known[_tight(term_name((i, j), factors))] = (i, j)
-        if i:
-            known[_tight(f"{factors[j - 1]}*{factors[i - 1]}")] = (i, j)
-    terms = [INTERCEPT]
+    known, terms = _spellings(tuple(factors)), [INTERCEPT]
     for name in names:
         term = known.get(_tight(name))
         if term is None:
@@ -53,6 +49,16 @@ def parse_terms(names: Iterable[str], factors: Sequence[str]) -> tuple[Term, ...
             raise InputError(f"The term {name!r} is listed twice. Remove one.")
         terms.append(term)
     return tuple(terms)
+
+
+@lru_cache
+def _spellings(factors: tuple[str, ...]) -> Mapping[str, Term]:
+    known: dict[str, Term] = {}
+    for i, j in quadratic(len(factors)):
+        known[_tight(term_name((i, j), factors))] = (i, j)
+        if i:
+            known[_tight(f"{factors[j - 1]}*{factors[i - 1]}")] = (i, j)
+    return known
 
 
 def _tight(name: str) -> str:

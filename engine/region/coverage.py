@@ -1,7 +1,7 @@
 """Where the data reach, so that a prediction is an interpolation."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from ..arrays import Array, with_one
 
@@ -26,7 +26,7 @@ class Coverage:
 
     def extrapolates(self, point: Array, runs: Array) -> bool:
         """Whether a point lies beyond both the initial experiment and the convex hull of all `runs`."""
-        return bool(self.slack(point) < 0 and nnls(with_one(runs).T, with_one(point))[1] > 1e-6)
+        return bool(self.slack(point) < 0 and scipy.optimize.nnls(with_one(runs).T, with_one(point))[1] > 1e-6)
 
     def _distance(self, points: Array) -> Array:
         offset = points - self._mean

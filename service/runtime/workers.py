@@ -1,5 +1,7 @@
 """The jobs that take time, and so are done off the loop."""
 
+import scipy.optimize  # noqa: F401 - now, and not while the first plan is awaited
+
 from ...adapters.lab.continuity import attach
 from ...adapters.lab.lab import Lab
 from ...adapters.store.backups import back_up, expire_samples

@@ -195,6 +195,13 @@ def test_help_loads_no_numerics_and_every_command_has_an_example():
         assert f"Example: spraydoe {command.name or command.callback.__name__}" in command.callback.__doc__
 
 
+def test_abort_does_not_wait_for_the_statistics_to_load(tmp_path):
+    config, profiled = paper_config(tmp_path, mqtt={"port": free_port()}), os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    imported = run("ctl", config, "abort", code=1, cold=True, env=profiled).stderr
+    assert "paho" in imported
+    assert "scipy.special" not in imported and "scipy.optimize" not in imported
+
+
 def test_the_simulated_demo_ends_with_estimates_beside_the_truth():
     text = run("demo", "--simulated").stdout
     assert (text.count("setpoint"), "illustrative" in text, "hidden truth" in text) == (4, True, True)
