@@ -85,7 +85,7 @@ def answer(port, version):
 
 def test_the_embedded_broker_hangs_up_on_mqtt_5_and_says_so_when_it_starts(monkeypatch):
     said = []
-    monkeypatch.setattr(logging.getLogger("spraydoe.adapters.mqtt.broker"), "info", said.append)
+    monkeypatch.setattr(logging.getLogger("spraydoe.adapters.mqtt.broker"), "info", lambda text, *_: said.append(text))
     with embedded_broker(port := free_port()):
         assert (answer(port, 4), answer(port, 5)) == (b"\x20", b"")
     assert "MQTT 5" in "".join(said)

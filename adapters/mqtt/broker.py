@@ -11,6 +11,7 @@ from ..parsing.payloads import MAX_BYTES
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
+LISTENS = "The embedded broker listens"
 
 
 def free_port() -> int:
@@ -44,6 +45,7 @@ def embedded_broker(port: int) -> Iterator[Callable[[], object]]:
             f"The embedded broker cannot listen on {LOOPBACK}:{port} ({error}). If a broker is running there, "
             "set embedded = false in [mqtt]; otherwise choose another port."
         ) from None
+    log.info("%s on %s:%d.", LISTENS, LOOPBACK, port)
     log.info("Set your MQTT clients to version 3.1.1. The embedded broker hangs up on MQTT 5 without an answer.")
     try:
         yield broker.start

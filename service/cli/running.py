@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-BROKER_READY = "The embedded broker listens"
-
 
 def serve(config: Path) -> None:
     from ..runtime import daemon
@@ -30,12 +28,11 @@ def serve(config: Path) -> None:
 
 
 def broker(port: int) -> None:
-    from ...adapters.mqtt.broker import LOOPBACK, embedded_broker
+    from ...adapters.mqtt.broker import embedded_broker
 
     log_to_stderr(running=True)
     stop = stop_on_signal()
     with embedded_broker(port) as revive:
-        log.info("%s on %s:%d.", BROKER_READY, LOOPBACK, port)
         while not stop.wait(0.2):
             with suppress(OSError, RuntimeError):  # its clients report that it is away
                 revive()

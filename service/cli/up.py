@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 
 from ...adapters.console.server import READY, Site
 from ...adapters.lab.lab import Lab, require_distinct
+from ...adapters.mqtt.broker import LISTENS
 from ...adapters.plc.wiring import Wiring
 from ..runtime import turns
-from ..runtime.parts import BAD_INPUT, Part, Relay, stop_all
+from ..runtime.parts import BAD_INPUT, ONLINE, Part, Relay, stop_all
 from .output import plain, say
-from .running import BROKER_READY
 from .signals import stop_on_signal
 
 _TICK_S = 0.1
@@ -24,11 +24,11 @@ def run(configs: Sequence[Path], site: Site) -> int:
     require_distinct(labs)
     relay = Relay(lambda line: print(plain(line), file=sys.stderr, flush=True))
     ports = dict.fromkeys(lab.config.mqtt.port for lab in labs if lab.config.mqtt.embedded)
-    brokers = [Part(f"broker {port}", ["broker", port], relay, BROKER_READY) for port in ports]
+    brokers = [Part(f"broker {port}", ["broker", port], relay, LISTENS) for port in ports]
     gateways = [part for lab in labs for part in _gateways(lab, relay)]
     folder = TemporaryDirectory(prefix="spraydoe-turns-", ignore_cleanup_errors=True)
     shared = {turns.FOLDER: folder.name}
-    daemons = [Part(f"{lab.config.rig.id} serve", ["serve", lab.path], relay, "Online at", shared) for lab in labs]
+    daemons = [Part(f"{lab.config.rig.id} serve", ["serve", lab.path], relay, ONLINE, shared) for lab in labs]
     console = _console(labs, site, relay)
     try:
         # No daemon starts, and so no store is opened, unless the ports are ours.

@@ -23,6 +23,7 @@ from ...adapters.store.database import Store
 from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
+from .parts import ONLINE
 from .presence import Presence, call_the_roll, is_of_another
 from .turns import turn
 from .workers import Worker
@@ -48,10 +49,7 @@ def serve(
         losses = _why_a_new_store(lab)
         store = stack.enter_context(Store.for_writing(lab.store_path))
         news = adopt(lab, store, time.time())
-        revive_broker = None
-        if embeds:
-            revive_broker = stack.enter_context(embedded_broker(endpoint.port))
-            log.info("The embedded broker listens on %s.", endpoint)
+        revive_broker = stack.enter_context(embedded_broker(endpoint.port)) if embeds else None
         daemon = _Daemon(lab, store, endpoint, token)
         daemon.catch_up(replace(news, config=[*losses, *news.config]))
         if not embeds:
@@ -182,7 +180,7 @@ class _Daemon:
             self.unsent.popleft()
         self._obey_missed_brakes()
         self._step([Present()])
-        log.info("Online at %s under %s#.", self.service.endpoint, self.service.endpoint.prefix)
+        log.info("%s %s under %s#.", ONLINE, self.service.endpoint, self.service.endpoint.prefix)
 
     def _obey_missed_brakes(self) -> None:
         """A queue at the broker takes the flag off a retained message, so that is known by its retained twin."""

@@ -15,6 +15,7 @@ from typing import IO
 
 IS_PART = "SPRAYDOE_IS_PART"
 BAD_INPUT = 2
+ONLINE = "Online at"  # the words by which a daemon is ready
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.5, 30.0
 
 
