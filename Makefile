@@ -22,8 +22,8 @@ lint: .venv/.dev  ## Check style, types and the order of imports
 bench: .venv/.dev node .venv-pyoptex/.ready .venv-first/.ready  ## Measure speed; needs Mosquitto, Node, and 1.2 GB for pyoptex
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py
 
-soak: .venv/.dev  ## Run the property tests long, on fresh random cases
-	HYPOTHESIS_PROFILE=long $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine/region/test_constraints.py tests/adapters/contract/test_messages.py tests/adapters/plc/test_machine.py
+soak: .venv/.dev  ## Run the property tests on many fresh cases, and the Monte Carlo tests in full
+	LONG=1 $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine tests/adapters/contract/test_messages.py tests/adapters/plc/test_machine.py
 
 chaos: .venv/.dev node  ## Kill the daemon, Mosquitto, the bridge and each PLC, many times
 	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py

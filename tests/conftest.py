@@ -10,12 +10,13 @@ from hypothesis import HealthCheck, settings
 from support.bench import TestBench
 from support.labs import paper_config
 from support.peer import Peer
-from support.processes import SPRAYDOE, Mosquitto, Process
+from support.processes import Command, Mosquitto
+from support.sizes import size
 
 _always = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=60, **_always)
 settings.register_profile("long", derandomize=False, max_examples=1000, print_blob=True, **_always)
-settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+settings.load_profile(size("quick", "long"))
 
 
 @pytest.fixture
@@ -52,7 +53,7 @@ def start(cleanup):
     """Starts a spraydoe command in the background. No test may leave a traceback in its log."""
 
     def start(*arguments, **options):
-        process = Process(*SPRAYDOE, *arguments, **options)
+        process = Command(*arguments, **options)
         cleanup.callback(lambda: "Traceback" not in process.log or pytest.fail(process.log))
         return cleanup.enter_context(process)
 

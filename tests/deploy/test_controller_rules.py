@@ -7,7 +7,7 @@ import pytest
 
 from support.cable import Cable
 from support.labs import CENTER, paper_config
-from support.processes import ROOT, SPRAYDOE, Process, eventually
+from support.processes import ROOT, Command, Process, eventually
 
 # As shipped, but the run stays in its ramp until it is stopped.
 ENDLESS = "import sys, gateway; gateway.Plc.state = lambda _: 'accepted'; gateway.main(*sys.argv[1:])"
@@ -45,11 +45,12 @@ def launch(request, tmp_path, cleanup, mosquitto, daemon):
     def launch(port=mosquitto.port, finishes=False):
         if request.param == "simulator":
             config = paper_config(tmp_path, only=["temperature"], mqtt={"embedded": False, "port": port})
-            command = (*SPRAYDOE, "simulate", config, "--speed", 10 if finishes else 0.001)
+            process = Command("simulate", config, "--speed", 10 if finishes else 0.001)
         else:
             program = ("gateway.py",) if finishes else ("-Bc", ENDLESS)
             command = (sys.executable, *program, "127.0.0.1", port, "paper", tmp_path / "memory")
-        process = cleanup.enter_context(Process(*command, cwd=ROOT / "deploy"))
+            process = Process(*command, cwd=ROOT / "deploy")
+        cleanup.enter_context(process)
         daemon.wait_for_the_controller()
         return process
 

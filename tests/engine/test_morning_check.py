@@ -7,6 +7,7 @@ from spraydoe.engine import Campaign, Policy, Response
 from support.days import REFERENCE, TEMPERATURE, TOLERANT, effects, fresh_initial, play, tell
 from support.labs import CENTER, campaign, observations, paper_region
 from support.oracle import INITIAL, MODELS, RESPONSES
+from support.sizes import size
 
 
 def checking(made=INITIAL, region=None, models=TEMPERATURE, **policy):
@@ -76,7 +77,7 @@ def test_among_candidates_the_recipe_is_run_as_often_as_it_is_listed(copies):
 def test_normal_days_are_cleared_in_little_over_two_runs():
     """A day's runs stay at the recipe here, which spares the test the planning."""
     rng, runs, cleared = np.random.default_rng(0), [], []
-    for _ in range(120):
+    for _ in range(size(40, 120)):
         day = checking(fresh_initial(rng), models=TOLERANT)
         while not day.is_done:
             tell(day, CENTER, rng)
@@ -85,7 +86,7 @@ def test_normal_days_are_cleared_in_little_over_two_runs():
     assert np.mean(runs) <= 2.4 and np.mean(cleared) >= 0.95
 
 
-@pytest.mark.parametrize(("budget", "days"), [(4, 200), (12, 120)])
+@pytest.mark.parametrize(("budget", "days"), [(4, size(80, 200)), (12, size(30, 120))])
 def test_a_response_at_its_tolerance_is_seldom_cleared_however_often_it_is_looked_at(budget, days):
     rng, cleared = np.random.default_rng(0), 0
     for _ in range(days):

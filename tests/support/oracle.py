@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import tomllib
 import warnings
 from pathlib import Path
@@ -32,7 +33,7 @@ INITIAL = rows("initial_day")
 
 def z(run, terms):
     return [1.0] + [
-        np.prod([run[name] for name in (t[:-2] + "*" + t[:-2] if "^" in t else t).split("*")]) for t in terms
+        math.prod(run[name] for name in (t[:-2] + "*" + t[:-2] if "^" in t else t).split("*")) for t in terms
     ]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -9,16 +10,22 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pytest
 
-from .warm import LIMIT_S, run_warm
+from .warm import Fork
 
 ROOT = Path(__file__).parents[2]
 NODE_MODULES = ROOT / ".venv/node/node_modules"
 SPRAYDOE = [sys.executable, "-m", "spraydoe.service"]
-PATIENCE_S = 60
+PATIENCE_S, LIMIT_S = 60, 180
+# Each worker has ports of its own, below those that the system hands out, so none is taken while its server is down.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16
+_PORTS = cycle(random.sample(range(10_000 + _WORKER, 32_000, 16), 1000))
 
 
 def lacking(reason):
@@ -33,9 +40,10 @@ def required(program):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port := next(_PORTS)))
+            return port
 
 
 def is_listening(port):
@@ -51,13 +59,30 @@ def eventually(condition, what="the condition"):
     return value
 
 
+def _may_fork(arguments):
+    """Not those whose own start is what counts, or that start further interpreters."""
+    return sys.platform == "linux" and arguments[0] not in ("demo", "study", "up")
+
+
+def _run_forked(arguments, **options):
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as errors:
+        fork = Fork(arguments, [out.fileno(), errors.fileno()], **options)
+        try:
+            code = fork.wait(LIMIT_S)
+        finally:
+            fork.kill()
+        out.seek(0)
+        errors.seek(0)
+        return subprocess.CompletedProcess(arguments, code, out.read(), errors.read())
+
+
 def run(*arguments, code=0, cold=False, **options):
     """`cold` starts a new interpreter, as is needed to see what it imports, or to give it input."""
     arguments = list(map(str, arguments))
-    if cold or sys.platform != "linux" or arguments[0] in ("demo", "study"):
-        done = subprocess.run([*SPRAYDOE, *arguments], capture_output=True, text=True, timeout=LIMIT_S, **options)
+    if _may_fork(arguments) and not cold:
+        done = _run_forked(arguments, **options)
     else:
-        done = run_warm(arguments, **options)
+        done = subprocess.run([*SPRAYDOE, *arguments], capture_output=True, text=True, timeout=LIMIT_S, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stdout + done.stderr
     return done
@@ -94,14 +119,17 @@ class Process:
         self.start()
 
     def start(self):
-        self.popen = subprocess.Popen(
-            self.command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **self.options
-        )
-        self._reader = threading.Thread(target=self._read, args=(self.popen.stdout,), daemon=True)
+        ours, theirs = os.pipe()
+        self.popen = self._spawn(theirs)
+        os.close(theirs)
+        self._reader = threading.Thread(target=self._read, args=(ours,), daemon=True)
         self._reader.start()
 
-    def _read(self, stream):
-        with stream:
+    def _spawn(self, output):
+        return subprocess.Popen(self.command, stdout=output, stderr=output, **self.options)
+
+    def _read(self, output):
+        with os.fdopen(output) as stream:
             for line in stream:
                 self.log = self.log[-1_000_000:] + line
 
@@ -131,6 +159,17 @@ class Process:
 
     def __exit__(self, *_):
         self.kill()
+
+
+class Command(Process):
+    """One of spraydoe's."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*SPRAYDOE, *arguments, **options)
+
+    def _spawn(self, output):
+        arguments = self.command[len(SPRAYDOE) :]
+        return Fork(arguments, [output] * 2, **self.options) if _may_fork(arguments) else super()._spawn(output)
 
 
 class Mosquitto(Process):

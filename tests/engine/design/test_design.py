@@ -1,6 +1,5 @@
 """Every design is scored by the oracle, because a weak search flatters its own efficiencies."""
 
-import os
 from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
@@ -11,10 +10,11 @@ from scipy.stats import f, ncf
 from spraydoe.engine import Factor, Region, RegionError
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, Scorer, glm, mean, rows, z
+from support.sizes import size
 
 BEST = EXPECTED["best_known"]
 SCORERS = {name: Scorer(name) for name in RESPONSES}
-SEEDS = range(int(os.environ.get("SEEDS", 20)))
+SEEDS = range(size(3, 20))
 
 
 def as_runs(points):

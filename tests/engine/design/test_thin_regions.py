@@ -1,6 +1,5 @@
 """Regions in which few settable points are feasible, held to brute force. The constraints are made up."""
 
-import os
 from itertools import combinations_with_replacement, cycle, product
 
 import numpy as np
@@ -10,8 +9,9 @@ from spraydoe.adapters import load_campaign
 from spraydoe.engine import Factor, Region
 from support.labs import LEVELS, campaign, paper_region
 from support.oracle import CASES, FACTORS, MODELS, Scorer
+from support.sizes import size
 
-SEEDS = range(int(os.environ.get("SEEDS", 1)))
+SEEDS = range(size(1, 5))
 
 
 def brute_force(models, points, runs, criterion):

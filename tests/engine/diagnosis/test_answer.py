@@ -20,6 +20,7 @@ from support.days import (
 )
 from support.labs import CENTER, campaign, observations, paper_region
 from support.oracle import INITIAL, MODELS, RESPONSES, glm, rows
+from support.sizes import size
 
 
 def day_of(design=(CENTER,) * 4, models=TOLERANT, region=None, **shifts):
@@ -122,9 +123,9 @@ def test_most_days_that_are_off_get_an_answer_and_it_is_right():
     """The runs are a d1 design within radius 2. The bounds allow for Monte Carlo error."""
     rng, right = np.random.default_rng(0), []
     design = campaign(region=paper_region(max_radius=2), criterion="d1").plan().runs
-    for _ in range(100):
+    for _ in range(days := size(30, 100)):
         truth = effects(**dict(zip(RESPONSES, rng.normal(0, 2.5, 4), strict=True)))
         correction = campaign(fresh_initial(rng) + noisy(exact_day(design, **truth), rng), models=TOLERANT).correct()
         if correction.answer in ("recipe", "corrected"):
             right.append(worst_miss(correction.settings, truth) <= 3)
-    assert len(right) >= 60 and np.mean(right) >= 0.92
+    assert len(right) >= 0.6 * days and np.mean(right) >= 0.92

@@ -5,6 +5,7 @@ from spraydoe.engine.diagnosis.recipe import Recipe
 from support.days import REAL, REFERENCE, exact_day
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, glm, mean, rows
+from support.sizes import size
 
 
 def verdict(shift, tolerance, runs=4):
@@ -76,7 +77,7 @@ def test_a_changed_slope_is_more_than_a_shift():
 
 def test_on_clean_days_intervals_cover_and_alarms_are_rare():
     """Drawn from the paper's printed models by numpy alone. The bounds allow two Monte Carlo errors."""
-    days, rng = 400, np.random.default_rng(0)
+    days, rng = size(100, 400), np.random.default_rng(0)
     shapes = {name: 1 / EXPECTED["fits"][name]["dispersion"] for name in RESPONSES}
     initial, today = exact_day(INITIAL, None), exact_day(REFERENCE)
 

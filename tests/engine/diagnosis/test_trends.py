@@ -9,8 +9,9 @@ from spraydoe.engine.diagnosis.history import Marks
 from support.days import REFERENCE, SCATTERS, TEMPERATURE, effects, exact_day, fresh_initial, noisy
 from support.labs import CENTER, campaign
 from support.oracle import INITIAL, MODELS
+from support.sizes import size
 
-DAYS = np.arange(1, 41)
+DAYS, HISTORIES = np.arange(1, 41), size(40, 100)
 
 
 def history(shifts, rng=None, models=TEMPERATURE, design=(CENTER, CENTER)):
@@ -41,12 +42,12 @@ def test_the_latest_change_is_named_with_its_start_and_mere_scatter_is_not(shift
 
 @pytest.mark.parametrize(
     ("shifts", "expected", "least"),
-    [(3 * DAYS / 40, "drift", 85), (2.5 * (DAYS >= 30), "step", 85), (0 * DAYS, "", 95)],
+    [(3 * DAYS / 40, "drift", 0.85), (2.5 * (DAYS >= 30), "step", 0.85), (0 * DAYS, "", 0.95)],
 )
 def test_drifts_steps_and_steady_rigs_are_told_apart(shifts, expected, least):
     rng = np.random.default_rng(0)
-    called = Counter("".join(kind for kind, _ in found(history(shifts, rng))) for _ in range(100))
-    assert called[expected] >= least
+    called = Counter("".join(kind for kind, _ in found(history(shifts, rng))) for _ in range(HISTORIES))
+    assert called[expected] / HISTORIES >= least
 
 
 def test_a_drift_says_when_it_will_reach_the_tolerance():
@@ -59,9 +60,9 @@ def test_a_drift_says_when_it_will_reach_the_tolerance():
 
 def test_the_forecasts_interval_holds_the_true_day():
     rng = np.random.default_rng(0)
-    trends = [t for _ in range(100) for t in history(0.04 * np.arange(1, 56), rng).diagnose().trends]
+    trends = [t for _ in range(HISTORIES) for t in history(0.04 * np.arange(1, 56), rng).diagnose().trends]
     held = [t.days_interval[0] <= 20 <= (t.days_interval[1] or np.inf) for t in trends if t.kind == "drift"]
-    assert len(held) >= 70 and np.mean(held) >= 0.88
+    assert len(held) >= 0.7 * HISTORIES and np.mean(held) >= 0.88
 
 
 def test_a_drift_beyond_its_tolerance_or_without_one_has_no_days_to_go():

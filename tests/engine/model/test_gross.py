@@ -6,6 +6,7 @@ import pytest
 from support.days import REFERENCE, TEMPERATURE, TOLERANT, anywhere, exact_day, fresh_initial, noisy
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import INITIAL, MODELS, RESPONSES, glm, rows
+from support.sizes import size
 
 COLD = exact_day(REFERENCE, temperature=-80)
 
@@ -51,7 +52,7 @@ def test_it_stays_in_the_plain_fit_and_is_named():
 @pytest.mark.parametrize("name", RESPONSES)
 def test_it_is_found_in_any_run_of_any_day_whatever_the_link(name, factor):
     runs, models = INITIAL + earlier(1, 2, 3, 4), {name: TOLERANT[name]}
-    for row in range(len(runs)):
+    for row in range(0, len(runs), size(6, 1)):  # even the short way meets a day of one run
         typed, without = (campaign(changed(runs, name, f, row) + COLD, models=models) for f in (factor, None))
         assert typed.diagnose().verdicts == without.diagnose().verdicts, row
 
@@ -110,4 +111,4 @@ def test_later_runs_that_repeat_closely_do_not_convict_the_initial_day():
 
 def test_sound_data_lose_nothing():
     rng = np.random.default_rng(0)
-    assert not any(campaign(fresh_initial(rng) + earlier(1, 2, 4)).diagnose().advice for _ in range(100))
+    assert not any(campaign(fresh_initial(rng) + earlier(1, 2, 4)).diagnose().advice for _ in range(size(30, 100)))

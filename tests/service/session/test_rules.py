@@ -22,6 +22,7 @@ from support.bench import TestBench
 from support.labs import paper_config, write_csv
 from support.oracle import INITIAL, glm
 from support.packed import samples_in
+from support.sizes import size
 
 TIMEOUT_S, RESEND_S = 6, 1
 MODEL = {"link": "identity", "terms": ["K", "D"]}
@@ -376,4 +377,4 @@ class Session(RuleBasedStateMachine):
 
 
 TestRules = Session.TestCase
-TestRules.settings = settings(stateful_step_count=60)
+TestRules.settings = settings(stateful_step_count=60, max_examples=size(30, settings().max_examples))
