@@ -85,8 +85,8 @@ export function details({ state, lab }) {
     h("p", {}, `Mode ${state.mode}, criterion ${state.criterion}.`, ids.length > 0 && ` Run ${ids.join(", ")}.`),
     Object.values(verdicts).map((verdict) => h("p", {}, verdict.text)),
     correction?.advice.map((text) => h("p", {}, text)),
-    effects.length > 0 && wideTable("Day effects", ["On the link's scale", "Day effect", "95 % interval", "p-value"], effects),
-    predicted.length > 0 && wideTable("Predictions", ["Predicted", "Target", "At the recipe", "At the best settings"], predicted),
+    effects.length > 0 && [h("h3", {}, "On the link's scale"), wideTable("Day effects", ["", "Day effect", "95 % interval", "p-value"], effects)],
+    predicted.length > 0 && [h("h3", {}, "Predicted"), wideTable("Predictions", ["", "Target", "At the recipe", "At the best settings"], predicted)],
     state.alarms.length > 0 && [h("h3", {}, "The latest alarms"), h("ul", {}, state.alarms.toReversed().map((alarm) => h("li", {}, `${alarm.time} ${alarm.code}: ${alarm.message}`)))],
   ];
 }

@@ -66,6 +66,9 @@ def test_init_and_train_reach_the_answers_of_a_normal_and_a_shifted_day_and_touc
     screen.press("End day", "Start day")
     assert approve_until_done(screen) == 4
     screen.says("Spray these settings")
+    page.get_by_text("Details").click()
+    page.set_viewport_size({"width": 390, "height": 844})
+    expect(page.get_by_text("On the link's scale")).to_be_visible()
     screen.look("corrected")
     rows = [row.split("\t") for row in page.locator("#corrected tbody tr").all_inner_texts()]
     assert [row[:2] for row in rows[:2]] == [["Lambda", "1.15"], ["Kerosin", "22 l/h"]]
