@@ -11,7 +11,7 @@ demo: .venv/.run  ## Play the paper's real second day over MQTT
 # The tests start hundreds of processes, which must not each compile the source, and many wait on a broker.
 test: .venv/.dev node  ## Run the tests
 	@$(BIN)/python -m compileall -q engine simulators adapters service
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev  ## Check style, types and the order of imports
 	$(BIN)/ruff check .

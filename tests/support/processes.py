@@ -25,7 +25,7 @@ SPRAYDOE = [sys.executable, "-m", "spraydoe.service"]
 PATIENCE_S, LIMIT_S = 60, 180
 # Each worker has ports of its own, below those that the system hands out, so none is taken while its server is down.
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16
-_PORTS = cycle(random.sample(range(10_000 + _WORKER, 32_000, 16), 1000))
+_PORTS = cycle(random.sample(range(11_000 + _WORKER, 32_000, 16), 1000))  # Chromium refuses 10080
 
 
 def lacking(reason):

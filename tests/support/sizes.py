@@ -2,8 +2,6 @@
 
 import os
 
-IS_LONG = bool(os.environ.get("LONG"))
-
 
 def size(short, long):
-    return long if IS_LONG else short
+    return long if os.environ.get("LONG") else short
