@@ -17,6 +17,7 @@ from ..simulators.replay import Replay
 from ..simulators.rig import Process, Rig
 from ..simulators.sensor import RATE_HZ
 from .contract.messages import Message
+from .contract.published import Gap
 from .contract.records import in_force
 from .lab.continuity import stored
 from .lab.lab import Lab
@@ -85,9 +86,9 @@ def _on_the_wire(envelopes: list[Envelope]) -> list[Message]:
 def run_on_broker(
     rig: Rig, endpoint: Endpoint, stop: threading.Event, on_ready: Callable[[], None] = lambda: None
 ) -> None:
-    """Play the rig in real time until `stop` is set. Samples taken while the broker is away are lost."""
+    """Play the rig in real time until `stop` is set. Samples taken while the broker is away are lost: a gap."""
     inbox: queue.SimpleQueue[Message | bool] = queue.SimpleQueue()
-    last_status = b""
+    last_status, has_connected = b"", False
     with Connection(endpoint, CONTROLLER_FILTERS, inbox.put, inbox.put) as connection:
         while not stop.wait(_STEP_S):
             arrived = [inbox.get() for _ in range(inbox.qsize())]
@@ -95,7 +96,9 @@ def run_on_broker(
             if any(item is True for item in arrived):
                 log.info("The simulated rig is connected to %s.", endpoint)
                 on_ready()
-                outgoing += _on_the_wire(rig.reconnected())
+                if has_connected:
+                    connection.send(Gap())
+                outgoing, has_connected = outgoing + _on_the_wire(rig.reconnected()), True
             for message in outgoing:
                 connection.publish(message.topic, message.payload)
                 if message.topic == "rig/status" and message.payload != last_status:

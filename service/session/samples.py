@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...adapters.contract.messages import Reading
 from ...adapters.contract.records import SampleRecords
-from ...adapters.contract.transitions import RunStatus
+from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...engine.model.timing import CLOCK_JUMP_S, DATED
 from .events import Now
 from .moves import Step
@@ -28,8 +28,10 @@ def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
 
 
 def on_gap(step: Step) -> None:
-    for flight in step.state.flights_that_are(RunStatus.SPRAYING):
-        step.put(flight.with_gap())
+    """The status `spraying` may be among what was lost. After an outage of ours, `accepted` may be too."""
+    for flight in step.state.flights_that_are(*WITH_THE_RIG):
+        if flight.is_in_progress or flight.had_outage:
+            step.put(flight.with_gap())
 
 
 def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) -> None:

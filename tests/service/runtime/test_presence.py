@@ -118,6 +118,19 @@ def test_a_second_daemon_that_got_in_raises_an_alarm_and_nothing_can_be_resumed(
     assert "Another daemon" in peer.command("resume")["error"]
 
 
+def test_a_simulator_that_was_cut_off_says_that_samples_are_lost(daemon, mosquitto, start, connect, cleanup, tmp_path):
+    _, _, peer = daemon(mosquitto.settings)
+    cable = cleanup.enter_context(Cable(mosquitto.port))
+    config = paper_config(tmp_path / "rig", only=["temperature"], mqtt=cable.settings)
+    start("simulate", config, "--speed", 0.01).logged("connected")
+    peer.command("start_day")
+    run_id = peer.wait("state", phase="accepted")["run"]["run_id"]
+    listener = connect(mosquitto.port, filters=["rig/gap"])
+    cable.hang_up()
+    listener.wait("rig/gap")
+    assert peer.spray(run_id, samples_around(HOT))["gap"]
+
+
 def test_samples_that_the_brokers_queue_dropped_set_gap(tmp_path, cleanup, daemon):
     broker = cleanup.enter_context(Mosquitto(tmp_path / "broker", queued=100))
     _, process, peer = daemon(broker.settings)

@@ -35,6 +35,19 @@ def test_a_run_in_progress_is_finished_after_a_restart(bench, session_was_kept, 
     assert bench.last("setpoint").run_id != result.run_id
 
 
+@pytest.mark.parametrize(
+    ("last_heard", "restarts", "gap"), [("accepted", False, True), (None, True, True), (None, False, False)]
+)
+def test_the_rigs_word_of_a_gap_counts_if_spraying_may_have_been_lost_with_it(bench, last_heard, restarts, gap):
+    bench.ok("start_day")
+    if last_heard:
+        bench.status(last_heard)
+    if restarts:
+        bench.restart()
+    bench.from_rig("gap", {})
+    assert bench.spray().gap == gap
+
+
 def test_a_lost_broker_sets_gap(bench):
     bench.ok("start_day")
     bench.status("spraying")
