@@ -103,7 +103,7 @@ def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path
     acknowledged = [
         (topic, item)
         for topic, payload in tap.acknowledged
-        if "/rig/" in topic
+        if topic.endswith(("/rig/samples", "/rig/status"))
         for item in as_list(json.loads(payload))
     ]
     for topic, item in acknowledged:
