@@ -98,7 +98,8 @@ def run_on_broker(
                 on_ready()
                 if has_connected:
                     connection.send(Gap())
-                outgoing, has_connected = outgoing + _on_the_wire(rig.reconnected()), True
+                has_connected = True
+                outgoing += _on_the_wire(rig.reconnected())
             for message in outgoing:
                 connection.publish(message.topic, message.payload)
                 if message.topic == "rig/status" and message.payload != last_status:

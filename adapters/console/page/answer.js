@@ -55,8 +55,9 @@ export function responsesPanel({ state, lab }) {
     const done = `${state.runs_done} of ${state.runs_planned} runs are done.`;
     return [h("h2", {}, "The initial day"), h("progress", { max: state.runs_planned, value: state.runs_done, "aria-label": done }), h("p", {}, done), remarks];
   }
-  const bars = conclusion?.outdated ? [] : responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
-  if (conclusion?.outdated || (!state.day && !bars.length)) return [];
+  if (conclusion?.outdated) return [];
+  const bars = responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
+  if (!state.day && !bars.length) return [];
   return [h("h2", {}, conclusion ? "How far from target" : "How far from target, so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
 }
 
