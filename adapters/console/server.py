@@ -1,5 +1,7 @@
 """Serves the page until it is told to stop."""
 
+import asyncio
+import errno
 import logging
 import socket
 import ssl
@@ -19,6 +21,8 @@ from .web import create_app
 log = logging.getLogger(__name__)
 
 READY = "The console is at"
+WAITS = "The console waits for the address"
+_NOT_UP_YET = (errno.EADDRNOTAVAIL, socket.EAI_AGAIN, socket.EAI_NONAME)
 _SHORT_TOKEN = 16
 
 
@@ -43,14 +47,9 @@ def serve_console(
 ) -> None:
     _require_tls_files(site)
     _look_at_the_locks(booths, site)
-    with ExitStack() as stack:
-        try:
-            family = socket.AF_INET6 if ":" in site.host else socket.AF_INET
-            listener = stack.enter_context(socket.create_server((site.host, site.port), family=family))
-        except OSError as error:
-            raise InputError(
-                f"The console cannot listen on {site.host}:{site.port} ({error.strerror}). Use another --port."
-            ) from None
+    if (listener := _listen(site, stop)) is None:
+        return
+    with listener, ExitStack() as stack:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each reply waits 40 ms for an ACK
         for booth in booths:
             booth.connect(stack)
@@ -63,7 +62,7 @@ def serve_console(
             timeout_graceful_shutdown=2,
         )
         server = uvicorn.Server(config)
-        thread = threading.Thread(target=server.run, args=([listener],))
+        thread = threading.Thread(target=_run, args=(server, listener))
         thread.start()
         log.info("%s %s", READY, site.address)
         on_ready()
@@ -72,6 +71,30 @@ def serve_console(
                 rig.repeat()
         server.should_exit = True
         thread.join()
+
+
+def _listen(site: Site, stop: threading.Event) -> socket.socket | None:
+    """After a boot, the network may come up later than we do. None if we are stopped before that."""
+    family, has_told = socket.AF_INET6 if ":" in site.host else socket.AF_INET, False
+    while True:
+        try:
+            return socket.create_server((site.host, site.port), family=family)
+        except OSError as error:
+            if error.errno not in _NOT_UP_YET:
+                raise InputError(
+                    f"The console cannot listen on {site.host}:{site.port} ({error.strerror}). Use another --port."
+                ) from None
+        if not has_told:
+            log.warning("%s %s, which this PC does not have now. Check the network, and --host.", WAITS, site.host)
+            has_told = True
+        if stop.wait(0.5):
+            return None
+
+
+def _run(server: uvicorn.Server, listener: socket.socket) -> None:
+    """On Windows uvicorn would take the proactor loop, which closes the listener for good if one accept fails."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(server.serve([listener]))
 
 
 def _look_at_the_locks(booths: Sequence[Booth], site: Site) -> None:

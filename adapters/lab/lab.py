@@ -29,6 +29,7 @@ from ..config.loading import config_of, read_toml
 from ..config.sections import Config, place_of_recipe
 from ..contract.messages import SAMPLE_COLUMNS
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, InitialRecord, how_to_begin
+from ..files import is_same_file
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
 from ..tables.runs import RunReader
@@ -223,7 +224,7 @@ def require_distinct(labs: Sequence[Lab]) -> None:
         both = f"{first.path} and {second.path} have the same"
         if first.config.rig.id == second.config.rig.id:
             raise InputError(f"{both} [rig] id, {first.config.rig.id}. Name each config once, and give each its own.")
-        if first.store_path.resolve() == second.store_path.resolve():
+        if is_same_file(first.store_path, second.store_path):
             raise InputError(f"{both} store, {first.store_path}. Give each a [storage] path of its own.")
 
 

@@ -3,6 +3,7 @@
 import logging
 import queue
 import re
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,7 +27,7 @@ from ...engine.design.planning import Policy
 from ...engine.region.factors import Factors
 from . import sandbox
 from .display import describe_values, print_answer, print_findings
-from .output import print_json, print_table, say, span
+from .output import print_json, print_table, say, span, wait_for_no_reader
 from .signals import stop_on_signal
 
 
@@ -41,9 +42,11 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
         lab = Lab(config)
         replay = [] if simulated or console else [Path(folder, "candidates.csv")]
         if console:
+            is_at_terminal = sys.stdout.isatty()
+            wait_for_no_reader()
             with _running(lab, [], 1, stop):
                 invitation = f"{_SIMULATED_DAY[0]} Approve each run there. Ctrl-C ends the demo."
-                sandbox.show_console(lab, free_port(), stop, invitation)
+                sandbox.show_console(lab, free_port(), stop, invitation, is_at_terminal)
             return
         logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the story is told from the topics
         tell = (lambda *_: None) if as_json else say

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from .relay import never_wait_for
+
 T = TypeVar("T")
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -23,12 +25,21 @@ class _Lines(logging.Formatter):
 
 
 def log_to_stderr(running: bool = False) -> None:
-    """A command that keeps `running` logs each event with its time. The others log warnings only."""
+    """A command that keeps `running` logs each event with its time, and never waits for that. Others log warnings."""
+    if running:
+        never_wait_for("stderr")
     handler = logging.StreamHandler()
     handler.setFormatter(_Lines("%(asctime)s %(message)s" if running else "%(message)s", "%Y-%m-%d %H:%M:%S"))
     logger = logging.getLogger("spraydoe")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO if running else logging.WARNING)
+
+
+def wait_for_no_reader() -> None:
+    """For a command that keeps running, and has no result that must arrive whole."""
+    never_wait_for("stdout")
+    never_wait_for("stderr")
+    log_to_stderr()
 
 
 def say(*lines: str) -> None:

@@ -1,6 +1,7 @@
 """The single commands that run until they are stopped. Each imports its own work, as ten rigs run many of them."""
 
 import logging
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from ...adapters.lab.lab import Lab, require_distinct
 from ...adapters.mqtt.connection import Endpoint
 from ...engine.errors import InputError
 from ..runtime.parts import is_part
-from .output import log_to_stderr
+from .output import log_to_stderr, wait_for_no_reader
 from .signals import stop_on_signal
 
 if TYPE_CHECKING:
@@ -19,19 +20,23 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+def _begin() -> threading.Event:
+    wait_for_no_reader()
+    log_to_stderr(running=True)
+    return stop_on_signal()
+
+
 def serve(config: Path) -> None:
     from ..runtime import daemon
 
-    log_to_stderr(running=True)
-    stop = stop_on_signal()
+    stop = _begin()
     daemon.serve(Lab(config), stop, may_embed=not is_part())
 
 
 def broker(port: int) -> None:
     from ...adapters.mqtt.broker import embedded_broker
 
-    log_to_stderr(running=True)
-    stop = stop_on_signal()
+    stop = _begin()
     with embedded_broker(port) as revive:
         while not stop.wait(0.2):
             with suppress(OSError, RuntimeError):  # its clients report that it is away
@@ -41,8 +46,7 @@ def broker(port: int) -> None:
 def simulate(config: Path, replay: list[Path], speed: float) -> None:
     from ...adapters.simulator import build_rig, run_on_broker
 
-    log_to_stderr(running=True)
-    stop, lab = stop_on_signal(), Lab(config)
+    stop, lab = _begin(), Lab(config)
     run_on_broker(build_rig(lab, replay, speed), Endpoint.of(lab.config, "rig"), stop)
 
 
@@ -50,8 +54,7 @@ def tail(config: Path, file: Path | None) -> None:
     from ...adapters.tables.follow import Follower
     from ...adapters.tail import publish_log
 
-    log_to_stderr(running=True)
-    stop, lab = stop_on_signal(), Lab(config)
+    stop, lab = _begin(), Lab(config)
     if (file := file or lab.config.sensor.log) is None:
         raise InputError(f"{config}: names no log under [sensor]. Add it there, or give FILE.")
     follower = Follower(file, lab.sensor_columns)
@@ -63,10 +66,9 @@ def console(configs: Sequence[Path], site: "Site", manual: bool) -> None:
     from ...adapters.console.booth import Booth
     from ...adapters.console.server import serve_console
 
-    log_to_stderr(running=True)
     if manual and len(configs) > 1:
         raise InputError("--manual is for one rig. With several, set manual = true in the [rig] that needs it.")
-    stop, booths = stop_on_signal(), list[Booth]()
+    stop, booths = _begin(), list[Booth]()
     for config in configs:
         try:
             booths.append(Booth(Lab(config), manual))

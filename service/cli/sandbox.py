@@ -1,6 +1,5 @@
 """A daemon with its embedded broker and a simulated rig, on threads of this process. For `demo` and `train`."""
 
-import sys
 import threading
 import webbrowser
 from collections.abc import Iterator
@@ -39,7 +38,7 @@ def running(lab: Lab, rig: Rig, stop: threading.Event) -> Iterator[None]:
         part.result()
 
 
-def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str) -> None:
+def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str, opens_browser: bool) -> None:
     from ...adapters.console.booth import Booth
     from ...adapters.console.server import READY, Site, serve_console  # the web server is slow to import
 
@@ -47,7 +46,7 @@ def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str) ->
 
     def invite() -> None:
         say(f"{READY} {site.address}", invitation)
-        if sys.stdout.isatty():
+        if opens_browser:
             threading.Thread(target=webbrowser.open, args=(site.address,), daemon=True).start()
 
     serve_console([Booth(lab, training=True)], site, stop, invite)

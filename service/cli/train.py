@@ -1,6 +1,7 @@
 """`train`: a rig's own console, on a simulated twin that is thrown away afterwards."""
 
 import logging
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,7 +9,7 @@ from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.broker import free_port, is_listening
 from ...adapters.training import training_rig, twin_of
 from . import sandbox
-from .output import say
+from .output import say, wait_for_no_reader
 from .signals import stop_on_signal
 
 _PORT = 8051  # never the real console's, where a bookmark leads
@@ -16,11 +17,12 @@ _INVITATION = "This is training: the rig is simulated, and nothing is kept. Pres
 
 
 def run(config: Path, port: int | None, speed: float) -> None:
-    stop = stop_on_signal()
+    stop, is_at_terminal = stop_on_signal(), sys.stdout.isatty()
+    wait_for_no_reader()
     logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the page tells the story
     with TemporaryDirectory(prefix="spraydoe-training-") as folder:
         lab = twin_of(Lab(config), Path(folder))
         rig = training_rig(lab, speed, lambda lesson: say(f"For the trainer: {lesson}"))
         with sandbox.running(lab, rig, stop):
             port = port or (free_port() if is_listening(_PORT) else _PORT)
-            sandbox.show_console(lab, port, stop, _INVITATION)
+            sandbox.show_console(lab, port, stop, _INVITATION, is_at_terminal)

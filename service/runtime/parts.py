@@ -3,15 +3,16 @@
 A part's standard input is a pipe that only we hold. It closes however we die, and the part then stops.
 """
 
+import logging
 import os
-import queue
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from typing import IO
+
+log = logging.getLogger(__name__)
 
 IS_PART = "SPRAYDOE_IS_PART"
 BAD_INPUT = 2
@@ -23,42 +24,20 @@ def is_part() -> bool:
     return IS_PART in os.environ
 
 
-class Relay:
-    """Hands lines on from a thread, and drops them if that is stuck: a stalled terminal must not stall a daemon."""
-
-    def __init__(self, write: Callable[[str], None]) -> None:
-        self._lines: queue.Queue[str | None] = queue.Queue(10_000)
-        self._thread = threading.Thread(target=self._hand_on, args=(write,), daemon=True)
-        self._thread.start()
-
-    def put(self, line: str | None) -> None:
-        with suppress(queue.Full):
-            self._lines.put_nowait(line)
-
-    def close(self) -> None:
-        self.put(None)
-        self._thread.join(2)
-
-    def _hand_on(self, write: Callable[[str], None]) -> None:
-        while (line := self._lines.get()) is not None:
-            with suppress(OSError):
-                write(line)
-
-
 class Part:
-    """It `is_ready` once it has logged the words `ready`. `code` is how it last ended, until it is ready again."""
+    """It `has_said` the last of its `ready` words that it logged. `code` is how it last ended, until it says one."""
 
     def __init__(
-        self, label: str, arguments: Sequence[object], relay: Relay, ready: str = "", env: Mapping[str, str] = {}
+        self, label: str, arguments: Sequence[object], ready: Sequence[str] = (), env: Mapping[str, str] = {}
     ) -> None:
-        self.label, self._relay, self._ready = label, relay, ready
+        self.label, self._ready = label, ready
         # -P, or a folder in the working directory could stand in for a module.
         self._command = [sys.executable, "-P", "-m", "spraydoe.service", *map(str, arguments)]
         self._env = os.environ | {IS_PART: "1", "PYTHONIOENCODING": "utf-8", **env}
         self._process: subprocess.Popen[bytes] | None = None
         self._reader: threading.Thread | None = None
         self._started_at = self._due_at = self._wait_s = 0.0
-        self.is_ready = False
+        self.has_said: str | None = None
         self.code: int | None = None
 
     def keep_up(self, only_once: bool = False) -> None:
@@ -86,7 +65,8 @@ class Part:
                 env=self._env,
                 # A group of its own, or Ctrl-C would end all at once, and the broker before a bridge has reported.
                 process_group=None if sys.platform == "win32" else 0,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                # On Windows a console of its own, as all that share a window are killed when that is closed.
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except OSError as error:
             self._due_at = now + _LONGEST_WAIT_S
@@ -99,11 +79,11 @@ class Part:
         with output:
             for line in output:
                 self._say(text := line.decode(errors="replace").rstrip())
-                if self._ready in text and self._ready:
-                    self.is_ready, self.code = True, None
+                if words := next((words for words in self._ready if words in text), None):
+                    self.has_said, self.code = words, None
 
     def _say(self, text: str) -> None:
-        self._relay.put(f"[{self.label}] {text}")
+        log.warning("[%s] %s", self.label, text)
 
     def ask_to_stop(self) -> None:
         if self._process and self._process.stdin:
@@ -125,7 +105,7 @@ class Part:
         self.ask_to_stop()
         code = self._process.wait()
         self._reader.join(0.5)
-        self._process, self.is_ready, self.code = None, False, code
+        self._process, self.has_said, self.code = None, None, code
 
 
 def stop_all(parts: Iterable[Part], patience_s: float) -> None:

@@ -26,6 +26,15 @@ def turn() -> Iterator[None]:
         yield
 
 
+def clear_away() -> None:
+    """For the parts to do when `up` is gone, which may have had no time for it."""
+    if folder := os.environ.get(FOLDER):
+        with suppress(OSError):  # another part is at it too, or still has its turn
+            for lock in Path(folder).glob("*.lock"):
+                lock.unlink(missing_ok=True)
+            Path(folder).rmdir()
+
+
 def _taken(lock: FileLock, stack: ExitStack) -> bool:
     with suppress(OSError):  # as is a lock that another holds
         stack.enter_context(lock.acquire(blocking=False))
