@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import ssl
 import subprocess
 
 import pytest
@@ -99,6 +100,23 @@ def test_the_manuals_certificates_pass_the_strict_checks_of_newer_pythons(tmp_pa
         verify = ["openssl", "verify", "-x509_strict", "-purpose", purpose, "-CAfile", "ca.crt", name]
         done = subprocess.run(verify, cwd=tmp_path, capture_output=True, text=True)
         assert done.stdout == f"{name}: OK\n", done.stderr
+
+
+def test_the_manuals_server_certificate_meets_apples_rules(tmp_path):
+    certificates(tmp_path)
+    command = ["openssl", "x509", "-in", "broker.crt", "-noout", "-text"]
+    text = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    start, end = map(ssl.cert_time_to_seconds, re.findall(r"Not (?:Before|After) *: (.*)", text))
+    assert end - start < 825 * 86_400  # both ends count
+    for words in ("TLS Web Server Authentication", "DNS:booth-pc", "sha256WithRSAEncryption", "(2048 bit)"):
+        assert words in text
+
+
+def test_the_manuals_recipe_renews_the_certificates_under_the_same_ca(tmp_path):
+    certificates(tmp_path)
+    before = {name: (tmp_path / name).read_text() for name in ("ca.crt", "ca.key", "broker.crt")}
+    certificates(tmp_path)
+    assert [name for name, text in before.items() if (tmp_path / name).read_text() != text] == ["broker.crt"]
 
 
 def test_tls_verifies_the_broker_and_presents_a_client_certificate(tmp_path, cleanup, start):
