@@ -12,9 +12,15 @@ With --sensor NAME:MEAN, once for each response, it makes up a reading every 0.4
 and response n as a float32 at 302 + 2n. Readings are 20 % low unless it sprays, and so is every fifth,
 which is not valid.
 
+With --faults, each line of standard input is a JSON object that replaces the faults that it shows:
+
+    "lag": 0.05          a write shows in reads only after that many seconds, as behind a caching gateway
+    "bad": {"302": 4}    a request that touches that register gets that exception
+    "slow": {"302": 5}   a read that touches it takes that many seconds, and holds up only its own connection
+
 It prints a JSON line for each event: ready, beat (with `alive`), latched (with `settings`), spraying, finished,
-rejected or aborted (with `why`), and while it sprays, measured (with `valid`). It listens on 127.0.0.1 only,
-and remembers nothing across a restart.
+rejected or aborted (with `why`), and while it sprays, measured (with `valid`). With --faults, also faults for
+each line, and held for each slow read. It listens on 127.0.0.1 only, and remembers nothing across a restart.
 """
 
 import argparse
@@ -22,6 +28,8 @@ import json
 import math
 import random
 import struct
+import sys
+import threading
 import time
 from dataclasses import dataclass
 
@@ -53,7 +61,8 @@ def factor(text: str) -> Factor:
 
 
 def say(event: str, **fields: object) -> None:
-    print(json.dumps({"event": event, "time": time.time(), **fields}), flush=True)
+    line = json.dumps({"event": event, "time": time.time(), **fields})
+    print(line + "\n", end="", flush=True)  # in one piece, as several threads speak
 
 
 class Registers(DataHandler):
@@ -65,19 +74,46 @@ class Registers(DataHandler):
         self.writable = {REQ_ID, STOP_ID, BRIDGE_BEAT, *range(SET, SET + 2 * factors)}
         self.readable = {*self.writable, ACK_ID, STATE, PLC_BEAT, *range(ACTIVE, ACTIVE + 2 * factors)}
         self.readable |= {*range(SENSOR, SENSOR + 2 + 2 * responses)}
+        self.faults, self.replaced = {}, []  # for each lagging write: until when it is hidden, and the old words
+
+    def take_faults(self) -> None:
+        for line in sys.stdin:
+            self.faults, self.replaced = json.loads(line), []
+            say("faults")
+
+    def fault(self, kind: str, wanted: range) -> float | None:
+        return next((value for at, value in self.faults.get(kind, {}).items() if int(at) in wanted), None)
 
     def refusal(self, wanted: range, allowed: set[int], info: ModbusServer.ServerInfo) -> DataHandler.Return | None:
         if info.recv_frame.mbap.unit_id != self.unit_id:
             return self.Return(NO_SUCH_UNIT)
+        if code := self.fault("bad", wanted):
+            return self.Return(code)
         return None if allowed.issuperset(wanted) else self.Return(NO_SUCH_ADDRESS)
 
     def read_h_regs(self, address: int, count: int, srv_info: ModbusServer.ServerInfo) -> DataHandler.Return:
-        refusal = self.refusal(range(address, address + count), self.readable, srv_info)
-        return refusal or super().read_h_regs(address, count, srv_info)
+        wanted = range(address, address + count)
+        if seconds := self.fault("slow", wanted):
+            cause, until = self.faults, time.monotonic() + seconds
+            say("held")
+            while self.faults is cause and time.monotonic() < until:
+                time.sleep(0.01)
+        if refusal := self.refusal(wanted, self.readable, srv_info):
+            return refusal
+        answer = super().read_h_regs(address, count, srv_info)
+        for until, old in reversed(self.replaced):
+            if time.monotonic() < until:
+                answer.data = [old.get(at, word) for at, word in zip(wanted, answer.data, strict=True)]
+        return answer
 
     def write_h_regs(self, address: int, words_l: list[int], srv_info: ModbusServer.ServerInfo) -> DataHandler.Return:
-        refusal = self.refusal(range(address, address + len(words_l)), self.writable, srv_info)
-        return refusal or super().write_h_regs(address, words_l, srv_info)
+        wanted = range(address, address + len(words_l))
+        if refusal := self.refusal(wanted, self.writable, srv_info):
+            return refusal
+        if lag := self.faults.get("lag"):
+            old = self.data_bank.get_holding_registers(address, len(wanted))
+            self.replaced.append((time.monotonic() + lag, dict(zip(wanted, old, strict=True))))
+        return super().write_h_regs(address, words_l, srv_info)
 
 
 class Plc:
@@ -149,10 +185,13 @@ def main() -> None:
     parser.add_argument("--spray", type=float, default=2, help="seconds from spraying to finished")
     parser.add_argument("--watchdog", type=float, default=3, help="seconds that BridgeBeat may stand still")
     parser.add_argument("--sensor", type=lambda text: float(text.split(":")[1]), action="append", default=[])
+    parser.add_argument("--faults", action="store_true", help="take faults from standard input")
     options = parser.parse_args()
     registers = Registers(options.unit_id, len(options.factors), len(options.sensor))
     ModbusServer("127.0.0.1", options.port, no_block=True, data_hdl=registers).start()
     plc = Plc(registers.data_bank, options)
+    if options.faults:
+        threading.Thread(target=registers.take_faults, daemon=True).start()
     say("ready")
     while True:
         plc.scan()

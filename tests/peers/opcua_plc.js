@@ -15,13 +15,24 @@
 //     --sensor NAME:MEAN       once for each response: makes up a reading every 0.4 s, in s=Sensor.Count,
 //                              s=Sensor.Valid and s=Sensor.NAME. Readings are 20 % low unless it sprays, and so is
 //                              every fifth, which is not valid
+//     --faults                 each line of standard input is a JSON object that replaces the faults that it shows:
+//
+//         "lag": 0.05                           a write shows in reads only after that many seconds
+//         "bad": {"State": "BadSensorFailure"}  that tag has that quality. If it is Bad, it has no value
+//         "denied": "State"                     that tag says that it may not be read
+//         "slow": {"State": 5}                  a read of that tag takes that many seconds
+//         "connect": 3                          a secure channel takes that many seconds to open
+//         "bare": true                          a write with a status code is refused. One with a timestamp always is
 //
 // It prints a JSON line for each event: ready, beat (with `alive`), latched (with `settings`), spraying, finished,
-// rejected or aborted (with `why`), and while it sprays, measured (with `valid`). It listens on 127.0.0.1 only,
-// and remembers nothing across a restart.
+// rejected or aborted (with `why`), and while it sprays, measured (with `valid`). With --faults, also faults for
+// each line, and held for each slow answer. It listens on 127.0.0.1 only, and remembers nothing across a restart.
 
 "use strict";
 console.log = console.error; // the library's own messages must stay out of the events
+const { Socket } = require("node:net");
+const { createInterface } = require("node:readline");
+const { setTimeout: sleep } = require("node:timers/promises");
 const { parseArgs } = require("node:util");
 const ua = require("node-opcua");
 
@@ -32,6 +43,7 @@ const { values: options, positionals: [port, ...specs] } = parseArgs({
   options: {
     ...Object.fromEntries(Object.entries(DEFAULTS).map(([key, text]) => [key, { type: "string", default: text }])),
     sensor: { type: "string", multiple: true, default: [] },
+    faults: { type: "boolean", default: false },
   },
 });
 const responses = options.sensor.map((spec) => spec.split(":"));
@@ -41,6 +53,8 @@ const factors = specs.map((spec, n) => {
 });
 
 const tags = {};
+let faults = {};
+let replaced = []; // for each lagging write: the tag's name, until when the write is hidden, and the old value
 const plc = { state: "idle", since: 0, id: 0, latched: [], beat: 0, beatAt: -Infinity, alive: false };
 const seconds = () => performance.now() / 1000;
 const get = (name) => tags[name].readValue().value.value;
@@ -112,10 +126,14 @@ function addTags(space) {
     });
     // A server may refuse a value that comes with a timestamp. The library would take it, so refuse it here.
     const write = tag.writeAttribute.bind(tag);
-    tag.writeAttribute = (context, request, done) =>
-      request.value.sourceTimestamp || request.value.serverTimestamp
-        ? done(null, ua.StatusCodes.BadWriteNotSupported)
-        : write(context, request, done);
+    tag.writeAttribute = (context, request, done) => {
+      const { sourceTimestamp, serverTimestamp, hasStatusCode } = request.value;
+      if (sourceTimestamp || serverTimestamp || (faults.bare && hasStatusCode)) {
+        return done(null, ua.StatusCodes.BadWriteNotSupported);
+      }
+      if (faults.lag) replaced.push({ name, until: seconds() + faults.lag, value: tag.readValue().value.clone() });
+      return write(context, request, done);
+    };
     tags[name] = tag;
     put(name, 0);
   };
@@ -128,6 +146,50 @@ function addTags(space) {
   for (const name of ["Count", "Valid"]) add(`Sensor.${name}`, "UInt16", false);
   for (const [name] of responses) add(`Sensor.${name}`, "Float", false);
   put("Sensor.Count", 65530); // so that it soon wraps
+}
+
+async function hold(delay) {
+  const [cause, until] = [faults, seconds() + delay];
+  say("held");
+  while (faults === cause && seconds() < until) await sleep(10);
+}
+
+async function faultyAnswer({ nodeId: { value: name }, attributeId }, answer) {
+  if (attributeId === ua.AttributeIds.UserAccessLevel && name === faults.denied) {
+    return new ua.DataValue({ value: { dataType: "Byte", value: 0 } });
+  }
+  if (attributeId !== ua.AttributeIds.Value) return answer;
+  if (faults.slow?.[name]) await hold(faults.slow[name]);
+  const quality = faults.bad?.[name] ?? answer.statusCode.name;
+  const { value } = replaced.find((old) => old.name === name && seconds() < old.until) ?? answer;
+  return new ua.DataValue({ statusCode: ua.StatusCodes[quality], value: quality.startsWith("Bad") ? null : value });
+}
+
+function takeFaults(engine) {
+  const read = engine.read.bind(engine);
+  engine.read = async (context, request) =>
+    Promise.all((await read(context, request)).map((answer, n) => faultyAnswer(request.nodesToRead[n], answer)));
+
+  // Once decoded, a status code that is Good looks like none. The library encodes it as none, so it takes fewer bytes.
+  const { decode } = ua.WriteValue.prototype;
+  ua.WriteValue.prototype.decode = function (stream) {
+    const start = stream.length;
+    decode.call(this, stream);
+    this.value.hasStatusCode = !this.value.statusCode.isGood() || stream.length - start > this.binaryStoreSize();
+  };
+
+  // The answer to OpenSecureChannel is the one message that starts with OPN.
+  const { write } = Socket.prototype;
+  Socket.prototype.write = function (chunk, ...rest) {
+    if (!faults.connect || String(chunk.slice(0, 3)) !== "OPN") return write.call(this, chunk, ...rest);
+    hold(faults.connect).then(() => this.writable && write.call(this, chunk, ...rest));
+    return true;
+  };
+
+  createInterface({ input: process.stdin }).on("line", (line) => {
+    [faults, replaced] = [JSON.parse(line), []];
+    say("faults");
+  });
 }
 
 async function main() {
@@ -148,6 +210,7 @@ async function main() {
   });
   await server.initialize();
   addTags(server.engine.addressSpace);
+  if (options.faults) takeFaults(server.engine);
   await server.start();
   setInterval(scan, 20);
   if (responses.length) setInterval(measure, 400);

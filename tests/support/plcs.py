@@ -48,10 +48,14 @@ def plc_config(folder, plc, *more, **changes):
 
 
 class SoftPlc(Process):
-    def __init__(self, *program, factors, **options):
+    """With `faults`, it can be told to `show` some."""
+
+    def __init__(self, *program, factors, faults=False, **options):
         sensor = [part for name in SENSED for part in ("--sensor", f"{name}:{TYPICAL[name]}")]
         flags = [part for name, value in options.items() for part in (f"--{name.replace('_', '-')}", value)]
-        super().__init__(*program, self.port, *factors, *sensor, *flags, env=os.environ | {"NODE_PATH": NODE_MODULES})
+        command = [*program, self.port, *factors, *sensor, *flags, *["--faults"] * faults]
+        stdin = subprocess.PIPE if faults else None
+        super().__init__(*command, stdin=stdin, env=os.environ | {"NODE_PATH": NODE_MODULES})
 
     def start(self):
         starts = len(self.events("ready"))
@@ -66,6 +70,13 @@ class SoftPlc(Process):
 
     def wait_for(self, kind, number=1):
         return eventually(lambda: self.events(kind)[number - 1 :], f"{kind} in the PLC's log")[0]
+
+    def show(self, **faults):
+        """From now on these faults and no others. The top of each peer lists them."""
+        shown = len(self.events("faults"))
+        self.popen.stdin.write(json.dumps(faults).encode() + b"\n")
+        self.popen.stdin.flush()
+        self.wait_for("faults", shown + 1)
 
     @contextmanager
     def frozen(self):
@@ -116,10 +127,10 @@ def make_certificate(folder):
 PLCS = {"modbus": ModbusPlc, "opcua": OpcUaPlc}
 
 
-def offer(peer, run_id, expires_in=60):
+def offer(peer, run_id, expires_in=60, **changes):
     """A setpoint, as the daemon sends it."""
     expires_at = (datetime.now(UTC) + timedelta(seconds=expires_in)).isoformat()
-    peer.publish("service/setpoint", {"run_id": run_id, "settings": SETTINGS, "expires_at": expires_at})
+    peer.publish("service/setpoint", {"run_id": run_id, "settings": SETTINGS | changes, "expires_at": expires_at})
 
 
 @contextmanager
