@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from ...engine.errors import InputError
@@ -33,27 +34,32 @@ _MOST_UNSENT = 5000
 def run_bridge(wiring: Wiring, endpoint: Endpoint, stop: threading.Event) -> None:
     """Until `stop` is set. Bad input raises InputError before anything is written to the PLC."""
     plc = Plc(wiring.plc)
-    with Memory(wiring.memory) as memory:
+    with Memory(wiring.memory) as memory, ThreadPoolExecutor(max_workers=1) as writer:
         log.info("Connecting to the PLC at %s.", wiring.plc.url)
-        asyncio.run(_Bridge(wiring, plc, memory, endpoint).run(stop))
+        asyncio.run(_Bridge(wiring, plc, memory, writer, endpoint).run(stop))
     log.info("Stopped.")
 
 
 class _Bridge:
-    """All of it runs on the event loop. The broker's thread only hands its news over."""
+    """All of it runs on the event loop. The broker's thread only hands its news over.
 
-    def __init__(self, wiring: Wiring, plc: Plc, memory: Memory, endpoint: Endpoint) -> None:
+    The memory alone is written by `writer`, in order, so that no stop waits for a disk.
+    """
+
+    def __init__(self, wiring: Wiring, plc: Plc, memory: Memory, writer: Executor, endpoint: Endpoint) -> None:
         clock = Clock(time.monotonic, time.time, wiring.plc.poll_s, wiring.plc.beat_s, wiring.plc.timeout_s)
         self._handshake = Handshake(wiring.tags, wiring.factors, clock, memory.memories)
         self._plc, self._memory, self._endpoint, self._has_sensor = plc, memory, endpoint, bool(wiring.tags.count)
-        self._news = asyncio.Event()
+        self._writer, self._news = writer, asyncio.Event()
         self._broker: Connection | None = None
         # Each names its run, so it is as good late as never, in its order. A broker's restart then costs no run.
-        self._unsent: deque[Send] = deque(maxlen=_MOST_UNSENT)
+        # A future among them is a write to the memory, which those behind it wait for.
+        self._unsent: deque[Send | Future[None]] = deque(maxlen=_MOST_UNSENT)
         self._last_sent: Sent | None = None
 
     async def run(self, stop: threading.Event) -> None:
         loop, work = asyncio.get_running_loop(), asyncio.create_task(self._work())
+        overtaking = asyncio.create_task(self._overtake())
         patience_ends = time.monotonic() + _FIRST_TRY_S
         while not (self._handshake.has_tried or stop.is_set() or work.done() or time.monotonic() > patience_ends):
             await asyncio.sleep(_TICK_S)
@@ -72,11 +78,13 @@ class _Bridge:
             self._news.set()
             await asyncio.wait([work], timeout=_LAST_STOP_S)
             work.cancel()
+            overtaking.cancel()
             self._do(self._handshake.give_up())
+            await loop.run_in_executor(self._writer, lambda: None)  # all before it is then stored, and sent
             with suppress(RuntimeError):  # the broker is away, and the next start will report the run
                 if self._last_sent:
                     self._last_sent.wait_for_publish(_LAST_WORD_S)
-        if work.done():
+        if work.done() and not work.cancelled():
             work.result()
 
     async def _work(self) -> None:
@@ -91,6 +99,15 @@ class _Bridge:
                 else:
                     order = steps.send(answer)
 
+    async def _overtake(self) -> None:
+        """Deliver a stop that has waited a whole tick for the answer to another request."""
+        tried = None
+        while True:
+            stop = self._handshake.held_up_stop()
+            await asyncio.sleep(_TICK_S)
+            if stop and stop != tried and stop == self._handshake.held_up_stop():
+                await self._plc.overtake(tried := stop)
+
     async def _carry_out(self, order: Order) -> object:
         match order:
             case Connect():
@@ -99,16 +116,14 @@ class _Bridge:
                 return await self._plc.read(tags)
             case Write(values):
                 await self._plc.write(values)
-            case Close():
-                await self._plc.close()
+            case Close(stop):
+                await self._plc.close(stop)
             case Wait(seconds):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), seconds)
                 self._news.clear()
             case Claim():
-                failure = self._memory.write(order)
-                await asyncio.sleep(0)  # so that a cancel that came meanwhile is heard
-                return failure
+                return await asyncio.get_running_loop().run_in_executor(self._writer, self._memory.write, order)
             case _:
                 self._do([order])
         return None
@@ -117,18 +132,35 @@ class _Bridge:
         for effect in effects:
             match effect:
                 case Keep():
-                    if failure := self._memory.write(effect):
-                        log.warning("%s", failure)
+                    self._unsent.append(self._keep(effect))
                 case Send():
                     self._unsent.append(effect)
                 case Log(text):
                     log.info("%s", text)
         while self._broker and self._unsent:
             first = self._unsent[0]
-            if not (sent := self._broker.publish(first.topic, json.dumps(first.payload).encode())):
+            if isinstance(first, Send):
+                if not (sent := self._broker.publish(first.topic, json.dumps(first.payload).encode())):
+                    return
+                self._last_sent = sent
+            elif not first.done():
                 return
-            self._last_sent = sent
             self._unsent.popleft()
+
+    def _keep(self, order: Keep) -> Future[None]:
+        loop = asyncio.get_running_loop()
+
+        def write() -> None:
+            if failure := self._memory.write(order):
+                log.warning("%s", failure)
+
+        def send_on(_: Future[None]) -> None:
+            with suppress(RuntimeError):  # the loop has ended
+                loop.call_soon_threadsafe(self._do, [])
+
+        written = self._writer.submit(write)
+        written.add_done_callback(send_on)
+        return written
 
     def _hear(self, message: Message) -> None:
         if message.topic == Setpoint.topic and message.retained:  # no daemon's, and of any age

@@ -1,18 +1,23 @@
 """A PLC in physical units, whichever protocol it speaks. A protocol's module adds only a class `Driver`."""
 
+import asyncio
 import logging
 import socket
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import import_module
-from typing import Protocol
+from typing import Any, Protocol
 
 from ...engine.errors import InputError
 from ..config.plc import PlcSection
-from .orders import LinkError
-from .tags import Tag
+from .orders import LinkError, Write
+from .tags import Doubtful, Tag
 
+CONNECT_S = 30.0
+"""A small PLC computes for seconds to open a secure channel."""
 _FAULTS_TOLD = 4
+_PARTING_S = 0.3
 
 
 class TagError(LinkError):
@@ -27,15 +32,21 @@ class Driver(Protocol):
 
     def __init__(self, plc: PlcSection) -> None: ...
 
-    async def connect(self) -> None: ...
+    async def connect(self, patience_s: float) -> None:
+        """No step gives up sooner than that. The caller cancels it when its time is up."""
 
     async def type_of(self, tag: Tag) -> str:
         """Raises TagError if it is missing, or may not be used as the bridge must."""
         ...
 
-    async def read(self, tags: Sequence[Tag]) -> Mapping[Tag, float]: ...
+    async def read(self, tags: Sequence[Tag]) -> Mapping[Tag, float | Doubtful]:
+        """Only a sensor's tag can be Doubtful. Any other then raises."""
+        ...
 
     async def write(self, values: Mapping[Tag, float]) -> None: ...
+
+    async def overtake(self, values: Mapping[Tag, float]) -> None:
+        """Write while another request still waits for its answer."""
 
     async def close(self) -> None:
         """Quickly, in any state, and without sending what is still unsent."""
@@ -64,23 +75,40 @@ class Plc:
 
     async def connect(self) -> None:
         self._types = {}
-        with self._explained():
-            await self._driver.connect()
+        with self._explained(f"the {CONNECT_S:g} s for connecting"):
+            async with asyncio.timeout(CONNECT_S):
+                await self._driver.connect(CONNECT_S + self._plc.timeout_s)
 
-    async def read(self, tags: Sequence[Tag]) -> dict[Tag, float]:
+    async def read(self, tags: Sequence[Tag]) -> dict[Tag, Any]:
         with self._explained():
             await self._learn(tags)
             raw = await self._driver.read(tags)
-            return {tag: tag.physical(raw[tag], self._types[tag]) for tag in tags}
+            return {tag: self._physical(tag, raw[tag]) for tag in tags}
 
     async def write(self, values: Mapping[Tag, float]) -> None:
         with self._explained():
-            await self._learn(list(values))
-            await self._driver.write({tag: tag.raw(value, self._types[tag]) for tag, value in values.items()})
+            await self._driver.write(await self._raw(values))
 
-    async def close(self) -> None:
+    async def overtake(self, stop: Write) -> None:
+        """One try, beside a request that waits for its answer."""
+        with suppress(LinkError), self._explained():
+            await self._driver.overtake(await self._raw(stop.values))
+
+    async def close(self, stop: Write | None = None) -> None:
+        if stop:
+            with suppress(LinkError, TimeoutError):
+                await asyncio.wait_for(self.write(stop.values), _PARTING_S)
         with suppress(LinkError), self._explained():
             await self._driver.close()
+
+    def _physical(self, tag: Tag, raw: float | Doubtful) -> float | Doubtful:
+        if not isinstance(raw, Doubtful):
+            return tag.physical(raw, self._types[tag])
+        return raw if raw.value is None else replace(raw, value=tag.physical(raw.value, self._types[tag]))
+
+    async def _raw(self, values: Mapping[Tag, float]) -> dict[Tag, float]:
+        await self._learn(list(values))
+        return {tag: tag.raw(value, self._types[tag]) for tag, value in values.items()}
 
     async def _learn(self, tags: Sequence[Tag]) -> None:
         faults: list[str] = []
@@ -95,7 +123,7 @@ class Plc:
             raise TagError(" ".join(faults[:_FAULTS_TOLD]) + f" And {more} more are wrong." * (more > 0))
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, limit: str = "plc.timeout_s") -> Iterator[None]:
         """A cause always gets the same words, so that it is logged once."""
         plc = f"The PLC at {self._plc.url}"
         try:
@@ -105,7 +133,7 @@ class Plc:
         except TimeoutError:
             keys = "plc.url and plc.unit_id" if "unit_id" in self._plc.protocol.own_keys else "and plc.url"
             raise LinkError(
-                f"{plc} does not answer within plc.timeout_s, so it is frozen or cut off. Check it, its cable, {keys}."
+                f"{plc} does not answer within {limit}, so it is frozen or cut off. Check it, its cable, {keys}."
             ) from None
         except socket.gaierror:
             raise LinkError(f"{plc} has a name that cannot be found. Check plc.url.") from None

@@ -71,6 +71,10 @@ class Handshake:
     def repeats(self) -> list[Effect]:
         return _sent(self._controller.repeats(self._clock.now()))
 
+    def held_up_stop(self) -> Write | None:
+        """While `work` waits for an answer: a stop that is due, and that it has not yet ordered."""
+        return self._link.held_up_stop()
+
     def leave(self) -> None:
         """`work` stops the run in progress, and ends."""
         self._is_leaving = True
@@ -83,13 +87,14 @@ class Handshake:
 
     def work(self) -> Steps[None]:
         while not self._is_leaving:
-            retry_at = self._clock.now() + RETRY_S
+            retry_at, stop = self._clock.now() + RETRY_S, None
             try:
                 yield from self._link.connect(self._last_id)
                 yield from self._serve()
             except LinkError as error:
+                stop = self._link.stop_of(self._last_id) if self._is_requested else None
                 yield from [*self._link.lose(str(error)), *self.give_up(self._link_is_down())]
-            yield Close()
+            yield Close(stop)
             while (left := retry_at - self._clock.now()) > 0 and not self._is_leaving:
                 yield Wait(left)
 
@@ -108,23 +113,39 @@ class Handshake:
 
     def _request(self, setpoint: Payload) -> Steps[str | None]:
         """Steps 1 and 2. Gives the reason if the PLC was not asked after all."""
-        tags = self._tags
-        wanted = {tags.set[name]: value for name, value in setpoint["settings"].items()}
-        ids = [tags.req_id, tags.ack_id, tags.stop_id]
-        yield Write(wanted)
-        held = yield from self._link.read(*wanted, *ids)
-        for tag, value in wanted.items():
-            if not math.isclose(held[tag], value, rel_tol=_FLOAT32):
-                return f"{tag} reads {held[tag]:.10g} after {value:.10g} was written. Find out what else writes to it"
-        new_id = next_id(self._last_id, [held[tag] for tag in ids])
+        tags, clock, began_at = self._tags, self._clock, self._clock.now()
+        if reason := (yield from self._set({tags.set[name]: value for name, value in setpoint["settings"].items()})):
+            return reason
+        lag_s = clock.now() - began_at
+        new_id = next_id(self._last_id, (yield from self._link.read(tags.req_id, tags.ack_id, tags.stop_id)).values())
         if failure := (yield Claim(setpoint["run_id"], new_id)):
             return failure.removesuffix(".")
         self._last_id = new_id
         if reason := self._reason_to_stop():  # last of all, as storing takes time
             return reason
+        if has_expired(setpoint, clock.wall() + lag_s):  # ReqId may take as long to land as Set did
+            return "expired"
         self._is_requested = True
         yield Write({tags.req_id: new_id})  # alone, as a write of several is not atomic
         return None
+
+    def _set(self, wanted: Mapping[Tag, float]) -> Steps[str | None]:
+        """Step 1. Behind a gateway, a write may show in reads only a while after it was acknowledged."""
+        yield Write(wanted)
+        give_up_at = self._clock.now() + self._clock.timeout_s
+        while not (reason := self._reason_to_stop()):
+            is_late = self._clock.now() >= give_up_at
+            held = yield from self._link.read(*wanted)
+            tag = next((tag for tag in wanted if not math.isclose(held[tag], wanted[tag], rel_tol=_FLOAT32)), None)
+            if tag is None:
+                return None
+            if is_late:
+                return (
+                    f"{tag} reads {held[tag]:.10g} after {wanted[tag]:.10g} was written, for all of plc.timeout_s. "
+                    "Find out what else writes to it, or whether a gateway shows old values for that long"
+                )
+            yield from self._link.rest(SOON_S)
+        return reason
 
     def _await_acknowledgement(self) -> Steps[None]:
         """Step 3."""

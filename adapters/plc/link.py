@@ -50,7 +50,7 @@ class Clock:
 
 
 class Link:
-    """`to_stop` gives the id of the run that must be stopped, if any. That write goes before any read."""
+    """`to_stop` gives the id of the run that must be stopped, if any. That write goes before all else."""
 
     def __init__(self, tags: Tags, clock: Clock, to_stop: Callable[[], int | None]) -> None:
         self._tags, self._clock, self._to_stop = tags, clock, to_stop
@@ -58,15 +58,15 @@ class Link:
         self.problems: list[str] = []
         """Since it was last up, the latest last."""
         self._beat = self._plc_beat = self._stop_id = 0  # as the PLC holds them
-        self._beat_at = self._plc_beat_at = self._stopped_at = 0.0
+        self._beat_at = self._plc_beat_at = 0.0
+        self._stopped, self._stopped_at = 0, 0.0  # the id that we last wrote to StopId, and when we first did
 
     def connect(self, last_id: int) -> Steps[None]:
         """StopId goes before the first beat, since a request that timed out may land yet."""
         tags, clock = self._tags, self._clock
         yield Connect()
-        first = yield Read(tags.handshake)
-        yield from self._stop(last_id or first[tags.req_id])
-        yield Read(list(tags))  # so that a wrong tag shows now, and not in a run
+        yield from self._stop(last_id or (yield Read(tags.handshake))[tags.req_id])
+        first = yield Read(list(tags))  # so that a wrong tag shows now, and not in a run
         give_up_at = clock.now() + clock.timeout_s
         while True:
             is_late = clock.now() >= give_up_at
@@ -92,11 +92,17 @@ class Link:
         return news
 
     def read(self, *tags: Tag) -> Steps[Mapping[Tag, Any]]:
-        if (plc_id := self._to_stop()) and plc_id != self._stop_id:
-            yield from self._stop(plc_id)
+        yield from self._stop_if_due()
         held = yield Read(tags)
         self._stop_id = held.get(self._tags.stop_id, self._stop_id)  # a late write of an old id may have replaced ours
         return held
+
+    def stop_of(self, plc_id: int) -> Write:
+        return Write({self._tags.stop_id: plc_id})
+
+    def held_up_stop(self) -> Write | None:
+        """One that is due, and that this strand has not yet got to."""
+        return self.stop_of(plc_id) if (plc_id := self._to_stop()) and plc_id != self._stopped else None
 
     def state(self) -> Steps[State]:
         return state_of(self._tags, (yield from self.read(self._tags.state)))
@@ -122,10 +128,17 @@ class Link:
         if clock.now() < self._beat_at:
             return
         self._beat_at = clock.now() + clock.beat_s
-        if self._to_stop() != self._stop_id or clock.now() - self._stopped_at < clock.timeout_s:
+        yield from self._stop_if_due()
+        if self._to_stop() != self._stopped or clock.now() - self._stopped_at < clock.timeout_s:
             self._beat = (self._beat + 1) % 2**16
             yield Write({tags.bridge_beat: self._beat})
 
+    def _stop_if_due(self) -> Steps[None]:
+        if (plc_id := self._to_stop()) and plc_id != self._stop_id:
+            yield from self._stop(plc_id)
+
     def _stop(self, plc_id: int) -> Steps[None]:
-        yield Write({self._tags.stop_id: plc_id})
-        self._stop_id, self._stopped_at = plc_id, self._clock.now()
+        if plc_id != self._stopped:
+            self._stopped, self._stopped_at = plc_id, self._clock.now()
+        yield self.stop_of(plc_id)
+        self._stop_id = plc_id

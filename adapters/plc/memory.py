@@ -15,7 +15,7 @@ from .orders import Claim, Keep, Memories
 
 _APPLICATION_ID = 0x53504C43  # "SPLC"
 _VERSION = 1
-_BUSY_S = 0.05  # a stop must not wait for whoever holds the file
+_BUSY_S = 0.05  # statuses wait for the memory, and must not for whoever holds the file
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE runs (
@@ -29,7 +29,7 @@ COMMIT;
 
 
 class Memory:
-    """It holds a lock, so one config makes one bridge."""
+    """It holds a lock, so one config makes one bridge. Any thread may write, but only one at a time."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -44,7 +44,7 @@ class Memory:
             except StoreBusyError:
                 raise InputError(f"{self.path}: is locked, because this rig's bridge is already running.") from None
             with _naming(self.path):
-                self._db = sqlite3.connect(self.path, timeout=_BUSY_S, isolation_level=None)
+                self._db = sqlite3.connect(self.path, timeout=_BUSY_S, isolation_level=None, check_same_thread=False)
                 stack.callback(self._db.close)
                 self._db.execute("PRAGMA synchronous = EXTRA")
                 if _is_new(self._db):

@@ -1,7 +1,7 @@
 """OPC UA, by asyncua. It polls, since a subscription falls silent with its link."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,8 +17,8 @@ from ..config.plc import PlcSection
 from ..sockets import discard_unsent
 from .certificates import Certificates
 from .driver import TagError, quieten
-from .orders import LinkError
-from .tags import Tag
+from .orders import LinkError, T
+from .tags import Doubtful, Tag
 
 _MODES = {
     "none": ua.MessageSecurityMode.None_,
@@ -42,8 +42,9 @@ class Driver:
             raise InputError(f"plc.password_{'file' if plc.password_file else 'env'}: {error}") from None
         self._nodes: dict[Tag, tuple[ua.NodeId, ua.VariantType]] = {}
 
-    async def connect(self) -> None:
-        plc, client = self._plc, self._new_client()
+    async def connect(self, patience_s: float) -> None:
+        """The client keeps that patience, as it renews its channel now and then. Each request has its own limit."""
+        plc, client = self._plc, self._new_client(patience_s)
         self._client, self._nodes = client, {}
         client.session_timeout = round(1000 * max(_SESSION_S, 2 * (plc.beat_s + plc.timeout_s)))
         if files := self._certificates:
@@ -56,7 +57,7 @@ class Driver:
         try:
             await client.connect()
         except (ua.UaError, ConnectionError) as error:
-            raise await self._refusal(error) from None
+            raise await self._refusal(error, patience_s) from None
         if (channel := client.uaclient.protocol) and channel.transport:
             discard_unsent(channel.transport.get_extra_info("socket"))
         namespaces = await client.get_namespace_array()  # anew each time, as a restart may move the index
@@ -70,32 +71,36 @@ class Driver:
         kind, _, name = str(tag.address).partition("=")
         identifier = ua.Int32(name) if kind == "i" else ua.String(name)
         node = self._client.get_node(ua.NodeId(identifier, ua.Int16(self._index)))
-        access, rank = await node.read_attributes([AttributeIds.UserAccessLevel, AttributeIds.ValueRank])
+        access, rank = await self._answer(node.read_attributes([AttributeIds.UserAccessLevel, AttributeIds.ValueRank]))
         if (status := access.StatusCode) and not status.is_good():
             raise TagError(f"{tag} is no variable in the PLC's namespace {self._plc.namespace} ({status.name}).")
-        if tag.is_written and ua.AccessLevel.CurrentWrite not in ua.AccessLevel.parse_bitfield(_content(access)):
+        rights = ua.AccessLevel.parse_bitfield(_content(access) or 0)
+        if tag.is_sensed and ua.AccessLevel.CurrentRead not in rights:  # it would pass for a sensor that has failed
+            raise TagError(f"{tag} may not be read. Check that address, or let the bridge read it.")
+        if tag.is_written and ua.AccessLevel.CurrentWrite not in rights:
             raise TagError(f"{tag} is read-only. Check that address, or let the bridge write to it.")
-        variant = await node.read_data_type_as_variant_type()
+        variant = await self._answer(node.read_data_type_as_variant_type())
         self._nodes[tag] = node.nodeid, variant
         return "array" if (_content(rank) or -1) > 0 else _TYPES.get(variant.name, variant.name.lower())
 
-    async def read(self, tags: Sequence[Tag]) -> Mapping[Tag, float]:
+    async def read(self, tags: Sequence[Tag]) -> Mapping[Tag, float | Doubtful]:
         """`read_values` would give None for a bad one."""
-        answers = await self._client.uaclient.read_attributes([self._nodes[t][0] for t in tags], AttributeIds.Value)
-        for tag, answer in zip(tags, answers, strict=True):
-            if (status := answer.StatusCode) and not status.is_good():
-                raise TagError(f"{tag} cannot be read ({status.name}). Check that tag, and the bridge's right to it.")
-        return {tag: _content(answer) for tag, answer in zip(tags, answers, strict=True)}
+        nodes = [self._nodes[tag][0] for tag in tags]
+        answers = await self._answer(self._client.uaclient.read_attributes(nodes, AttributeIds.Value))
+        return {tag: _value(tag, answer) for tag, answer in zip(tags, answers, strict=True)}
 
     async def write(self, values: Mapping[Tag, float]) -> None:
-        """As bare DataValues of each tag's own type: a server may refuse a timestamp, or an int as an Int64."""
+        """The value alone, in each tag's own type: a server may refuse a status code, a timestamp, or an Int64."""
         nodes = [self._nodes[tag][0] for tag in values]
-        data = [ua.DataValue(ua.Variant(value, self._nodes[tag][1])) for tag, value in values.items()]
-        for tag, status in zip(values, await self._client.uaclient.write_attributes(nodes, data), strict=True):
+        data = [ua.DataValue(ua.Variant(value, self._nodes[t][1]), StatusCode=None) for t, value in values.items()]
+        statuses = await self._answer(self._client.uaclient.write_attributes(nodes, data))
+        for tag, status in zip(values, statuses, strict=True):
             if not status.is_good():
                 raise TagError(
                     f"{tag} cannot be written ({status.name}). Check that tag, and the bridge's right to it."
                 )
+
+    overtake = write  # a session takes several requests at once
 
     async def close(self) -> None:
         try:
@@ -103,21 +108,25 @@ class Driver:
         finally:
             self._client.disconnect_socket()
 
-    def _new_client(self) -> Client:
+    async def _answer(self, request: Awaitable[T]) -> T:
+        async with asyncio.timeout(self._plc.timeout_s):
+            return await request
+
+    def _new_client(self, patience_s: float) -> Client:
         host, port = self._plc.host_and_port
         url = urlsplit(self._plc.url)._replace(netloc=f"[{host}]:{port}" if ":" in host else f"{host}:{port}").geturl()
-        client = Client(url, self._plc.timeout_s, watchdog_intervall=_NEVER_S)
+        client = Client(url, patience_s, watchdog_intervall=_NEVER_S)
         client.name = client.description = "spraydoe bridge"
         return client
 
-    async def _refusal(self, error: Exception) -> Exception:
+    async def _refusal(self, error: Exception, patience_s: float) -> Exception:
         """A server says little of why it refuses, so hold the config against what it offers in the open."""
         plc, name = self._plc, type(error).__name__
         if isinstance(error, ConnectionRefusedError):
             return error
         offers: list[ua.EndpointDescription] = []
         with suppress(ua.UaError, OSError):
-            offers = await self._new_client().connect_and_get_server_endpoints()
+            offers = await self._new_client(patience_s).connect_and_get_server_endpoints()
         wanted = (_MODES[plc.security], self._policy.URI)
         offer = next((each for each in offers if (each.SecurityMode, each.SecurityPolicyUri) == wanted), None)
         if offers and offer is None:
@@ -141,6 +150,16 @@ class Driver:
                 "both clocks, and plc.server_cert_file."
             )
         return error
+
+
+def _value(tag: Tag, answer: ua.DataValue) -> float | Doubtful:
+    status, value = answer.StatusCode or ua.StatusCode(), _content(answer)
+    if status.is_good() and value is not None:
+        return value
+    quality = "empty" if status.is_good() else status.name
+    if not tag.is_sensed:
+        raise TagError(f"{tag} cannot be read ({quality}). Check that tag, and the bridge's right to it.")
+    return Doubtful(quality, None if status.is_bad() else value)
 
 
 def _content(answer: ua.DataValue) -> Any:

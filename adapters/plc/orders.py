@@ -19,7 +19,10 @@ class Connect:
 
 @dataclass(frozen=True)
 class Read:
-    """Gives a physical value for each tag. They are not read in any order, nor at one instant."""
+    """Gives a physical value for each tag, and for a sensor's maybe a Doubtful.
+
+    They are not read in any order, nor at one instant.
+    """
 
     tags: Sequence[Tag]
 
@@ -33,7 +36,9 @@ class Write:
 
 @dataclass(frozen=True)
 class Close:
-    pass
+    """`stop` is tried first, in case the PLC still listens."""
+
+    stop: Write | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class Log:
 
 
 Effect = Keep | Send | Log
-"""These are done at once, and give nothing."""
+"""These give nothing, and nobody waits for them. A Send leaves only once each Keep before it is done."""
 Order = Connect | Read | Write | Close | Wait | Claim | Effect
 Memories = Iterable[tuple[Keep, int | None]]
 """Each run in the memory, oldest first, with the id that it was claimed under."""

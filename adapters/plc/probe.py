@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from .driver import Plc
 from .link import SOON_S, standstill, state_of
 from .orders import LinkError
-from .tags import FLOATS, Tag
+from .sensor import doubts
+from .tags import FLOATS, Doubtful, Tag
 from .wiring import Wiring
 
 _GARBLED = 1e12  # a float with its words swapped is rarely within this factor of 1
@@ -31,13 +32,16 @@ async def _probe(wiring: Wiring, plc: Plc) -> str:
             await asyncio.sleep(SOON_S)
     finally:
         await plc.close()
-    state, shown = state_of(tags, held), [*tags.active.values(), *tags.values.values()]
-    if doubts := [_doubt(tag, held[tag]) for tag in shown if not _is_plausible(tag, held[tag])]:
-        raise LinkError(" ".join(doubts))
+    state = state_of(tags, held)
+    shown = [tag for tag in (*tags.active.values(), *tags.values.values()) if not isinstance(held[tag], Doubtful)]
+    if faults := [_fault(tag, held[tag]) for tag in shown if not _is_plausible(tag, held[tag])]:
+        raise LinkError(" ".join(faults))
     sentences = [
         f"{wiring.plc.url} has all {len(held)} tags, PlcBeat moves, and State is {state.name.lower()}.",
         f"Compare with the PLC's own display: {_listed(shown, held)}.",
     ]
+    if doubtful := doubts(held):
+        sentences.append(f"{', '.join(doubtful)}. If that lasts while the gun sprays, the readings are invalid.")
     if not any(held[tag] for tag in tags.active.values()):
         sentences.append("Active is still all 0, which says nothing of scales or word order. Check again after a run.")
     if wiring.plc.protocol.has_registers:
@@ -55,7 +59,7 @@ def _is_plausible(tag: Tag, value: float) -> bool:
     return low - (high - low) / 4 <= value <= high + (high - low) / 4 and abs(value) > tag.step / 1000
 
 
-def _doubt(tag: Tag, value: float) -> str:
+def _fault(tag: Tag, value: float) -> str:
     limits = f", where {tag.limits[0]:g} to {tag.limits[1]:g} is allowed" if tag.limits else ""
     suspects = ["plc.word_order"] * (tag.type in FLOATS) or [f"{tag.section}.scale"]
     suspects += [f"{tag.section}.type"] * isinstance(tag.address, int)

@@ -26,6 +26,7 @@ class Tag:
     address: int | str
     type: str = WORD
     is_written: bool = False
+    is_sensed: bool = False
     scale: float = 1
     unit: str = ""
     factors: tuple[Factor, ...] = field(default=(), compare=False)
@@ -84,6 +85,14 @@ class Tag:
         if kind in FLOATS:
             return float(str(FLOATS[kind](raw)))
         return int(raw) if self.scale == 1 else float(int(raw) * _exact(self.scale))
+
+
+@dataclass(frozen=True)
+class Doubtful:
+    """What a sensor's tag gives in place of a number, while the PLC does not vouch for it."""
+
+    quality: str
+    value: float | None = None
 
 
 def _exact(number: float) -> Decimal:

@@ -58,14 +58,14 @@ def _tags(plc: PlcSection, lab: Lab) -> Tags:
         sets[name] = replace(tag, is_written=True)
         actives[name] = replace(tag, name=f"Active.{name}", key=f"{tag.section}.active", address=given.active)
     for name, given in plc.responses.items():
-        values[name] = _quantity(
-            Tag(f"Sensor.{name}", f"plc.responses.{name}.value", given.value), name, given, plc, lab
-        )
+        tag = Tag(f"Sensor.{name}", f"plc.responses.{name}.value", given.value, is_sensed=True)
+        values[name] = _quantity(tag, name, given, plc, lab)
     count = valid = None
     if plc.sensor:
-        count = Tag("Sensor.Count", "plc.sensor.count", plc.sensor.count)
+        count = Tag("Sensor.Count", "plc.sensor.count", plc.sensor.count, is_sensed=True)
     if plc.sensor and plc.sensor.valid is not None:
-        valid = Tag("Sensor.Valid", "plc.sensor.valid", plc.sensor.valid, WORD if plc.protocol.has_registers else FLAG)
+        kind = WORD if plc.protocol.has_registers else FLAG
+        valid = Tag("Sensor.Valid", "plc.sensor.valid", plc.sensor.valid, kind, is_sensed=True)
     words = {key: Tag(to_pascal(key), f"plc.tags.{key}", at, is_written=key in _WRITTEN) for key, at in plc.tags}
     return Tags(**words, set=sets, active=actives, count=count, valid=valid, values=values)
 

@@ -7,6 +7,7 @@ import pytest
 from pyModbusTCP.client import ModbusClient
 
 from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.plc import driver
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
@@ -70,14 +71,16 @@ FAULTS = {
     "opcua-no account": ({"username": None, "password_file": None}, "without an account.*plc.username"),
     "opcua-no security": (INSECURE, 'does not offer plc.security = "none", only .*SignAndEncrypt'),
     "opcua-off": (lambda _: {"url": f"opc.tcp://127.0.0.1:{free_port()}"}, "cannot be reached.*is on, and plc.url"),
-    "opcua-frozen": ({"timeout_s": 0.3}, "does not answer within plc.timeout_s, so it is frozen"),
+    "opcua-frozen": ({"timeout_s": 0.3}, "does not answer within the 0.4 s for connecting, so it is frozen"),
 }
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_named_by_check_in_the_log_and_to_the_operator(
-    request, tmp_path, broker, connect, bridge, caplog, fault
+    request, tmp_path, broker, connect, bridge, caplog, monkeypatch, fault
 ):
+    if fault == "opcua-frozen":
+        monkeypatch.setattr(driver, "CONNECT_S", 0.4)
     plc, (change, words) = request.getfixturevalue(fault.split("-")[0]), FAULTS[fault]
     config = plc_config(tmp_path, plc.settings, change(tmp_path) if callable(change) else change, mqtt=broker.settings)
     peer = connect(broker.port, filters=["rig/status"])

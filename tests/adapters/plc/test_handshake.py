@@ -163,10 +163,49 @@ def test_a_run_that_it_does_not_follow_is_stopped_and_gets_no_beat(booth):
 def test_a_setting_that_does_not_read_back_is_rejected(booth):
     go_to(booth, "1")
     booth.plc.tags["Set.K"] = 22.06
-    booth.advance(1)
+    booth.advance(TIMEOUT_S - 0.1)
+    assert booth.statuses() == []
+    booth.advance(0.2)
     [status] = booth.statuses()
     assert (status["state"], booth.plc.log) == ("rejected", [])
     assert "plc.factors.K.set = 102 reads 22.06 after 22.07" in status["reason"]
+
+
+def test_the_beat_goes_on_while_a_setting_is_read_again(booth):
+    go_to(booth, "1")
+    booth.plc.tags["Set.K"] = 0
+    booth.written.clear()
+    booth.advance(1.9)
+    assert [name for name, _ in booth.written] in (["BridgeBeat"] * 3, ["BridgeBeat"] * 4)
+    booth.plc.tags["Set.K"] = SETTINGS["K"]
+    booth.advance(3)
+    assert booth.states() == ["accepted", "spraying", "finished"]
+
+
+@pytest.mark.parametrize("reason", ["cancelled", "expired", "the bridge was stopped"])
+def test_reading_again_ends_at_once_on_a_cancel_on_expiry_and_on_leaving(booth, reason):
+    booth.setpoint(expires_in=0.55 if reason == "expired" else 60)
+    booth.reach("Read", "Set.K")
+    booth.plc.tags["Set.K"] = 0
+    booth.advance(0.5)
+    if reason == "cancelled":
+        booth.hear("cancel", "a", stop=True)
+    elif reason != "expired":
+        booth.handshake.leave()
+    booth.advance(0.1)
+    assert booth.statuses() == [{"run_id": "a", "state": "rejected", "reason": reason}]
+    assert "ReqId" not in dict(booth.written)
+
+
+@pytest.mark.parametrize(("expires_in", "first"), [(1.9, "rejected"), (2.2, "accepted")])
+def test_where_writes_take_a_second_no_run_is_requested_in_its_last_second(booth, expires_in, first):
+    booth.setpoint(expires_in=expires_in)
+    booth.reach("Read", "Set.K")
+    booth.plc.tags["Set.K"] = 0
+    booth.advance(1)
+    booth.plc.tags["Set.K"] = SETTINGS["K"]
+    booth.advance(0.2)
+    assert (booth.states(), "ReqId" in dict(booth.written)) == ([first], first == "accepted")
 
 
 def test_the_plcs_own_refusal_is_a_rejection_with_what_to_look_at(booth):
@@ -249,6 +288,31 @@ def test_a_stop_that_the_plc_ignores_is_left_to_its_watchdog_and_not_called_done
     assert booth.states()[-1] == "spraying"
     booth.advance(WATCHDOG_S)
     assert (booth.plc.states()[-1], booth.states()[-1]) == (ABORTED, "aborted")
+
+
+def test_a_stop_that_never_shows_in_the_plc_is_left_to_its_watchdog_too(booth):
+    spraying(booth)
+    land, booth.plc.since = booth.land, math.inf
+    booth.land = lambda values: land({tag: value for tag, value in values.items() if tag.name != "StopId"})
+    booth.hear("cancel", "a", stop=True)
+    booth.advance(TIMEOUT_S + WATCHDOG_S + 0.5)
+    assert (booth.plc.states()[-1], booth.states()[-1]) == (ABORTED, "aborted")
+
+
+def test_a_stop_does_not_wait_for_a_beat_that_is_due(booth):
+    spraying(booth)
+    booth.reach("Read", "PlcBeat")
+    booth.pass_time(0.6)
+    booth.hear("cancel", "a", stop=True)
+    booth.step()
+    assert booth.is_about_to("Write", "StopId")
+
+
+def test_after_connecting_the_stop_waits_for_no_read(booth):
+    spraying(booth)
+    booth.start()
+    booth.step()
+    assert booth.is_about_to("Write", "StopId")
 
 
 def test_a_stop_that_an_old_write_has_replaced_is_written_again(booth):
