@@ -5,7 +5,7 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Container, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from time import time_ns
 from typing import Any, Self
@@ -35,6 +35,7 @@ _TABLES: dict[type, tuple[str, str | None]] = {
     records.EventRecord: ("events", None),
     records.PlanRecord: ("plans", None),
 }
+_OLDEST_SQLITE = (3, 28)  # the first whose VACUUM INTO copies a store that is open only for reading
 _RESERVE = 32 * 2**20
 _BUSY_S = 0.3  # an abort waits this long for its turn while another program holds the write lock
 
@@ -45,6 +46,18 @@ class StoreBusyError(InputError):
 
 class StoreGoneError(sqlite3.OperationalError):
     """The file that is open is no longer the one at the store's path. SQLite would write on to it unseen."""
+
+
+def require_sqlite() -> None:
+    """Python uses the system's SQLite, so no requirement of the package can ask for a version."""
+    if sqlite3.sqlite_version_info >= _OLDEST_SQLITE:
+        with suppress(sqlite3.OperationalError), closing(sqlite3.connect(":memory:")) as db:
+            db.execute("SELECT json_valid('1')")
+            return
+    raise InputError(
+        f"This Python has SQLite {sqlite3.sqlite_version}, and spraydoe needs {'.'.join(map(str, _OLDEST_SQLITE))} or "
+        "later, built with the JSON functions. Upgrade the system's SQLite, or use a Python that brings its own."
+    )
 
 
 def take_lock(path: Path) -> FileLock:
@@ -178,7 +191,10 @@ class Store(Queries):
         return _size(self.db)
 
     def damage(self) -> str | None:
-        verdict = self._one("PRAGMA quick_check")
+        try:
+            verdict = self._one("PRAGMA quick_check")
+        except sqlite3.DatabaseError as error:
+            verdict = error
         return None if verdict == "ok" else str(verdict)
 
     def copy_to(self, target: Path) -> None:
@@ -226,6 +242,7 @@ def _uri(path: Path) -> str:
 
 @contextmanager
 def _opening(path: Path) -> Iterator[None]:
+    require_sqlite()
     try:
         yield
     except sqlite3.Error as error:

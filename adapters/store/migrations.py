@@ -64,7 +64,7 @@ MIGRATIONS = (
         id INTEGER PRIMARY KEY, time REAL NOT NULL, day TEXT, command_id TEXT, command TEXT NOT NULL,
         payload TEXT NOT NULL, reply TEXT NOT NULL, "by" TEXT, reason TEXT
     );
-    INSERT INTO commands SELECT *, NULL, iif(json_valid(payload), json_extract(payload, '$.reason'), NULL)
+    INSERT INTO commands SELECT *, NULL, CASE WHEN json_valid(payload) THEN json_extract(payload, '$.reason') END
         FROM old_commands;
     DROP TABLE old_commands;
     CREATE INDEX commands_by_id ON commands (command_id);

@@ -130,9 +130,11 @@ class Queries:
         """All of them, or those of one kind, or of one kind on one day."""
         wanted = {name: value for name, value in (("kind", kind), ("day", day)) if value is not None}
         where, parameters = " AND ".join(f"{name} = ?" for name in wanted) or "TRUE", tuple(wanted.values())
-        rows = self.db.execute(f"SELECT {columns_of(EventRecord)} FROM events WHERE {where} ORDER BY id", parameters)
-        events = (EventRecord(*row) for row in rows)
-        return [replace(e, details=from_json(e.details)) if isinstance(e.details, str) else e for e in events]
+        return self._events(where, *parameters)
+
+    def changes(self) -> list[EventRecord]:
+        """The events that gave runs their values, other than by measuring."""
+        return self._events("kind IN ('amendment', 'import')")
 
     def conclusion(self, day: str) -> EventRecord | None:
         return next(reversed(self.events("conclusion", day)), None)
@@ -159,6 +161,13 @@ class Queries:
     def _one(self, query: str, *parameters: str) -> Any:
         row = self.db.execute(query, parameters).fetchone()
         return row[0] if row else None
+
+    def _events(self, condition: str, *parameters: str) -> list[EventRecord]:
+        rows = self.db.execute(
+            f"SELECT {columns_of(EventRecord)} FROM events WHERE {condition} ORDER BY id", parameters
+        )
+        events = (EventRecord(*row) for row in rows)
+        return [replace(e, details=from_json(e.details)) if isinstance(e.details, str) else e for e in events]
 
     def _notes(self, clauses: str, *parameters: object) -> list[NoteRecord]:
         rows = self.db.execute(f"SELECT time, day, text, maintenance {clauses}", parameters)

@@ -40,7 +40,7 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
 
 def restore(config: Path, backup: Path) -> None:
     lab = Lab(config)
-    aside = backups.restore(lab.store_path, backup)
+    aside = backups.restore(lab.store_path, backup, lab.config.rig.id)
     say(f"{lab.store_path} is now a copy of {backup}." + (f" The store that was there is {aside}." if aside else ""))
 
 
