@@ -1,18 +1,18 @@
 """The runs of an initial day. There is no model yet, so they are chosen to estimate the full quadratic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..errors import InputError, RegionError
 from ..model.data import Data
 from ..model.glm import Fit
 from ..model.responses import Observation, Response
-from ..model.terms import INTERCEPT, Term, model_matrix, quadratic, term_name
+from ..model.terms import INTERCEPT, Term, model_matrix, parse_terms, quadratic, term_name
 from ..region.factors import Settings
 from ..region.region import Region
 from ..region.space import Space
@@ -26,6 +26,7 @@ _FEWEST_CENTERS, _USUAL_CENTERS = 3, 6
 _RIDGE = 1e-4  # keeps the information regular while a search passes through designs that lack a term
 _STARTS = 24
 _HARD_LEVELS = 5
+_CRAMPED = 0.1  # of a factor's room. With less, its effect drowns in the scatter
 _ROUNDING = 0.25  # coded units. A composite design that the resolution moves further is not one any more
 
 
@@ -37,10 +38,14 @@ class InitialPlan:
 
 
 class InitialDesign:
-    """`terms` are the intercept and as much of the quadratic as the region can tell apart."""
+    """`terms` are the intercept and as much of the quadratic as the region can tell apart.
 
-    def __init__(self, region: Region) -> None:
+    Where `responses` list their terms, a plan must be able to estimate those.
+    """
+
+    def __init__(self, region: Region, responses: Iterable[Response] = ()) -> None:
         self.region, self.factors = region, region.factors
+        self._models = {r.name: parse_terms(r.terms, self.factors.names) for r in responses if r.terms}
         self._reach = region.space.pool if region.candidates is None else region.sample
         self.terms = _independent(self._reach, [INTERCEPT, *quadratic(len(self.factors))])
 
@@ -53,6 +58,7 @@ class InitialDesign:
 
     def require_budget(self, runs: int) -> None:
         require_runs(runs)
+        self._require_room()
         if runs < (fewest := len(self.terms) + _FEWEST_CENTERS - 1):
             raise InputError(
                 f"An initial day needs at least {fewest} runs, not {runs}: the quadratic has {len(self.terms)} "
@@ -60,6 +66,55 @@ class InitialDesign:
             )
         if runs > (listed := len(self.region.candidates or range(runs))):
             raise RegionError(f"The runs asked for ({runs}) outnumber the candidates ({listed}). Add candidates.")
+
+    def _require_room(self) -> None:
+        """Refuse a region in which no number of runs could carry a model."""
+        spans, radius = np.ptp(self._reach, axis=0), self.region.max_radius
+        if radius is not None and (spans < _CRAMPED * 2 * radius).any():
+            room = np.minimum(np.ptp(self._beyond_radius(), axis=0), 2 * radius)
+            if cramped := self._factor_names(spans < _CRAMPED * room):
+                raise RegionError(
+                    f"max_radius = {radius:g} leaves {cramped} little or no room to vary, so an initial day could "
+                    f"not estimate a model.{self._far_factors()} Raise max_radius, or remove it."
+                )
+        if stuck := self._factor_names(spans < 1e-9):
+            raise RegionError(
+                f"The region allows only one setting of {stuck}, so an initial day could not estimate its effect. "
+                f"Remove that factor, or loosen {self._limits}."
+            )
+        if (count := len(np.unique(self._reach, axis=0))) <= len(self.factors):
+            raise RegionError(
+                f"The region allows only {count} different settings, too few to tell {len(self.factors)} factors "
+                f"apart. Loosen {self._limits}."
+            )
+        self._require_models(self._reach, "The region has too few settings to", f"loosen {self._limits}")
+
+    def _require_models(self, points: Array, cannot: str, remedy: str) -> None:
+        for name, terms in self._models.items():
+            if lost := self._untold(points, terms):
+                raise RegionError(f"{cannot} estimate {lost} for {name}. Take that out of its terms, or {remedy}.")
+
+    def _beyond_radius(self) -> Array:
+        """Points that span the region as it would be without its radius."""
+        unbounded = Region(self.factors, None, [constraint.text for constraint in self.region.constraints])
+        return unbounded.space.pool if self.region.candidates is None else self.factors.coded(self.region.listed)
+
+    def _far_factors(self) -> str:
+        nearest = np.abs(self._reach).min(axis=0)
+        far = [f"{n} is at least {d:.3g}" for n, d in zip(self.factors.names, nearest, strict=True) if d > _ROUNDING]
+        return f" In coded units, {' and '.join(far)} from the center." * bool(far)
+
+    @property
+    def _limits(self) -> str:
+        """All that narrows the region."""
+        region = self.region
+        given = {
+            f"max_radius ({region.max_radius or 0:g})": region.max_radius is not None,
+            "the constraints": region.constraints,
+            "the list of candidates": region.candidates,
+            "the limits and resolutions": True,
+        }
+        return " or ".join(name for name, is_given in given.items() if is_given)
 
     def objection(self, runs: Sequence[Observation], responses: Sequence[str]) -> str | None:
         """Why these runs can carry a model of none of the responses."""
@@ -74,8 +129,7 @@ class InitialDesign:
     def _lack(self, made: Sequence[Settings]) -> str | None:
         if len(made) <= len(self.terms):
             return f"It has {len(made)} runs with a value, and the quadratic needs at least {len(self.terms) + 1}."
-        told = _independent(self.factors.coded(made), self.terms)
-        if lacking := self._names([term for term in self.terms if term not in told]):
+        if lacking := self._untold(self.factors.coded(made), self.terms):
             return f"Its {len(made)} runs with a value cannot tell {lacking} from the other terms."
         return None
 
@@ -86,6 +140,9 @@ class InitialDesign:
         composite, centers = self._composite(runs), self._centers()
         given = composite or centers
         chosen = given + self._further(given, runs - len(given), Taken(given), rng)
+        if lack := self._lack(chosen):
+            raise RegionError(f"The best plan found can carry no model. {lack} Add runs, or loosen {self._limits}.")
+        self._require_models(self.factors.coded(chosen), f"A plan of {runs} runs cannot", "add runs")
         if off := [run for run in centers if np.abs(self.factors.coded([run])).max() > _ROUNDING]:
             warnings.append(
                 f"The region does not allow {_FEWEST_CENTERS} runs at the center. "
@@ -103,6 +160,7 @@ class InitialDesign:
 
         A run off the plan stands in for the nearest one on it. What is skipped or no longer allowed is replaced.
         """
+        self._require_room()
         rows, strays = [dict(row) for row in sheet], []
         for run in made:
             if run in rows:
@@ -198,6 +256,13 @@ class InitialDesign:
         fit = Fit(model, self.factors, Data.of("y", self.factors, runs))
         fixed = information(fit, given, 0.0) + np.diag([1, *[_RIDGE] * (len(self.terms) - 1), 0])
         return Objective(Stack([Scenario(fit, 0.0, fixed)]), self.region, {"d": np.ones(1)})
+
+    def _untold(self, points: Array, terms: Sequence[Term]) -> str:
+        told = _independent(points, terms)
+        return self._names([term for term in terms if term not in told])
+
+    def _factor_names(self, chosen: Mask) -> str:
+        return ", ".join(compress(self.factors.names, chosen))
 
     def _names(self, terms: Sequence[Term]) -> str:
         return ", ".join(term_name(term, self.factors.names) for term in terms)

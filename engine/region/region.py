@@ -29,6 +29,8 @@ class Region:
         self.constraints = tuple(Constraint(text, self.factors.names) for text in constraints)
         self.candidates: list[dict[str, float]] | None = None
         self.candidates_left_out = 0
+        self.listed = list(candidates or ())
+        """The candidates as they were given, with those that are left out."""
         if candidates is not None:
             self._admit(candidates)
 

@@ -62,8 +62,9 @@ def initial(
         raise InputError("--initial plans without a model, so it takes no --data, --response, --criterion or --alpha.")
     rig = Lab(scope.config)
     lab = rig.processes[process_of(rig, None, [], None, "open", scope.process)]
-    planner, seed = InitialDesign(lab.region), lab.policy.seed if policy["seed"] is None else policy["seed"]
-    with working("Searching"):
+    planner = InitialDesign(lab.region, lab.responses)
+    seed = lab.policy.seed if policy["seed"] is None else policy["seed"]
+    with working("Searching"), lab.blamed():
         plan = planner.plan(planner.usual_runs if runs is None else runs, seed)
     for warning in plan.warnings:
         log.warning("%s", warning)

@@ -43,7 +43,7 @@ def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Plan
 
 def plan_initial(lab: Lab, store: Store, job: MakePlan) -> Planned:
     """There is no model yet, so nothing is forecast."""
-    day, design, seed = job.day, InitialDesign(lab.region), lab.policy.seed
+    day, design, seed = job.day, InitialDesign(lab.region, lab.responses), lab.policy.seed
     made = [*(run.commanded for run in store.runs(day.name) if run.is_fitted), *job.fixed]
     sheet, warnings = day.sheet, ()
     try:

@@ -1,10 +1,10 @@
 from collections import Counter
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
 import pytest
 
-from spraydoe.engine import Factor, InputError, Region
+from spraydoe.engine import Factor, InputError, Region, Response
 from spraydoe.engine.design.initial import InitialDesign
 from support.labs import paper_region
 from support.oracle import FACTORS, INITIAL
@@ -61,3 +61,36 @@ def test_a_factor_that_is_hard_to_change_is_set_once_for_each_level(runs):
     plan = InitialDesign(region).plan(runs, 0).runs
     assert changes(plan, "D") == len({run["D"] for run in plan}) - 1 <= 4
     assert np.linalg.matrix_rank(quadratic(as_rows(plan))) == 15
+
+
+def with_levels(resolution, **limits):
+    """D can be set only to multiples of `resolution`, from 0 to 4. Its ends are at ±2 in coded units."""
+    return Region([Factor(name, 0, 4, resolution=resolution if name == "D" else None) for name in FACTORS], **limits)
+
+
+CORNERS = [dict(zip(FACTORS, corner, strict=True)) for corner in product((0.0, 4.0), repeat=4)]
+
+
+@pytest.mark.parametrize(
+    ("region", "words"),
+    [
+        (with_levels(4, max_radius=2), "max_radius = 2 leaves L, K, FDV little or no room.*D is at least 2 from"),
+        (with_levels(4, max_radius=2.005), "max_radius = 2.005 leaves L, K, FDV"),
+        (with_levels(2, max_radius=1.9), "max_radius = 1.9 leaves D "),
+        (with_levels(1, max_radius=3, candidates=CORNERS + [dict.fromkeys(FACTORS, 2.0)] * 30), "max_radius = 3"),
+        (with_levels(4, constraints=["D <= 3"]), "only one setting of D.*the constraints"),
+        (with_levels(4, candidates=[CORNERS[0], CORNERS[-1]] * 15), "only 2 different settings.*candidates"),
+    ],
+)
+def test_a_region_that_can_carry_no_model_is_refused_with_its_cause(region, words):
+    design = InitialDesign(region)
+    with pytest.raises(InputError, match=words):
+        design.plan(design.usual_runs, 0)
+
+
+def test_a_factor_of_two_levels_gets_a_plan_for_all_but_its_square_unless_a_model_needs_that():
+    region = with_levels(4, max_radius=3)
+    plan = InitialDesign(region, [Response("y", terms=["D", "K^2"])]).plan(20, 0)
+    assert np.linalg.matrix_rank(quadratic(as_rows(plan.runs))) == 14
+    with pytest.raises(InputError, match=r"estimate D\^2 for y"):
+        InitialDesign(region, [Response("y", terms=["D", "D^2"])]).plan(20, 0)

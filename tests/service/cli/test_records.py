@@ -101,3 +101,20 @@ def test_a_late_value_is_reported_before_it_can_be_fitted(tmp_path):
     assert "<td>1.234</td>" in (tmp_path / "a.html").read_text(encoding="utf-8")
     said = run("ctl", config, "amend_run", "run_id=1", "porositi=1", code=2).stderr
     assert "'porositi' is no field, factor or response" in said and "porosity" in said
+
+
+@pytest.mark.parametrize(
+    ("radius", "terms", "words"), [(2, ["K"], "max_radius = 2 leaves"), (3, ["D", "D^2"], "D^2 for temperature")]
+)
+def test_neither_design_nor_the_daemon_plans_an_initial_day_that_can_carry_no_model(make_bench, radius, terms, words):
+    bench = make_bench(
+        data=None,
+        factors={"D": {"min": 0, "max": 4, "resolution": 4}},
+        production={"settings": {"D": 4}},
+        design={"max_radius": radius},
+        responses={"temperature": {"terms": terms}},
+    )
+    assert words in run("design", bench.lab.path, "--initial", code=2).stderr
+    reply = bench.operator("start_day", initial=True)
+    assert words in (reply.error or bench.last("alarm").message)
+    assert not bench.all("setpoint")
