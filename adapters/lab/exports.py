@@ -15,8 +15,12 @@ from ..contract.records import RunRecord
 from ..contract.transitions import RunStatus
 from ..parsing.columns import Column, key
 from ..store.database import Store
+from ..tables.days import as_day
+from ..tables.escapes import as_name
+from ..tables.runs import REVISION
 from ..tables.write import Value, write_columns, write_table
 from .lab import Lab
+from .revisions import changes_of
 
 
 def write_run_sheet(path: Path, lab: Lab, runs: Sequence[Settings], day: str | None = None) -> None:
@@ -25,7 +29,8 @@ def write_run_sheet(path: Path, lab: Lab, runs: Sequence[Settings], day: str | N
     own = {title: value for title, value in own.items() if value is not None}
     blanks: list[Value] = [None] * len(lab.responses)
     rows = [
-        [number, *own.values(), *(run[n] for n in lab.factors.names), *blanks] for number, run in enumerate(runs, 1)
+        [number, *map(as_name, own.values()), *(run[n] for n in lab.factors.names), *blanks]
+        for number, run in enumerate(runs, 1)
     ]
     write_table(path, ["run", *own, *_titles(path, lab.columns)], rows)
 
@@ -34,17 +39,19 @@ def export_runs(path: Path, lab: Lab, store: Store, process: str | None = None) 
     """Each finished run, and then each note in a row of its own. Returns the number of runs."""
     runs = [run for run in _runs(store, process) if run.status == RunStatus.FINISHED]
     columns, days = lab.processes[process].columns if process else lab.all_columns, {d.name: d for d in store.days()}
+    changes = changes_of(store)
     rows: list[list[Value]] = [
-        [run.run_id, run.day, rfc3339(run.time), *((run.settings | run.responses).get(name) for name in columns),
+        [as_name(run.run_id), as_day(run.day), rfc3339(run.time),
+         *((run.settings | run.responses).get(name) for name in columns),
          run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
-         run.process, days[run.day].initial, int(days[run.day].simulated)]
+         as_name(run.process), days[run.day].initial, int(days[run.day].simulated), len(changes[run.run_id])]
         for run in runs
     ]  # fmt: skip
     rows += [
-        [None, note.day, rfc3339(note.time), *[None] * (len(columns) + 5), note.text, None, None, None]
+        [None, note.day, rfc3339(note.time), *[None] * (len(columns) + 5), note.text, *[None] * 4]
         for note in store.notes()
     ]
-    after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated")
+    after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated", REVISION)
     write_table(path, ["run_id", "day", *_own(["time"], columns), *_titles(path, columns), *_own(after, columns)], rows)
     return len(runs)
 

@@ -13,6 +13,7 @@ from ...engine.region.factors import MAX_FACTORS, Factor
 from ..config.sections import RESERVED
 from ..parsing.columns import Column, key, split_unit
 from ..parsing.numbers import is_missing, readings
+from ..tables.cells import Uncomputed
 from ..tables.runs import BLOCK
 from ..tables.table import Table
 
@@ -20,7 +21,7 @@ Role = Literal["factor", "response", "ignored"]
 
 _BOOKKEEPING = re.compile(
     r"(run|versuch|lauf|trial|exp(eriment)?|test|sample|probe|std|lfd)?(s?n[or]|s?nummer|number|id|order)?"
-    r"|pttype|centerpt|point(type)?|day|date|datum|tag|uhrzeit|index|seq|valid|excluded|samples"
+    r"|pttype|centerpt|point(type)?|day|date|datum|tag|uhrzeit|index|seq|valid|excluded|samples|runrevision"
 )
 _CLOCK = ("time", "zeit")
 _ALSO_QUANTITIES = ("id", "no", "index", "std", "exp", "probe", "point")  # inner diameter, nitric oxide, …
@@ -69,6 +70,8 @@ def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
 def _why_ignored(table: Table, position: int) -> str:
     cells = [cell for cell in table.cells(position) if not is_missing(cell)]
     values = [next(iter(read.values())) for cell in cells if (read := readings(cell))]
+    if any(isinstance(cell, Uncomputed) for cell in cells) and not _BOOKKEEPING.fullmatch(key(table.header[position])):
+        return ""  # to be refused by name
     if len(values) <= len(cells) / 2:
         return "not numbers" if cells else "empty"
     if _is_bookkeeping(table.header[position], table.units[position], values):

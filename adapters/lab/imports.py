@@ -17,17 +17,17 @@ from ..contract.messages import read_samples
 from ..contract.records import DayRecord, EventRecord, RunRecord, SampleRecords, chosen, in_force
 from ..store.database import Store
 from ..tables import sensor_log
-from ..tables.runs import Edit, processes_in, read_edits
+from ..tables.runs import Edit, processes_in, read_edits, unknown_columns
+from ..tables.table import warn_of_unknown
 from .continuity import attach, record_config
 from .lab import Lab
 from .lineage import Lineage, against, lineage_of, number_for_a_file
 from .matching import KnownRuns, joined
 from .models import settled
+from .revisions import changes_of, is_same, require_fresh
 from .subject import process_of
 
 log = logging.getLogger(__name__)
-
-_SPREADSHEET_DIGITS = range(7, 18)  # a value that comes back rounded to so many is the same
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Importer:
             named = processes_in(path, self.lab.all_columns, list(self.lab.processes)) if is_open else []
             for process in named or [self._process_of(day)]:
                 by_process[process].append(path)
-        return [run for process, paths in by_process.items() for run in self._runs_of(process, paths, day or TODAY)]
+        added = [run for process, paths in by_process.items() for run in self._runs_of(process, paths, day or TODAY)]
+        self._name_unknown_columns(files)
+        return added
 
     def log(self, path: Path, settings: dict[str, float], day: str | None) -> list[RunRecord]:
         """A sensor's log as one run, measured as the daemon would."""
@@ -70,7 +72,7 @@ class Importer:
         entries: list[EventRecord] = []
         gates = cache(lambda process: self._open(process)[0].gate)
         for path in files:
-            edits = read_edits(path, self.lab.all_columns)
+            edits, changes = read_edits(path, self.lab.all_columns), changes_of(self.store)
             seen: set[str] = set()
             for edit in edits:
                 run = self.store.run(edit.run_id)
@@ -84,6 +86,7 @@ class Importer:
                     continue
                 try:
                     values = _edited(self.lab.processes[run.process], run, edit)
+                    require_fresh(run, values, changes[run.run_id], edit.revision)
                     amended = amend(run, values, gates(run.process), self.now, self.by, self.reason)
                 except InputError as error:
                     raise InputError(f"{edit.place}: {error}") from None
@@ -91,7 +94,13 @@ class Importer:
                     entries.append(replace(amended[1], details={**(amended[1].details or {}), "file": path.name}))
                     self.store.write(amended[0])
                     self.store.write(entries[-1])
+        self._name_unknown_columns(files)
         return entries
+
+    def _name_unknown_columns(self, files: Sequence[Path]) -> None:
+        for path in files:
+            if unknown := unknown_columns(path, self.lab.all_columns):
+                warn_of_unknown(path, unknown)
 
     def _process_of(self, day: str | None) -> str:
         return process_of(self.lab, self.store, [], day or TODAY, "latest", self.process)
@@ -159,7 +168,7 @@ def _edited(lab: Lab, run: RunRecord, edit: Edit) -> dict[str, float | None]:
             raise InputError(f"the setting of {name} is missing.")
         elif value is None:
             edited |= {} if lab.config.responses[name].late else {name: None}
-        elif (old := known.get(name)) is None or all(float(f"{old:.{n}g}") != value for n in _SPREADSHEET_DIGITS):
+        elif not is_same(value, known.get(name)):
             edited[name] = value
     return edited
 

@@ -14,11 +14,12 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ..parsing.columns import Column
+from .cells import Cell
 from .headers import HEADER_WITHIN, names_any
 from .history import History, mark
 from .lines import Lines
 from .sensor_log import LOG_COLUMNS, require_a_response, samples_of
-from .sources import SEPARATORS, SPACES, Cell, text_rows, text_sources
+from .sources import SEPARATORS, SPACES, text_rows, text_sources
 from .table import Table, find_table
 
 log = logging.getLogger(__name__)

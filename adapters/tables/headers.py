@@ -9,14 +9,19 @@ from itertools import islice
 from ..parsing.columns import Column, key
 from ..parsing.numbers import is_missing
 from ..parsing.times import as_text
+from .cells import Cell, Merged, Row, Source, Uncomputed, is_day
 from .scaled import is_number
-from .sources import Cell, Row, Source
 
 HEADER_WITHIN = 500  # rows
 
 
 def titles(cells: list[Cell]) -> list[str]:
-    return [" ".join(as_text(cell).split()) for cell in cells]
+    return [" ".join(as_text(cell).split()) for cell in _merged_down(cells)]
+
+
+def _merged_down(cells: list[Cell]) -> list[Cell]:
+    """A title that is merged down a header of two rows belongs to both."""
+    return [cell.value if isinstance(cell, Merged) and not cell.is_beside else cell for cell in cells]
 
 
 def top_rows(source: Source) -> list[Row]:
@@ -33,7 +38,7 @@ def first_header(source: Source, wanted: Sequence[Column]) -> tuple[tuple[int, i
     The best header names the most wanted columns or, after that, stands above the most numbers. A lesser one
     above it begins the table if it has data of its own: a program may have added a column later.
     """
-    rows = [cells for _, cells in top_rows(source)]
+    rows = [_merged_down(cells) for _, cells in top_rows(source)]
     numeric = [{i for i, cell in enumerate(cells) if is_number(cell)} for cells in rows]
     scores: dict[int, tuple[int, int]] = {}
     for index, cells in enumerate(rows):
@@ -68,7 +73,7 @@ def is_header(cells: list[Cell], above: list[str], wanted: Sequence[Column]) -> 
     filled = [cell for cell in cells if cell != ""]
     if not filled or any(is_number(cell) and as_text(cell) not in above for cell in filled):
         return False
-    header = titles(cells)
+    header = [title if cell != "" else "" for cell, title in zip(cells, titles(cells), strict=True)]
     known = {key(header[i]) for i in _known(header, above, wanted) if not is_number(cells[i])}
     if len(known) != 1:
         return bool(known)
@@ -78,9 +83,13 @@ def is_header(cells: list[Cell], above: list[str], wanted: Sequence[Column]) -> 
 
 def is_unit_row(cells: list[Cell]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return bool(filled) and all(
-        isinstance(cell, str) and len(cell) <= 12 and not is_number(cell) and not re.search(r"\d:\d", cell)
-        for cell in filled
+    return (
+        bool(filled)
+        and not any(isinstance(cell, Uncomputed) or is_day(cell) for cell in filled)
+        and all(
+            isinstance(cell, str) and len(cell) <= 12 and not is_number(cell) and not re.search(r"\d:\d", cell)
+            for cell in filled
+        )
     )
 
 

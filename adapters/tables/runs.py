@@ -5,7 +5,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,9 @@ from ...engine.model.gate import Gate, Range
 from ...engine.model.responses import Observation, Response
 from ...engine.region.factors import Factors
 from ..parsing.columns import Column, key
-from ..parsing.numbers import flag, is_missing
-from ..parsing.times import DayColumn, as_text
+from ..parsing.numbers import flag, is_missing, number
+from ..parsing.times import as_text
+from .days import days_of
 from .table import Table, read_table
 
 log = logging.getLogger(__name__)
@@ -25,8 +26,11 @@ DERIVED_ID = "file-"
 BLOCK = Column("block", others=("Blocks", "Blk", "Block No", "Block Nr", "Block Number", "Blocknummer", "Blöcke"))
 _CODED_REACH = 3.0  # no usual design goes further in coded units
 _OF_EXPORTS = ("process", "simulated", "initial_day")
+REVISION = "run_revision"
+_ONLY_WRITTEN = re.compile("(run_)?(time|source|samples|gap|reason|note)")  # by an export
 _BOOKKEEPING = (
     Column("run_id"),
+    Column(REVISION),
     Column("day"),
     Column("excluded"),
     *map(Column, _OF_EXPORTS),
@@ -69,7 +73,7 @@ class RunReader:
 
     def settings(self, path: Path) -> list[dict[str, float]]:
         """Every row's settings, whether it was measured or not."""
-        table = self._table(path, self.factors.names)
+        table = self._of_process(self._table(path, self.factors.names))
         numbers = table.numbers(self.factors.names)
         rows = [i for i in range(len(table.rows)) if any(column[i] is not None for column in numbers.values())]
         if not rows:
@@ -88,7 +92,8 @@ class RunReader:
         The `initial` file must have a column for every response, and only there does a block mean anything.
         """
         names = [response.name for response in self.responses]
-        table = self._table(path, [*self.factors.names, *names])
+        whole = self._table(path, [*self.factors.names, *names])
+        table = self._of_process(whole)
         absent = [self.columns[r.name] for r in self.responses if r.name not in table.found and not r.late]
         if initial or table.found.keys().isdisjoint(names):
             table.require(absent)
@@ -100,7 +105,8 @@ class RunReader:
         measured = {i: row for i, row in enumerate(values) if row}
         if not measured and not initial:
             log.warning("%s has no measured run yet.", path)
-        days = _days(table, list(measured), day)
+        named = days_of(whole, {table.rows[i][0] for i in measured}, day)
+        days = [named[table.rows[i][0]] for i in measured]
         blocks = _blocks(table, list(measured)) if initial else {}
 
         runs: dict[int, FileRun] = {}
@@ -124,11 +130,15 @@ class RunReader:
     def _table(self, path: Path, names: Sequence[str]) -> Table:
         table = _read(path, [self.columns[name] for name in names], self.columns)
         table.require(self.columns[name] for name in self.factors.names)
+        return table
+
+    def _of_process(self, table: Table) -> Table:
         if named := _processes(table, self.processes):
-            table.rows = [row for i, row in enumerate(table.rows) if named[i] == self.processes[0]]
+            table = replace(table, rows=[row for i, row in enumerate(table.rows) if named[i] == self.processes[0]])
             if not table.rows:
                 others = ", ".join(filter(None, dict.fromkeys(named)))
                 raise table.error(f"has runs of the process {others}, and none of {self.processes[0]}.")
+        table.warn()
         return table
 
     def _settings(
@@ -165,11 +175,15 @@ class RunReader:
 
 @dataclass(frozen=True)
 class Edit:
-    """A row of an edited export. `values` has None for an empty cell."""
+    """A row of an edited export. `values` has None for an empty cell.
+
+    `revision` is how many changes the run had when it was exported, if the file says so.
+    """
 
     run_id: str
     values: dict[str, float | None]
     excluded: bool | None
+    revision: int | None
     place: str
 
 
@@ -180,12 +194,16 @@ def read_edits(path: Path, columns: Mapping[str, Column]) -> list[Edit]:
         raise table.error("has no column run_id, which says what run a row amends. Start from an export.")
     if not (numbers := table.numbers(columns)):
         table.require(columns.values())
+    table.warn()
     edits: list[Edit] = []
     for i, (row, _) in enumerate(table.rows):
         values = {name: column[i] for name, column in numbers.items()}
         if run_id := _text(table, "run_id", i):
             excluded = _flag(table, "excluded", i) if "excluded" in table.found else None
-            edits.append(Edit(run_id, values, excluded, f"{path}, row {row}"))
+            revision = number(_text(table, REVISION, i))
+            edits.append(
+                Edit(run_id, values, excluded, None if revision is None else int(revision), f"{path}, row {row}")
+            )
         elif any(value is not None for value in values.values()):
             raise table.error("has no run_id. Import a new run without --amend.", row)
     return edits
@@ -194,6 +212,13 @@ def read_edits(path: Path, columns: Mapping[str, Column]) -> list[Edit]:
 def processes_in(path: Path, columns: Mapping[str, Column], known: Sequence[str]) -> list[str]:
     """Those that the file's rows name."""
     return [name for name in dict.fromkeys(_processes(_read(path, list(columns.values()), columns), known)) if name]
+
+
+def unknown_columns(path: Path, columns: Mapping[str, Column]) -> list[str]:
+    """Those whose values an import leaves behind."""
+    table = _read(path, list(columns.values()), columns)
+    is_export = {"run_id", "day", "excluded"} <= table.found.keys() and "samples" in table.header
+    return [title for title in table.unknown_columns() if not (is_export and _ONLY_WRITTEN.fullmatch(title))]
 
 
 def _read(path: Path, wanted: Sequence[Column], columns: Mapping[str, Column]) -> Table:
@@ -248,7 +273,7 @@ def _mixed_units(spans: Mapping[str, Range], columns: Mapping[str, list[float]])
 
 def _text(table: Table, name: str, i: int) -> str:
     cell = table.rows[i][1][table.found[name]] if name in table.found else ""
-    return "" if is_missing(cell) else as_text(cell)
+    return "" if is_missing(cell) and not table.is_verbatim(cell) else as_text(cell)
 
 
 def _flag(table: Table, name: str, i: int) -> bool:
@@ -281,22 +306,3 @@ def _blocks(table: Table, rows: list[int]) -> dict[int, str]:
         if i not in names:
             raise table.error("the block is missing. Fill it in, or remove the row.", table.rows[i][0], position)
     return {i: f"block {name}" for i, name in names.items()}
-
-
-def _days(table: Table, rows: list[int], default: str) -> list[str]:
-    if "day" not in table.found:
-        for position, title in enumerate(table.header):
-            is_date = key(title) in ("date", "datum", "tag")
-            if is_date and len({as_text(cell)[:10] for cell in table.cells(position) if cell}) > 1:
-                remedy = f'If "{title}" tells days apart, rename it to "day".'
-                log.warning("%s: all rows count as one day. %s", table.path, remedy)
-        return [default] * len(rows)
-    position = table.found["day"]
-    column = DayColumn(table.cells(position))
-    days: list[str] = []
-    for number, cells in (table.rows[i] for i in rows):
-        try:
-            days.append(default if cells[position] == "" else column.name(cells[position]))
-        except ValueError as error:
-            raise table.error(str(error), number, position) from None
-    return days

@@ -10,8 +10,8 @@ from ..contract.messages import TIME, VALID
 from ..parsing.columns import Column
 from ..parsing.numbers import flag, number
 from ..parsing.times import as_text
-from .sources import Cell
-from .table import Table, read_table
+from .cells import Cell
+from .table import Table, read_table, warn_of_unknown
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,9 @@ def read_samples(path: Path, responses: Sequence[Column]) -> list[dict[str, Any]
     """The rows in the form of `rig/samples`."""
     table = read_table(path, [*responses, *LOG_COLUMNS])
     require_a_response(table, responses)
+    table.warn()
+    if unknown := table.unknown_columns():
+        warn_of_unknown(path, unknown)
     return samples_of(table, responses)
 
 

@@ -5,19 +5,21 @@ import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 
 from ...engine.errors import InputError
 from ..parsing.columns import Column, is_percent, key, split_unit
 from ..parsing.numbers import NumberColumn, is_missing, marks_shown, readings
 from ..parsing.times import as_text
+from .cells import Cell, Merged, Row, Source, Uncomputed, Verbatim, is_ditto
 from .headers import first_header, is_header, is_unit_row, titles, top_rows
 from .scaled import Scaled, as_held, as_shown, is_number, is_percentage, means_shown
-from .sources import SPACES, Cell, Row, Source, sources_of
+from .sources import SPACES, sources_of
 
 log = logging.getLogger(__name__)
 
+_LISTED = 20
 _SUMMARY = re.compile(
     r"(grand )?(mean|average|avg|median|sum|totals?|min(imum)?|max(imum)?|std|sd|st\.? ?dev|standard deviation|count"
     r"|mittel(wert)?|durchschnitt|summe|gesamt|standardabweichung|stabw)[.:]?",
@@ -27,7 +29,10 @@ _SUMMARY = re.compile(
 
 @dataclass
 class Table:
-    """`found` maps the name of each wanted column that is present to its position."""
+    """`found` maps the name of each wanted column that is present to its position.
+
+    `heading` has the header's own cells, and `asides` are the rows of text among the data.
+    """
 
     path: Path
     header: list[str]
@@ -37,8 +42,35 @@ class Table:
     wanted: Sequence[Column]
     header_row: int
     has_unit_row: bool
+    heading: list[Cell]
+    source: Source
     rows: list[Row] = field(default_factory=list)
+    asides: list[Row] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
     decimal_marks: set[str] = field(default_factory=set)
+
+    @property
+    def is_export(self) -> bool:
+        return "initial_day" in self.found
+
+    def is_verbatim(self, cell: Cell) -> bool:
+        """People mark dates and ditto marks as text too, so the mark means more only in an export."""
+        return isinstance(cell, Verbatim) and self.is_export
+
+    def warn(self) -> None:
+        """Of all that its user may not see, or may expect to be read."""
+        if hidden := [number for number, _ in self.rows if number in self.source.hidden_rows]:
+            remedy = "Delete what is not meant to count."
+            log.warning(
+                "%s: hidden or filtered rows are read like the others: %s. %s", self.path, listed("row", hidden), remedy
+            )
+        for remark in self.remarks:
+            log.warning("%s", remark)
+
+    def unknown_columns(self) -> list[str]:
+        """The titles of those that hold something, and were not wanted."""
+        free = (i for i, title in enumerate(self.header) if title and i not in self.found.values())
+        return [self.header[i] for i in free if not all(map(is_missing, self.cells(i)))]
 
     def error(self, problem: str, row: int | None = None, column: int | None = None) -> InputError:
         place = [str(self.path)]
@@ -104,12 +136,23 @@ class Table:
         number, cells = row
         is_right_below = number == self.header_row + 1 and separator == self.separator
         if is_header(cells, self.header, self.wanted):
-            header, units = titles(cells), []
+            heading, header, units = cells, titles(cells), []
         elif is_right_below and not self.has_unit_row and is_unit_row(cells):
-            header, units = self.header, cells
+            heading, header, units = self.heading, self.header, cells
         else:
             return None
-        later = Table(self.path, header, _units(header, units), {}, separator, self.wanted, number, bool(units))
+        later = Table(
+            self.path,
+            header,
+            _units(header, units),
+            {},
+            separator,
+            self.wanted,
+            number,
+            bool(units),
+            heading,
+            self.source,
+        )
         _match(later, number)
         for i, j in _same_columns(self, later).items():
             is_used = i in later.found.values() or not self.wanted
@@ -120,19 +163,20 @@ class Table:
 
     def take(self, rows: Iterable[Row]) -> None:
         """Keep the data among `rows`: not blanks, comments or summaries."""
-        self.rows = []
+        self.rows, self.asides = [], []
         width, positions = len(self.header), list(self.found.values()) or range(len(self.header))
         for number, cells in rows:
             filled = [cell for cell in cells if cell != ""]
             if not filled:
                 continue
-            if isinstance(first := filled[0], str) and (
-                re.match(r"#(?![A-Z\d])", first)
-                or (_SUMMARY.fullmatch(first) and not self._is_name(cells.index(first)))
-            ):
-                continue
             padded = cells[:width] + [""] * (width - len(cells))
-            if len(filled) < len(positions) and not any(is_number(padded[i]) for i in positions):
+            if isinstance(first := filled[0], str):
+                if re.match(r"#(?![A-Z\d])", first) and not self.is_verbatim(first):
+                    continue
+                if _SUMMARY.fullmatch(first) and not self._is_name(cells.index(first)):
+                    continue
+            if len(filled) < len(positions) and not any(self._is_value(padded[i]) for i in positions):
+                self.asides.append((number, padded))
                 continue
             if any(is_number(cell) for cell in cells[width:]) or (self.separator == SPACES and len(cells) != width):
                 raise self.error(
@@ -140,7 +184,27 @@ class Table:
                     "a header, and do not use the separator as a decimal mark.",
                     number,
                 )
-            self.rows.append((number, padded))
+            self.rows.append((number, self._of_sheet(number, padded) if self.source.sheet else padded))
+
+    def _is_value(self, cell: Cell) -> bool:
+        return is_number(cell) or isinstance(cell, Uncomputed) or (is_ditto(cell) and not self.is_verbatim(cell))
+
+    def _of_sheet(self, number: int, cells: list[Cell]) -> list[Cell]:
+        """A row as if each merged cell were filled. What only a workbook can get wrong is refused here."""
+        shown = [c.value if isinstance(c, Merged) and title else c for c, title in zip(cells, self.header, strict=True)]
+        for position in self.found.values():
+            if isinstance(cell := shown[position], Uncomputed):
+                problem = (
+                    f"{cell[:40]!r} is not a number or a text yet: the formula in {cell.address} was never computed."
+                )
+                raise self.error(f"{problem} Recalculate the workbook in a spreadsheet, and save it.", number, position)
+            beside = position + 1
+            while beside < len(self.heading) and isinstance(title := self.heading[beside], Merged) and title.is_beside:
+                if is_number(cells[beside]):
+                    problem = "its header is merged over two columns of numbers. Give each a header of its own."
+                    raise self.error(problem, number, position)
+                beside += 1
+        return shown
 
     def _is_name(self, column: int) -> bool:
         return column in (self.found.get("day"), self.found.get("run_id"))
@@ -160,8 +224,9 @@ def read_table(path: Path, wanted: Sequence[Column] = ()) -> Table:
         raise first.error(f"cannot be read: {error}. Close or remove the quote.") from None
     for table, rows in parts:
         table.take(rows)
-        if table is not first and table.rows:
+        if table is not first and (table.rows or table.asides):
             _append(first, table)
+    _repeat_dittos(first)
     if not wanted:  # no config says what the columns hold, so percent signs give the unit
         for position, unit in enumerate(first.units):
             if any(map(is_percentage, first.cells(position))) and is_percent(unit or "%"):
@@ -174,10 +239,13 @@ def read_table(path: Path, wanted: Sequence[Column] = ()) -> Table:
 def find_table(path: Path, sources: list[Source], wanted: Sequence[Column]) -> tuple[Table, Iterable[Row]]:
     """The table without rows, and the rows below its first header."""
     ranked = sorted(((*first_header(source, wanted), source) for source in sources), key=lambda r: r[0], reverse=True)
-    if not ranked or ranked[0][0] == (0, 0):
+    visible = [each for each in ranked if not each[2].is_hidden]
+    if not visible or visible[0][0] == (0, 0) or (ranked[0][0][0] and not visible[0][0][0] and ranked[0][2].is_hidden):
+        if ranked and ranked[0][0] != (0, 0):
+            raise InputError(f"{path}: only the hidden sheet {ranked[0][2].sheet!r} holds such a table. Unhide it.")
         names = ", ".join(column.name for column in wanted[:4])
         raise InputError(f"{path}: holds no table. It needs a row of column names{names and f' ({names}, …)'}.")
-    (score, index, source), *others = ranked
+    (score, index, source), *others = visible
     if source.sheet and (ties := [s.sheet for other, _, s in others if (other[0] or other) == (score[0] or score)]):
         raise InputError(
             f"{path}: the sheets {source.sheet!r} and {ties[0]!r} both hold such a table. "
@@ -187,9 +255,50 @@ def find_table(path: Path, sources: list[Source], wanted: Sequence[Column]) -> t
     header, units = titles(cells), []
     if below and is_unit_row(below[0][1]) and not is_header(below[0][1], header, wanted):
         index, (number, units) = index + 1, below[0]
-    table = Table(path, header, _units(header, units), {}, source.separator, wanted, number, bool(units))
+    table = Table(path, header, _units(header, units), {}, source.separator, wanted, number, bool(units), cells, source)
     _match(table)
+    table.remarks += [
+        f"{path}: only the sheet {source.sheet!r} is read. The {'hidden ' * other.is_hidden}sheet {other.sheet!r} "
+        "has such a table too."
+        for (named, above_numbers), _, other in ranked
+        if source.sheet and other is not source and above_numbers and 2 * named > score[0]
+    ]
+    table.remarks += [
+        f'{path}: the column "{header[position]}" is hidden, and is read all the same.'
+        for position in sorted(source.hidden_columns.intersection(table.found.values()))
+    ]
     return table, islice(source.rows(), index + 1, None)
+
+
+def listed(noun: str, numbers: Sequence[int]) -> str:
+    """Such as `rows 3, 5 to 9`."""
+    stretches = [[n for _, n in group] for _, group in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    parts = [f"{each[0]} to {each[-1]}" if len(each) > 2 else ", ".join(map(str, each)) for each in stretches]
+    more = f" and {sum(map(len, stretches[_LISTED:]))} more" * (len(parts) > _LISTED)
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(parts[:_LISTED])}{more}"
+
+
+def warn_of_unknown(path: Path, titles: Sequence[str]) -> None:
+    log.warning(
+        "%s: these columns are not imported, as the config does not know them: %s. If one is a factor or a response, "
+        "list its header under `aliases`.",
+        path, ", ".join(titles)[:1000],
+    )  # fmt: skip
+
+
+def _repeat_dittos(table: Table) -> None:
+    """A ditto mark with nothing above it stays, and is refused where a number or a day is needed."""
+    above: list[Cell] = [""] * len(table.header)
+    day, runs = table.found.get("day"), {number for number, _ in table.rows}
+    for number, cells in sorted([*table.rows, *table.asides], key=lambda row: row[0]):
+        if number not in runs:
+            if day is not None and cells[day] != "":  # a day of its own, or a note: the rows below must tell
+                above[day] = ""
+            continue
+        for position, cell in enumerate(cells):
+            if is_ditto(cell) and not table.is_verbatim(cell):
+                cells[position] = cell if is_missing(above[position]) else above[position]
+        above = list(cells)
 
 
 def _units(header: list[str], below: list[Cell]) -> list[str]:
@@ -233,17 +342,18 @@ def _same_columns(table: Table, later: Table) -> dict[int, int]:
 
 def _append(table: Table, later: Table) -> None:
     """Add the rows below a later header, and the columns that only it has."""
-    if lacking := [name for name in table.found if name not in later.found]:
-        log.warning("%s, row %d: this header has no column for %s.", table.path, later.header_row, ", ".join(lacking))
+    if later.rows and (lacking := ", ".join(name for name in table.found if name not in later.found)):
+        table.remarks.append(f"{table.path}, row {later.header_row}: this header has no column for {lacking}.")
     places = _same_columns(table, later)
     for i, title in enumerate(later.header):
-        if title and i not in places:
+        if title and later.rows and i not in places:
             places[i] = len(table.header)
             table.header.append(title)
             table.units.append(later.units[i])
-            for _, cells in table.rows:
+            for _, cells in (*table.rows, *table.asides):
                 cells.append("")
-    table.found |= {name: places[i] for name, i in later.found.items()}
+    table.found |= {name: places[i] for name, i in later.found.items() if i in places}
     sources = {place: i for i, place in places.items()}
-    for number, cells in later.rows:
-        table.rows.append((number, [cells[sources[j]] if j in sources else "" for j in range(len(table.header))]))
+    for ours, theirs in ((table.rows, later.rows), (table.asides, later.asides)):
+        for number, cells in theirs:
+            ours.append((number, [cells[sources[j]] if j in sources else "" for j in range(len(table.header))]))

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, repeat
@@ -15,7 +14,8 @@ from pydantic_core import to_json
 
 from ...engine.errors import InputError
 from ..files import replacing
-from .sources import MAX_ROWS
+from .cells import MAX_ROWS
+from .escapes import for_text_file, for_workbook, needs_mark
 
 Value = str | float | None
 
@@ -80,15 +80,12 @@ def _quoted(value: Value, separator: str) -> str:
 
 
 def _defused(value: Value) -> Value:
-    """A spreadsheet runs a cell that starts with = + - or @, also where it splits cells at semicolons."""
-    if not isinstance(value, str):
-        return value
-    return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", value)
+    return for_text_file(value) if isinstance(value, str) else value
 
 
 def _write_workbook(path: Path, rows: Iterable[Sequence[Value]]) -> None:
     import openpyxl  # slow to import, and only workbooks need it
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
 
     path.touch()  # fails here, and not deep in openpyxl, if the folder is wrong
     book = openpyxl.Workbook(write_only=True)
@@ -97,8 +94,10 @@ def _write_workbook(path: Path, rows: Iterable[Sequence[Value]]) -> None:
     def cell(value: Value) -> object:
         if not isinstance(value, str):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text = WriteOnlyCell(sheet, for_workbook(value))
         text.data_type = "s"
+        if needs_mark(value):  # so that it stays text when it is edited
+            text.quotePrefix = True
         return text
 
     for number, row in enumerate(rows):
