@@ -16,7 +16,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_TIDY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY: dict[int, str] = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY |= {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}  # their full-width forms
 _UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _YES = ("true", "t", "yes", "y", "on", "ok", "good", "valid", "ja", "j", "wahr", "x")
 _NO = ("false", "f", "no", "n", "off", "nok", "bad", "invalid", "nein", "falsch")

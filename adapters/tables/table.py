@@ -12,7 +12,7 @@ from ...engine.errors import InputError
 from ..parsing.columns import Column, is_percent, key, split_unit
 from ..parsing.numbers import NumberColumn, is_missing, marks_shown, readings
 from ..parsing.times import as_text
-from .cells import Cell, Merged, Row, Source, Uncomputed, Verbatim, is_ditto
+from .cells import Cell, Merged, Row, Source, Uncomputed, Verbatim, is_day, is_ditto
 from .headers import first_header, is_header, is_unit_row, titles, top_rows
 from .scaled import Scaled, as_held, as_shown, is_number, is_percentage, means_shown
 from .sources import SPACES, sources_of
@@ -173,7 +173,7 @@ class Table:
             if isinstance(first := filled[0], str):
                 if re.match(r"#(?![A-Z\d])", first) and not self.is_verbatim(first):
                     continue
-                if _SUMMARY.fullmatch(first) and not self._is_name(cells.index(first)):
+                if _SUMMARY.fullmatch(first) and not self._is_name(number, padded, cells.index(first)):
                     continue
             if len(filled) < len(positions) and not any(self._is_value(padded[i]) for i in positions):
                 self.asides.append((number, padded))
@@ -197,7 +197,7 @@ class Table:
                 problem = (
                     f"{cell[:40]!r} is not a number or a text yet: the formula in {cell.address} was never computed."
                 )
-                raise self.error(f"{problem} Recalculate the workbook in a spreadsheet, and save it.", number, position)
+                raise self.error(f"{problem} Recalculate and save the workbook, or type the value.", number, position)
             beside = position + 1
             while beside < len(self.heading) and isinstance(title := self.heading[beside], Merged) and title.is_beside:
                 if is_number(cells[beside]):
@@ -206,8 +206,17 @@ class Table:
                 beside += 1
         return shown
 
-    def _is_name(self, column: int) -> bool:
-        return column in (self.found.get("day"), self.found.get("run_id"))
+    def _is_name(self, number: int, cells: list[Cell], column: int) -> bool:
+        """A day or a run may be called `Max`, but not a day among dates, nor a run that alone has no day."""
+        day = self.found.get("day")
+        if column not in (day, self.found.get("run_id")):
+            return False
+        if day is None or self.is_verbatim(cells[column]):
+            return True
+        above = next((row[day] for _, row in reversed(self.rows) if row[day] != "" and not is_ditto(row[day])), "")
+        if is_summary := is_day(above) if column == day else (above != "" and cells[day] == ""):
+            self.remarks.append(f"{self.path}, row {number}: {cells[column]} is taken for a summary, and not a run.")
+        return not is_summary
 
 
 def read_table(path: Path, wanted: Sequence[Column] = ()) -> Table:
@@ -344,6 +353,7 @@ def _append(table: Table, later: Table) -> None:
     """Add the rows below a later header, and the columns that only it has."""
     if later.rows and (lacking := ", ".join(name for name in table.found if name not in later.found)):
         table.remarks.append(f"{table.path}, row {later.header_row}: this header has no column for {lacking}.")
+    table.remarks += later.remarks
     places = _same_columns(table, later)
     for i, title in enumerate(later.header):
         if title and later.rows and i not in places:

@@ -219,3 +219,18 @@ def test_no_character_makes_a_written_file_unsound(tmp_path):
         assert all(fromstring(book.read(name)) is not None for name in book.namelist())
     assert re.fullmatch(r"a\s+😀z", openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"].value)
     assert read_table(tmp_path / "out.csv", [Column("x")]).numbers(["x"]) == {"x": [1]}
+
+
+def test_a_mean_below_dates_is_no_day_but_among_names_it_may_be(read, caplog):
+    assert read(typed([HEADER, *FULL, ["Mean", 0.2, 0.4, 1503]])) == FULL
+    assert "row 7: Mean is taken for a summary" in caplog.text
+    assert [run[0] for run in read(typed(with_days("min", "min", "min", "max", "max")))] == ["min"] * 3 + ["max"] * 2
+
+
+def test_a_total_below_the_ids_of_runs_is_no_run(read):
+    rows = ([f"r{number}", *row] for number, row in enumerate(FULL))
+    assert read(typed([["run_id", *HEADER], *rows, ["Total", "", 1, 2, 7515]])) == FULL
+
+
+def test_full_width_digits_are_digits(read):
+    assert read(typed([HEADER, [A, "－０．５", "１", "１５０１"]])) == [[A, -0.5, 1, 1501]]
