@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Only ready-made packages are installed, unless you ask for a compiler: `make demo COMPILE=1`.
 INSTALL := -m pip install $(if $(COMPILE),--prefer-binary,--only-binary :all:)
 
-.PHONY: demo test lint bench soak chaos study schemas node clean
+.PHONY: demo test lint bench soak chaos windows lowest source study schemas node clean
 
 demo: .venv/.run  ## Play the paper's real second day over MQTT
 	$(BIN)/spraydoe demo
@@ -28,6 +28,21 @@ soak: .venv/.dev  ## Run the property tests on many fresh cases, and the Monte C
 chaos: .venv/.dev node  ## Kill the daemon, Mosquitto, the bridge and each PLC, many times
 	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py
 	CI=true BRIDGE_KILLS=100 PLC_FAULTS=20 $(BIN)/pytest -s tests/adapters/plc/test_chaos.py
+
+windows: .venv/.dev node source  ## Run the demo and a shop on a Windows Python; needs Wine and micromamba
+	tests/trials/windows_python.sh .venv-windows build/source $(BIN)/python
+	CI=true TRIED_PYTHON=$(CURDIR)/.venv-windows/python $(BIN)/pytest tests/trials/shop.py tests/trials/windows.py
+
+lowest: .venv/.dev node source  ## Run the demo and a shop on the lowest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear --without-pip .venv-lowest
+	$(BIN)/python tests/trials/lowest.py >.venv-lowest/pins.txt
+	$(BIN)/python -m pip --python .venv-lowest install -q --only-binary :all: -c .venv-lowest/pins.txt 'build/source[opcua,modbus]'
+	CI=true TRIED_PYTHON=$(CURDIR)/.venv-lowest/bin/python $(BIN)/pytest tests/trials/shop.py
+
+# A fresh copy of the working tree to install from, since a build in place would keep files that have been deleted.
+source:
+	@rm -rf build/source && mkdir -p build/source
+	@cp -R engine simulators adapters service pyproject.toml setup.py constraints.txt README.md build/source
 
 study: .venv/.run  ## Compare all strategies on simulated days
 	$(BIN)/spraydoe study adapters/paper/paper.toml --days 60 --plot docs/study.png

@@ -42,6 +42,20 @@ def test_the_embedded_broker_is_required_just_where_it_has_a_wheel(system, machi
     assert any(r.marker.evaluate(there) for r in map(Requirement, lines) if r.name == "iotcore") == has_wheel
 
 
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        ("anyio", "4.1.0"),  # it makes no CapacityLimiter outside a loop
+        ("matplotlib", "3.8.3"),  # it needs a numpy that is too old
+        ("iotcore", "0.5.0"),
+        ("paho-mqtt", "2.3.0"),  # we call a protected method
+    ],
+)
+def test_a_version_that_fails_or_may_break_us_unannounced_is_not_allowed(name, version):
+    lines = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    assert {version in r.specifier for r in map(Requirement, lines) if r.name == name} == {False}
+
+
 @pytest.fixture
 def source(tmp_path):
     unwanted = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "build", "tests")

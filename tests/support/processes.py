@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -57,6 +57,22 @@ def eventually(condition, what="the condition"):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.01)
     return value
+
+
+@contextmanager
+def stalled_pipe():
+    """The writing end of a pipe that is full, and that nobody reads."""
+    unread, full = os.pipe()
+    try:
+        os.set_blocking(full, False)
+        with suppress(BlockingIOError):
+            while True:
+                os.write(full, b"\n" * 4096)
+        os.set_blocking(full, True)
+        yield full
+    finally:
+        os.close(unread)
+        os.close(full)
 
 
 def _may_fork(arguments):

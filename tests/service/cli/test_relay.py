@@ -1,12 +1,10 @@
 """No command that keeps running waits for whoever reads its output, and neither does its exit."""
 
-import os
 import re
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
@@ -14,26 +12,14 @@ import pytest
 
 from support.labs import paper_config
 from support.plcs import ModbusPlc, plc_config
-from support.processes import PATIENCE_S, SPRAYDOE, eventually, free_port, is_listening
+from support.processes import PATIENCE_S, SPRAYDOE, eventually, free_port, is_listening, stalled_pipe
 from support.warm import Fork
 
 
 @pytest.fixture
-def stalled(cleanup):
-    """The end of a pipe that is full, and that nobody reads."""
-    ends = os.pipe()
-    for end in ends:
-        cleanup.callback(os.close, end)
-    os.set_blocking(ends[1], False)
-    with suppress(BlockingIOError):
-        while True:
-            os.write(ends[1], b"\n" * 4096)
-    os.set_blocking(ends[1], True)
-    return ends[1]
+def start_unread(cleanup):
+    stalled = cleanup.enter_context(stalled_pipe())
 
-
-@pytest.fixture
-def start_unread(stalled, cleanup):
     def start(*arguments):
         arguments = list(map(str, arguments))
         if arguments[0] == "up" or sys.platform != "linux":
