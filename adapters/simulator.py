@@ -89,7 +89,7 @@ def run_on_broker(
     """Play the rig in real time until `stop` is set. Samples taken while the broker is away are lost: a gap."""
     inbox: queue.SimpleQueue[Message | bool] = queue.SimpleQueue()
     last_status, has_connected = b"", False
-    with Connection(endpoint, CONTROLLER_FILTERS, inbox.put, inbox.put) as connection:
+    with Connection(endpoint, CONTROLLER_FILTERS, inbox.put, inbox.put, will=Gap()) as connection:
         while not stop.wait(_STEP_S):
             arrived = [inbox.get() for _ in range(inbox.qsize())]
             outgoing = exchange(rig, (m for m in arrived if isinstance(m, Message)), time.monotonic(), time.time())

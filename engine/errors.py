@@ -2,7 +2,14 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    `plain` says the same to a person at the console, who knows labels and buttons, but no key, command or id.
+    """
+
+    def __init__(self, *args: object, plain: str | None = None) -> None:
+        super().__init__(*args)
+        self.plain = plain or str(self)
 
 
 class FitError(InputError):

@@ -20,13 +20,16 @@ def amend(
     if not new:
         return None
     given = {name: value for name, value in new.items() if value is not None}
-    if problem := gate.objection(given):
-        raise InputError(problem)
+    for name, value in given.items():
+        gate.require_possible(name, value)
     settings = run.settings | {name: value for name, value in given.items() if name in run.settings}
     responses = run.responses | {name: value for name, value in new.items() if name not in run.settings}
     amended = replace(run, settings=settings, responses=responses, reason=run.reason if run.values else None)
     if run.values and not amended.values:
-        raise InputError(f"That leaves run {run.run_id} with no value. To take it out of the fits, use exclude_run.")
+        raise InputError(
+            f"That leaves run {run.run_id} with no value. To take it out of the fits, use exclude_run.",
+            plain="That leaves the run with no value. To take it out of the fits, press Exclude.",
+        )
     old = {name: before.get(name) for name in new}
     changes = ", ".join(f"{name} from {_shown(old[name])} to {_shown(value)}" for name, value in new.items())
     text = f"Run {run.run_id} is amended: {changes}.{' It stays excluded until include_run.' * run.excluded}"

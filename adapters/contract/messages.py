@@ -18,10 +18,11 @@ from ..parsing.fields import FieldNames
 from ..parsing.numbers import flag, is_blank, number, typed_number
 from ..parsing.payloads import parse_json
 from ..parsing.times import clock_reading
-from ..parsing.validation import explain
+from ..parsing.validation import explain, first_fault
 from .records import Mode
 from .transitions import FINAL
 
+COMMAND_LIFE_S = 10.0  # nothing can start the gun later than this after a person asked for it
 MAX_TEXT = 2000
 TIME = Column("time", others=("timestamp", "Zeit", "Uhrzeit"))
 VALID = Column("valid", others=("gültig",))
@@ -76,6 +77,7 @@ Time = Annotated[
     Field(description="RFC 3339, or epoch seconds or milliseconds. Without a zone, the rig's is meant"),
 ]
 _DAY_NAME = Field(pattern=r"^\S([^\x00-\x1f]{0,62}\S)?$", description="Use 1 to 64 characters")
+_Mark = Annotated[bool | None, BeforeValidator(lambda v: flag(v, blank=False) or None)]
 RigState = Literal["accepted", "spraying", "finished", "rejected", "aborted"]
 
 
@@ -91,14 +93,18 @@ class Sample(BaseModel):
 
 
 class Status(BaseModel):
-    """What the controller reports. `readings` may come with `finished`, in place of samples."""
+    """What the controller reports. `readings` may come with `finished`, in place of samples.
+
+    With `manual`, a person works the rig, and may read the values off a display.
+    """
 
     run_id: Id
     state: Annotated[RigState, BeforeValidator(_word)]
     settings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
     readings: Annotated[dict[str, Any] | None, BeforeValidator(lambda v: v if isinstance(v, dict) else None)] = None
     reason: Annotated[str | None, BeforeValidator(_any_text)] = None
-    simulated: Annotated[bool | None, BeforeValidator(lambda v: flag(v, blank=False) or None)] = None
+    simulated: _Mark = None
+    manual: _Mark = None
 
     @property
     def is_final(self) -> bool:
@@ -230,7 +236,11 @@ BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command,
 
 @dataclass(frozen=True)
 class Request:
-    """An operator's message. It holds a `command`, or else the `error` to reply with."""
+    """An operator's message. It holds a `command`, or else the `error` to reply with.
+
+    `fault` is the field that the error is about, and what a person is told of it. `waited_s` is how long the message
+    may have lain unread, as while the daemon was frozen.
+    """
 
     name: str
     id: str | None
@@ -239,10 +249,17 @@ class Request:
     error: str | None = None
     by: str | None = None
     reason: str | None = None
+    fault: tuple[str, str] | None = None
+    waited_s: float = 0.0
 
     @property
     def is_brake(self) -> bool:
         return isinstance(self.command, Brake)
+
+
+def brake_called(name: str) -> str | None:
+    """A stop is known in any case, and with a stray space or slash."""
+    return brake if (brake := name.strip(" /").lower()) in BRAKES else None
 
 
 def read_request(name: str, payload: bytes) -> Request:
@@ -252,7 +269,7 @@ def read_request(name: str, payload: bytes) -> Request:
         said = _object(parse_json(payload))
     identifier = given[:200] or None if isinstance(given := _name(said.get("id")), str) else None
     request = Request(name, identifier, text, by=_any_text(said.get("by")), reason=_any_text(said.get("reason")))
-    if (brake := name.strip(" /").lower()) in BRAKES:
+    if brake := brake_called(name):
         return replace(request, name=brake, command=COMMANDS[brake]())
     try:
         fields = _object(parse_json(payload))
@@ -262,7 +279,7 @@ def read_request(name: str, payload: bytes) -> Request:
     except InputError as error:
         return replace(request, error=f"Refused: {error}.")
     except ValidationError as error:
-        return replace(request, error=" ".join(explain(error, COMMANDS[name], name)))
+        return replace(request, error=" ".join(explain(error, COMMANDS[name], name)), fault=first_fault(error))
 
 
 def read_status(payload: bytes) -> Status:
@@ -310,18 +327,20 @@ def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Read
     return readings, problem
 
 
-def read_typed(fields: Mapping[str, Any], names: FieldNames, gate: Gate) -> tuple[dict[str, float], list[str]]:
+def read_typed(fields: Mapping[str, Any], names: FieldNames, gate: Gate) -> tuple[dict[str, float], list[InputError]]:
     """The values that a person read off the sensor and that pass the gate, and why each of the others does not."""
     values: dict[str, float] = {}
-    refusals: list[str] = []
+    refusals: list[InputError] = []
     for name, typed in names.pick(fields).items():
         try:
             value = typed_number(typed)
         except InputError as error:
-            refusals.append(f"{name} {error}.")
+            refusals.append(InputError(f"{name} {error}.", plain=f"{gate.title(name)} {error}."))
             continue
-        if value is not None and (problem := gate.objection({name: value})):
-            refusals.append(problem)
-        elif value is not None:
-            values[name] = value
+        if value is not None:
+            try:
+                gate.require_possible(name, value)
+                values[name] = value
+            except InputError as error:
+                refusals.append(error)
     return values, refusals

@@ -97,7 +97,10 @@ class Result(Published):
 
 
 class Reply(Published):
-    """The answer to an operator's command. `run_id` names a run that the command created."""
+    """The answer to an operator's command. `run_id` names a run that the command created.
+
+    `plain` is the `error` for a person at a display: with labels and the numbers of runs, and no key or id.
+    """
 
     topic = "service/reply"
 
@@ -106,14 +109,15 @@ class Reply(Published):
     ok: bool
     error: str | None = None
     run_id: str | None = None
+    plain: str | None = None
 
     def payload(self) -> bytes:
-        absent = {name for name in ("error", "run_id") if getattr(self, name) is None}
+        absent = {name for name in ("error", "run_id", "plain") if getattr(self, name) is None}
         return self.model_dump_json(exclude=absent).encode()
 
 
 class Alarm(Published):
-    """Something that a person should look at. `action` says what to do about it."""
+    """Something that a person should look at. `action` says what to do, and `run_id` which run it is about."""
 
     topic = "service/alarm"
 
@@ -122,6 +126,7 @@ class Alarm(Published):
     time: str
     action: str = ""
     day: str | None = None
+    run_id: str | None = None
 
 
 class Online(Published):
@@ -162,6 +167,7 @@ class CurrentRun(Part):
     extrapolates: bool
     predicted: dict[str, Prediction]
     withdrawn: bool
+    has_samples: bool = False
 
 
 class PastRun(Part):
@@ -237,6 +243,7 @@ class ServiceState(Published, Findings):
     simulated: bool = False
     conclusion: Conclusion | None = None
     unacknowledged: tuple[Alarm, ...] = ()
+    active_alarms: tuple[Alarm, ...] = ()
 
 
 # Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.

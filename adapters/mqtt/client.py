@@ -5,19 +5,34 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC
 from typing import Any, Self
+from weakref import WeakSet
 
 from ...engine.errors import InputError
-from ..contract.messages import BRAKES, Message
+from ..contract.messages import BRAKES, COMMAND_LIFE_S, Message
 from ..contract.published import HEARTBEAT_LIFE_S, HEARTBEAT_S, SERVICE_TOPICS, Online, Reply, ServiceState, rfc3339
 from ..parsing.payloads import parse_json
 from ..parsing.times import instant
-from .connection import BrokerError, Connection, Endpoint
+from .connection import BrokerError, Connection, Endpoint, has_arrived
 
-COMMAND_LIFE_S = 10.0
 _RETAINED_WAIT_S = 1.0
 _OFFLINE_REPLY_S = 2.0
+
+
+class NoReplyError(BrokerError):
+    """The command was sent, and may have been obeyed. A stop that has reached the broker waits there."""
+
+    def __init__(self, message: str, has_reached_broker: bool) -> None:
+        super().__init__(message)
+        self.has_reached_broker = has_reached_broker
+
+
+@dataclass(eq=False)
+class _Awaited:
+    id: str
+    reply: dict[str, Any] | None = None
 
 
 class Client:
@@ -34,7 +49,7 @@ class Client:
         self._listener, self._news = listener, threading.Condition()
         self._online: bool | None = None
         self._online_until = 0.0  # on our own monotonic clock
-        self._replies: dict[str, dict[str, Any] | None] = {}
+        self._awaited, self._awaited_lock = WeakSet[_Awaited](), threading.Lock()
 
     def __enter__(self) -> Self:
         self.connection.__enter__()
@@ -68,22 +83,26 @@ class Client:
         return self.state
 
     def command(self, name: str, fields: dict[str, Any]) -> dict[str, Any]:
-        """Send a command and return its reply. While the daemon looks away, only an abort or a pause is sent."""
+        return self.send(name, fields)()
+
+    def send(self, name: str, fields: dict[str, Any]) -> Callable[[], dict[str, Any]]:
+        """Gives what waits for the reply. While the daemon looks away, only an abort or a pause is sent."""
         payload = {"id": secrets.token_hex(8), "expires_at": rfc3339(time.time() + COMMAND_LIFE_S)} | fields
-        identifier = str(payload["id"])
-        self._replies[identifier] = None
-        try:
-            if name not in BRAKES and not self.is_online:
-                raise BrokerError("No daemon is online, so nothing was sent.")
-            if not self.connection.publish(f"operator/{name}", json.dumps(payload).encode()):
-                raise BrokerError(f"The broker is away, so nothing was sent.{_by_hand(name)}")
-            self.wait_for(lambda: self._replies[identifier], _OFFLINE_REPLY_S)
-            self.wait_for(lambda: self._replies[identifier] or not self.is_online, COMMAND_LIFE_S - _OFFLINE_REPLY_S)
-            if (reply := self._replies[identifier]) is None:
-                raise BrokerError(self._why_no_reply(name))
-            return reply
-        finally:
-            self._replies.pop(identifier, None)
+        with self._awaited_lock:
+            self._awaited.add(awaited := _Awaited(str(payload["id"])))
+        if name not in BRAKES and not self.is_online:
+            raise BrokerError("No daemon is online, so nothing was sent.")
+        if not (sent := self.connection.publish(f"operator/{name}", json.dumps(payload).encode())):
+            raise BrokerError(f"The broker is away, so nothing was sent.{_by_hand(name)}")
+
+        def await_reply() -> dict[str, Any]:
+            self.wait_for(lambda: awaited.reply, _OFFLINE_REPLY_S)
+            self.wait_for(lambda: awaited.reply or not self.is_online, COMMAND_LIFE_S - _OFFLINE_REPLY_S)
+            if awaited.reply is None:
+                raise NoReplyError(self._why_no_reply(name), has_arrived(sent))
+            return awaited.reply
+
+        return await_reply
 
     def _why_no_reply(self, name: str) -> str:
         if not self.is_online:
@@ -114,8 +133,10 @@ class Client:
                     self._online_until = time.monotonic() + _life_left(payload.get("time"), message.retained)
                 elif message.topic == ServiceState.topic:
                     self.state = payload
-                elif message.topic == Reply.topic and payload.get("id") in self._replies:
-                    self._replies[payload["id"]] = payload
+                elif message.topic == Reply.topic:
+                    with self._awaited_lock:
+                        for awaited in self._awaited:
+                            awaited.reply = payload if awaited.id == payload.get("id") else awaited.reply
             self._listener(message.topic, payload)
             self._news.notify_all()
 

@@ -281,6 +281,13 @@ class Connection:
         self._tried.set()
 
 
+def has_arrived(sent: Sent) -> bool:
+    """Whether the broker has confirmed it. paho raises for one that was dropped with its connection."""
+    with suppress(RuntimeError, ValueError):
+        return sent.is_published()
+    return False
+
+
 def _send_at_once(sock: Any) -> None:
     """Without this, Nagle's algorithm adds some 80 ms to each round trip."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

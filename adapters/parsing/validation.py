@@ -34,6 +34,16 @@ def explain(error: ValidationError, model: type[BaseModel], whole: str) -> list[
     return lines
 
 
+def first_fault(error: ValidationError) -> tuple[str, str] | None:
+    """The innermost key of the first fault, and the rest of a plain sentence that begins with its label."""
+    fault = error.errors()[0]
+    if not fault["loc"] or not fault["msg"].startswith(("Value error, ", "Input ")):
+        return None
+    is_empty = fault["type"] == "value_error" and not str(fault["input"]).strip()
+    complaint = "needs a number" if is_empty else fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return str(fault["loc"][-1])[:60], f"{complaint}."
+
+
 def _fields_at(model: type[BaseModel], location: list[int | str]) -> dict[Any, Any]:
     for part in location:
         if field := model.model_fields.get(str(part)):

@@ -46,18 +46,28 @@ class Gate:
             self._old[name] = _hull([*usual, *self.ranges[name]])
         self._valid = valid
 
+    def title(self, name: str) -> str:
+        """What a person calls this factor or response, or else this field, at the start of a sentence."""
+        if name in self._factors:
+            return self._factors[name].called
+        return self._responses[name].title if name in self._responses else name.capitalize()
+
     def require_possible(self, name: str, value: float, is_new: bool = True) -> None:
         low, high = (self.ranges if is_new else self._old)[name]
         if low <= value <= high:
             return
         if name in self._factors:
-            raise InputError(f"{name} = {value:g} is far outside {self._factors[name].range_text}.")
+            fault = f"= {value:g} is far outside {self._factors[name].range_text}."
+            raise InputError(f"{name} {fault}", plain=f"{self.title(name)} {fault}")
         response = self._responses[name]
         response.require_possible(value)
-        shown = f"{name} = {value:g} {response.unit}".rstrip()
+        shown = f"= {value:g} {response.unit}".rstrip()
         if name in self._valid:
-            raise InputError("{} is outside its valid range, {:g} to {:g}.".format(shown, *self._valid[name]))
-        raise InputError(f"{shown} is not possible: it is nowhere near the initial day. If it is right, set `valid`.")
+            fault, remedy = "{} is outside its valid range, {:g} to {:g}.".format(shown, *self._valid[name]), ""
+        else:
+            fault = f"{shown} is not possible: it is nowhere near the initial day."
+            remedy = " If it is right, set `valid`."
+        raise InputError(f"{name} {fault}{remedy}", plain=f"{response.title} {fault}")
 
     def objection(self, values: Mapping[str, float], is_new: bool = True) -> str | None:
         """What is wrong with the first of these settings or responses that is not possible."""

@@ -9,6 +9,7 @@ from ..arrays import Array, Mask
 from . import timing
 
 _WILD = 4.0  # robust standard deviations
+_UNTIMED = "Its first seconds are not left out: the samples have no reliable time, so settle_s could not be applied."
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def measure(samples: Samples, rules: SampleRules) -> Measurement:
     out_of_range, wild = np.zeros((2, len(values)), bool)
     responses: dict[str, float | None] = dict.fromkeys(samples.values)
     used: dict[str, int] = {}
-    doubts = [] if is_timed else ["settle_s could not be applied: the samples have no time that can be relied on."]
+    doubts = [] if is_timed else [_UNTIMED]
     for name, column in zip(samples.values, values.T, strict=True):
         low, high = rules.valid.get(name, (-np.inf, np.inf))
         out_of_range |= usable & ((column < low) | (column > high))

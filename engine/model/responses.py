@@ -63,7 +63,10 @@ class Response:
     def require_possible(self, value: float) -> None:
         if not math.isfinite(value) or (self.is_positive and value <= 0):
             model = "a Gamma response" if self.family == "gamma" else f"the {self.link} link"
-            raise InputError(f"{value:g} is not possible for {model}: {self.name} must be positive.")
+            raise InputError(
+                f"{value:g} is not possible for {model}: {self.name} must be positive.",
+                plain=f"{self.title} = {value:g} is not possible. It must be above 0.",
+            )
 
 
 @dataclass(frozen=True)

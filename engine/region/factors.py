@@ -124,7 +124,8 @@ class Factors:
     def require_within_limits(self, settings: Settings) -> None:
         for factor in self:
             if not factor.min <= (value := settings[factor.name]) <= factor.max:
-                raise InputError(f"{factor.name} = {value:.10g} is outside its range, {factor.range_text}.")
+                fault = f"= {value:.10g} is outside its range, {factor.range_text}."
+                raise InputError(f"{factor.name} {fault}", plain=f"{factor.called} {fault}")
 
     def are_same(self, first: Settings, second: Settings) -> bool:
         return all(abs(first[factor.name] - second[factor.name]) <= factor.step / 2 for factor in self)

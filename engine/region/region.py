@@ -36,8 +36,11 @@ class Region:
 
     def violation(self, settings: Settings) -> str | None:
         """Why the rig must not be given these settings, or None if it may."""
-        # A candidate may be finer than the default step, but not than a resolution that the user set.
         return self._violation(settings, listed=settings in (self.candidates or ()))
+
+    def require_allowed(self, settings: Settings) -> None:
+        """Raise InputError unless the rig may be given these settings."""
+        self._require_allowed(settings, listed=settings in (self.candidates or ()))
 
     def tidy(self, settings: Settings) -> dict[str, float]:
         """The same settings in the factors' order, without float noise."""
@@ -76,27 +79,35 @@ class Region:
 
     def _violation(self, settings: Settings, listed: bool) -> str | None:
         try:
-            self.factors.require_complete(settings)
-            self.factors.require_within_limits(settings)
+            self._require_allowed(settings, listed)
         except InputError as error:
             return str(error)
+        return None
+
+    def _require_allowed(self, settings: Settings, listed: bool) -> None:
+        self.factors.require_complete(settings)
+        self.factors.require_within_limits(settings)
         for factor in self.factors:
             value = settings[factor.name]
+            # A candidate may be finer than the default step, but not than a resolution that the user set.
             if not factor.is_on_step(value) and not (listed and factor.resolution is None):
-                return (
-                    f"{factor.name} = {value:.10g} is not a multiple of its resolution, {factor.step:g}. "
-                    f"The nearest is {factor.rounded(value):.10g}."
+                nearest = f"The nearest is {factor.rounded(value):.10g}."
+                raise InputError(
+                    f"{factor.name} = {value:.10g} is not a multiple of its resolution, {factor.step:g}. {nearest}",
+                    plain=f"{factor.called} goes in steps of {factor.step:g}, so {value:.10g} cannot be set. {nearest}",
                 )
         point = self.factors.coded([settings])[0]
         if self._radius_slack(point) < 0:
-            return (
+            farthest = list(self.factors)[np.abs(point).argmax()]
+            raise InputError(
                 f"These settings lie {np.linalg.norm(point):.4g} coded units from the center, "
-                f"and max_radius is {self.max_radius:g}. Move them nearer to the center."
+                f"and max_radius is {self.max_radius:g}. Move them nearer to the center.",
+                plain="Taken together, these settings are too far from the center of their ranges. "
+                f"Move some nearer to it, such as {farthest.called} towards {farthest.center:g}.",
             )
         for constraint in self.constraints:
             if self._slack(constraint, point) < 0:
-                return f"These settings break the constraint {constraint.text}."
-        return None
+                raise InputError(f"These settings break the constraint {constraint.text}.")
 
     def _admit(self, candidates: Sequence[Settings]) -> None:
         if not 0 < len(candidates) <= MAX_CANDIDATES:

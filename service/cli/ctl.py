@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ...adapters.config.loading import load_config
-from ...adapters.contract.messages import BRAKES, COMMANDS
-from ...adapters.contract.published import Online, ServiceState
+from ...adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
+from ...adapters.contract.published import Online, ServiceState, rfc3339
 from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import Endpoint
@@ -28,6 +28,7 @@ def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
         raise InputError(f"{command!r} is not a command. Use status, watch, {', '.join(COMMANDS)}.")
     if command in BRAKES:
         return _brake(config, command, arguments, as_json)
+    asked = {"by": login(), "expires_at": rfc3339(time.time() + COMMAND_LIFE_S)}  # connecting may take its time
     lab = Lab(config)
     fields = _fields(lab, command, arguments)
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -38,7 +39,7 @@ def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
         elif command == "status":
             print_json(state) if as_json else print_state(lab, ServiceState.model_validate(state))
         else:
-            return _show(command, client.command(command, {"by": login()} | fields), as_json)
+            return _show(command, client.command(command, asked | fields), as_json)
     return 0
 
 

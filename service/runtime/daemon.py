@@ -1,6 +1,7 @@
 """The daemon's threads: three connections and two workers around the one loop that owns the state."""
 
 import logging
+import math
 import queue
 import secrets
 import threading
@@ -11,7 +12,7 @@ from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 
 from ...adapters.contract.messages import BRAKES, Message, Request
-from ...adapters.contract.published import Alarm, Online, Result, RollCall, Setpoint
+from ...adapters.contract.published import Alarm, Cancel, Online, Result, RollCall, Setpoint
 from ...adapters.lab.lab import Lab
 from ...adapters.lab.lineage import lineage_of
 from ...adapters.lab.opening import News, adopt
@@ -25,6 +26,7 @@ from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .parts import ONLINE
 from .presence import Presence, call_the_roll, is_of_another
+from .shortcut import Shortcut
 from .turns import turn
 from .workers import Worker
 
@@ -51,9 +53,13 @@ def serve(
         news = adopt(lab, store, time.time())
         revive_broker = stack.enter_context(embedded_broker(endpoint.port)) if embeds else None
         daemon = _Daemon(lab, store, endpoint, token)
+        if not embeds:
+            call_the_roll(endpoint, new_token(), stop)
+        if not stop.is_set():
+            stack.enter_context(daemon.brakes)  # before the first fits, for which no stop may wait
         daemon.catch_up(replace(news, config=[*losses, *news.config]))
         if not embeds:
-            call_the_roll(endpoint, token, stop)
+            call_the_roll(endpoint, token, stop)  # this one marks the end of what the broker has kept for us
         on_broker()
         if not stop.is_set():
             daemon.run(stop, revive_broker)
@@ -76,10 +82,9 @@ def _why_a_new_store(lab: Lab) -> list[str]:
     return []
 
 
-def _too_late(request: Request) -> Request:
-    """It waited, in the socket or the inbox, while the daemon looked offline. Only a stop still holds."""
-    error = "The daemon was away when this came. Look at the state, and send it again."
-    return request if request.is_brake else replace(request, command=None, error=error)
+def _aged(request: Request, waited_s: float) -> Request:
+    """It may have waited so long in the socket or the inbox. If the daemon looked offline, that counts as for ever."""
+    return replace(request, waited_s=max(request.waited_s, waited_s))
 
 
 class _Daemon:
@@ -91,6 +96,7 @@ class _Daemon:
         self.unsent: deque[Result | Alarm] = deque(maxlen=100)
         self.copies: deque[tuple[Message, bool]] = deque()  # of brakes, and whether each was missed
         self.retained: dict[str, bytes] = {}
+        self.shortcut = Shortcut(lambda stop: self.loop.cancels_of(stop, _now()), self._send_cancel)
         # Samples and stops must wait at the broker while we are away, and other commands must not. A stop must not
         # wait behind samples either. That takes three sessions.
         name = f"spraydoe-{lab.config.rig.id}"
@@ -122,7 +128,7 @@ class _Daemon:
         )
 
     def catch_up(self, news: News) -> None:
-        """Before connecting, so that the first state published is a whole one."""
+        """Before going online, so that the first state published is a whole one."""
         events: list[Event] = [self.loop.started(self.presence.instance, news)]
         while events:
             outcome = self.loop.process(events, _now())
@@ -135,7 +141,7 @@ class _Daemon:
         ]
         for thread in threads:
             thread.start()
-        with self.service, self.rig, self.brakes:
+        with self.service, self.rig:
             try:
                 while not stop.is_set():
                     self._step(self.inbox.take(with_rig=self.loop.has_room))
@@ -160,20 +166,28 @@ class _Daemon:
             self.worker.store.close()
 
     def _step(self, events: Sequence[Event]) -> None:
+        waited_s = self.presence.unread_s()
         if self.presence.has_been_away():
-            events = [Away(), *(_too_late(e) if isinstance(e, Request) else e for e in events if e != Present())]
-        self._carry_out(self.loop.process(events, _now()))
+            events, waited_s = [Away(), *(e for e in events if e != Present())], math.inf
+        events = [*self.shortcut.news(), *(_aged(e, waited_s) if isinstance(e, Request) else e for e in events)]
+        outcome = self.loop.process(events, _now())
+        for name in {e.name for e in events if isinstance(e, Request) and e.is_brake}:
+            self.shortcut.drop(name)
+        self._carry_out(outcome)
 
     def _carry_out(self, outcome: Outcome) -> None:
         for message in outcome.publish:
-            if isinstance(message, Setpoint) and self.presence.is_stale:
-                continue  # we were frozen since deciding on it
+            if isinstance(message, Setpoint) and (self.presence.is_stale or self.shortcut.is_stopping):
+                continue  # we were frozen, or a stop has come, since deciding on it
             # Setpoints and cancels are repeated anyway, and a late one would be a surprise.
             if not self.service.send(message) and isinstance(message, Result | Alarm):
                 self.unsent.append(message)
         self.rig.acknowledge(outcome.acknowledge)
         for job in outcome.jobs:
             (self.backups if isinstance(job, Upkeep) else self.analyses).put(job)
+
+    def _send_cancel(self, cancel: Cancel) -> None:
+        (self.service if self.service.is_ready else self.brakes).send(cancel)
 
     def _on_return(self) -> None:
         while self.unsent and self.service.send(self.unsent[0]):
@@ -201,7 +215,13 @@ class _Daemon:
 
     def _copy_of_brake(self, message: Message) -> None:
         """While we are present it also comes with the other commands, and there it keeps its order among them."""
-        self.copies.append((message, not self.presence.is_present))
+        name, is_missed = message.topic.removeprefix("operator/"), not self.presence.is_present
+        if is_missed and message.retained:  # it comes last, so its twin from the queue is known by now
+            if {copy.payload for copy, _ in list(self.copies) if copy.topic == message.topic} == {message.payload}:
+                self.shortcut.drop(name)
+        elif is_missed and message.payload:
+            self.shortcut.expect(name)
+        self.copies.append((message, is_missed))
 
     def _from_operator(self, message: Message) -> None:
         if message.topic == Online.topic and is_of_another(message, self.presence.instance):
@@ -213,8 +233,11 @@ class _Daemon:
         elif (request := as_request(message)) is None:
             if message.retained and message.topic.removeprefix("operator/") in BRAKES:
                 self.retained[message.topic] = message.payload
-        elif not self.inbox.put(_too_late(request) if self.presence.is_stale else request):
-            self.service.send(refusal(request, "Too many commands are waiting. Send it again in a moment."))
+        else:
+            if request.is_brake:
+                self.shortcut.expect(request.name)
+            if not self.inbox.put(_aged(request, math.inf if self.presence.is_stale else 0)):
+                self.service.send(refusal(request, "Too many commands are waiting. Send it again in a moment."))
 
     def _work(self, jobs: "queue.SimpleQueue[Job | None]") -> None:
         while (job := jobs.get()) is not None:

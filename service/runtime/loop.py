@@ -20,6 +20,7 @@ from ..session import events as e
 from ..session.dispatch import handle
 from ..session.setup import Setup, Setups
 from ..session.state import State, from_snapshot, to_snapshot
+from ..session.troubles import lasting
 from ..session.view import view
 from .upkeep import Housekeeper
 
@@ -73,6 +74,10 @@ class Loop:
 
     def started(self, token: str, news: News) -> e.Started:
         return e.Started(token, self._marks, tuple(news.config), tuple(news.initials))
+
+    def cancels_of(self, stop: e.Braked, now: e.Now) -> list[Cancel]:
+        """For any thread: it changes nothing, and a stop asks the store nothing."""
+        return [each for each in handle(self.state, stop, now, self.setups, self.store)[1] if isinstance(each, Cancel)]
 
     @property
     def has_room(self) -> bool:
@@ -186,6 +191,7 @@ class Loop:
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
         shown += (state.flights, state.strays, state.findings, state.alarms, state.unacknowledged, state.conclusion)
+        shown += (lasting(state, self.setups),)
         counts_are_due = (
             self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
         )
@@ -207,9 +213,10 @@ def _setups_of(lab: Lab, store: Store) -> Setups:
 def _setup_of(lab: Lab) -> Setup:
     config = lab.config
     return Setup(
-        **config.rig.model_dump(include={"mode", "resume_after_restart"}),
-        **config.run.model_dump(exclude={"settle_s", "min_samples"}),
+        **config.rig.model_dump(include={"mode", "resume_after_restart", "manual"}),
+        **config.run.model_dump(exclude={"settle_s"}),
         **config.schedule.model_dump(),
+        has_sensor_log=config.sensor.log is not None,
         zone=lab.zone,
         policy=lab.policy,
         region=lab.region,
@@ -242,7 +249,7 @@ def _in_bursts(events: Sequence[e.Event]) -> Iterator[e.Event]:
 
 
 def refusal(request: Request, error: str | None) -> Reply:
-    return Reply(id=request.id, command=request.name, ok=False, error=error)
+    return Reply(id=request.id, command=request.name, ok=False, error=error, plain=error)
 
 
 def internal_error(error: Exception) -> e.Trouble:

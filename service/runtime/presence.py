@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _AWAY_S = 1.5 * KEEPALIVE_S  # without a word from us for this long, the broker publishes our last will
 _ANSWER_S = 3.0
+_STALL_S = 1.0
 
 
 def _clock() -> float:
@@ -65,6 +66,7 @@ class Presence:
         self._was_lost, self._must_beat = threading.Event(), threading.Event()
         self._waiting: tuple[Sent, float] | None = None
         self._confirmed_at = self._connected_at = self._beat_at = -math.inf
+        self._looked_at, self._stall = _clock(), (-math.inf, -math.inf)
 
     def changed(self, is_ready: bool) -> None:
         if is_ready:
@@ -80,6 +82,14 @@ class Presence:
     def is_stale(self) -> bool:
         """Whether what comes in now may have waited in the socket while we looked offline."""
         return _clock() - max(self._confirmed_at, self._connected_at) > _AWAY_S
+
+    def unread_s(self) -> float:
+        """For how long a message that the loop takes now may have waited. The sockets empty just after a stall."""
+        before, now = self._looked_at, _clock()
+        self._looked_at = now
+        if now - before > _STALL_S:
+            self._stall = (before, now)
+        return now - self._stall[0] if now - self._stall[1] < _STALL_S else 0.0
 
     def has_been_away(self) -> bool:
         """True once for each absence."""

@@ -88,7 +88,9 @@ def _of_initial(lab: Lab, store: Store, record: DayRecord, runs: list[RunRecord]
     """Its models are remembered only once it has closed, as a run may yet be mended."""
     seen, origin = as_initial(lab, runs), initial_of(record, store.initials(lab.process))
     if objection := InitialDesign(lab.region).objection(seen, lab.awaited):
-        return _Refit(bare.model_copy(update={"advice": (f"It can carry no model. {objection} Add runs by set.",)}))
+        return _Refit(
+            bare.model_copy(update={"advice": (f"It can carry no model. {objection} Give the day more runs.",)})
+        )
     assert origin is not None
     lab = settled(lab.against(origin, seen), store).lab
     advice = (*map(describe, lab.campaign().fits.values()), *lab.left_out.values())

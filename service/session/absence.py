@@ -21,7 +21,7 @@ def on_started(step: Step, event: Started) -> None:
         commands.apply_brake(step, brake)
     for code, news in (("config_changed", event.config_news), ("initial_day", event.initial_news)):
         for text in news:
-            step.alarm(code, text, text)
+            step.alarm(code, text, about=text)
             conclusions.outdate(step, "The config or the initial day has changed since.")
     initials.follow_the_file(step)
     _exclude_the_impossible(step)
@@ -59,6 +59,11 @@ def on_roll_call(step: Step, payload: bytes) -> None:
 def on_rival(step: Step) -> None:
     step.update(rival_until=step.now.monotonic + HEARTBEAT_LIFE_S)
     step.halt("second_daemon", commands.RIVAL)
+
+
+def forget_rival(step: Step) -> None:
+    if 0 < step.state.rival_until <= step.now.monotonic:
+        step.update(rival_until=0.0)
 
 
 def _exclude_the_impossible(step: Step) -> None:

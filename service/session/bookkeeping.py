@@ -25,8 +25,8 @@ def record_run(step: Step, command: m.RecordRun) -> str:
     responses = setup.response_fields.require(command.responses, "response")
     run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
     run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
-    if problem := setup.gate.objection(run.values):
-        raise InputError(problem)
+    for name, value in run.values.items():
+        setup.gate.require_possible(name, value)
     if not run.values:
         raise InputError("A run needs a value of at least one response.")
     step.put(Flight(run, intake="closed"))
@@ -37,7 +37,7 @@ def record_run(step: Step, command: m.RecordRun) -> str:
 def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None:
     run, excluded = measured_run(step, command.run_id), isinstance(command, m.ExcludeRun)
     if not excluded and (problem := step.setup_of(run).gate.objection(run.settings | run.values, is_new=False)):
-        raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}")
+        raise InputError(f"Run {run.run_id} cannot be in a fit. {problem}", plain="Amend its impossible value first.")
     step.emit(replace(run, excluded=excluded, reason=command.reason))
     _refit(step, run, has_changed=run.excluded != excluded)
 
@@ -45,7 +45,8 @@ def exclude_or_include(step: Step, command: m.ExcludeRun | m.IncludeRun) -> None
 def amend_run(step: Step, command: m.AmendRun) -> None:
     run = _stored_run(step, command.run_id)
     if run.status == RunStatus.FINISHED and step.state.flight(run.run_id):
-        raise InputError(f"Run {run.run_id} is still being measured. Amend it when its result has come.")
+        why = "is still being measured. Amend it when its result has come."
+        raise InputError(f"Run {run.run_id} {why}", plain=f"That run {why}")
     if (setup := step.setups.get(run.process)) is None:
         raise InputError(f"Run {run.run_id} is of the process {run.process}, which the config no longer has.")
     settings = setup.factor_fields.require(command.settings, "factor")
@@ -91,7 +92,8 @@ def acknowledge(step: Step, command: m.Acknowledge) -> None:
 def measured_run(step: Step, run_id: str) -> RunRecord:
     run = _stored_run(step, run_id)
     if run.status != RunStatus.FINISHED or not run.values or step.state.flight(run_id):
-        raise InputError(f"Run {run_id} has no measured result, so it is in no fit.")
+        why = "has no measured result, so it is in no fit."
+        raise InputError(f"Run {run_id} {why}", plain=f"That run {why}")
     return run
 
 

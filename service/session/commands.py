@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from ...adapters.contract import messages as m
@@ -28,7 +29,7 @@ def on_request(step: Step, request: m.Request) -> None:
     try:
         reply = Reply(id=request.id, command=request.name, ok=True, run_id=_obey(attempt, request))
     except InputError as error:
-        reply = Reply(id=request.id, command=request.name, ok=False, error=str(error))
+        reply = Reply(id=request.id, command=request.name, ok=False, error=str(error), plain=error.plain)
         step.emit(Log(f"The command {request.name} is refused: {error}", is_warning=True))
     else:
         step.log(f"The command {request.name} is accepted.")
@@ -45,24 +46,37 @@ def apply_brake(step: Step, name: str) -> None:
 def _obey(step: Step, request: m.Request) -> str | None:
     command = request.command
     if command is None:
-        raise InputError(request.error)
+        name, complaint = request.fault or ("", "")
+        raise InputError(request.error, plain=name and f"{step.setup.gate.title(name)} {complaint}")
     if not request.is_brake and step.state.store_failure:
         raise InputError(step.state.store_failure)
     if isinstance(command, m.StartDay | m.Resume) and step.now.monotonic < step.state.rival_until:
         raise InputError(RIVAL)
-    if command.expires_at is not None:
-        deadline = instant(command.expires_at, step.setup.zone)
-        if deadline is None:
-            raise InputError("expires_at is not a time. Write it like 2026-12-21T14:30:00Z.")
-        if deadline < step.now.wall:
-            raise InputError("The command had expired when it arrived. Send it again, and check both clocks.")
+    if not request.is_brake:
+        step.holds_s = _time_left(step, command, request.waited_s)
     return _HANDLERS[type(command)](step, command)
+
+
+def _time_left(step: Step, command: m.Command, waited_s: float) -> float:
+    """Raises InputError if none is left."""
+    late = "It reached the daemon too late."
+    if waited_s > m.COMMAND_LIFE_S:
+        raise InputError("The daemon was away when this came. Look at the state, and send it again.", plain=late)
+    deadline = inf if command.expires_at is None else instant(command.expires_at, step.setup.zone)
+    if deadline is None:
+        raise InputError("expires_at is not a time. Write it like 2026-12-21T14:30:00Z.")
+    if deadline < step.now.wall:
+        raise InputError("The command had expired when it arrived. Send it again, and check both clocks.", plain=late)
+    return min(deadline - step.now.wall, m.COMMAND_LIFE_S - waited_s)
 
 
 def start_day(step: Step, command: m.StartDay) -> None:
     day = step.state.day
     if day is not None and (not day.is_done or days.is_busy(step)):
-        raise InputError(f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.")
+        raise InputError(
+            f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.",
+            plain="A day is open already, and is unfinished.",
+        )
     days.open_day(step, command)
 
 
@@ -76,19 +90,21 @@ def approve(step: Step, command: m.Approve) -> None:
     days.require_open(step)
     proposal = step.state.proposal
     if proposal is None or proposal.run_id != command.run_id:
-        raise _stale(command.run_id, proposal)
+        raise _stale(step, command.run_id, proposal)
     if step.state.paused:
-        raise InputError("The day is paused. Send resume first.")
+        raise InputError("The day is paused. Send resume first.", plain="The day has been paused.")
     if (run_id := step.state.with_the_rig) is not None:
-        raise InputError(f"Run {run_id} is still with the rig. Approve the next one when it has ended.")
-    step.update(proposal=replace(proposal, approved=True))
+        why = "is still with the rig. Approve the next one when it has ended."
+        raise InputError(f"Run {run_id} {why}", plain=f"A run {why}")
+    step.update(proposal=replace(proposal, approved=True), approved_until=step.now.monotonic + step.holds_s)
 
 
 def override(step: Step, command: m.Override) -> str:
     day, replaced = days.require_open(step), _next_run(step, command.run_id)
     under_way = [f for f in step.state.flights_that_are(*IN_PROGRESS, RunStatus.FINISHED) if f.run.day == day.name]
     if day.is_done or day.runs_done + len(under_way) >= day.runs:
-        raise InputError(f"No run is left today to replace. Add one first: set runs={day.runs + 1}.")
+        none = "No run is left today to replace."
+        raise InputError(f"{none} Add one first: set runs={day.runs + 1}.", plain=none)
     settings = step.setup.factor_fields.require(command.settings, "factor")
     return _propose_instead(step, (replaced.commanded if replaced else {}) | settings)
 
@@ -119,7 +135,9 @@ def resume(step: Step, _: m.Resume) -> None:
 
 def abort(step: Step, _: m.Abort) -> None:
     for flight in step.state.flights_that_are(*WITH_THE_RIG):
-        step.cancel(replace(flight, propose_again=False), "aborted by an operator", stop=True)
+        is_unmade = flight.run.status == RunStatus.COMMANDED and (flight.propose_again or not flight.withdrawn)
+        again = is_unmade and flight.run.source == "override"
+        step.cancel(replace(flight, propose_again=again), "aborted by an operator", stop=True)
     for stray in step.state.strays:
         strays.stop(step, stray, "aborted by an operator")
     step.update(aborting_until=step.now.monotonic + step.setup.accept_timeout_s)
@@ -132,7 +150,8 @@ def repeat_run(step: Step, command: m.RepeatRun) -> str:
         raise InputError(f"Run {run.run_id} is of the process {run.process}, and today is of {day.process}.")
     ahead = [flight.run for flight in step.state.flights if flight.propose_again] + [_next_run(step, None)]
     if waiting := next((run for run in ahead if run and run.source == "override"), None):
-        raise InputError(f"The run {waiting.run_id}, which a person chose, is next. Make it or skip it first.")
+        why = "is next. Make it or skip it first."
+        raise InputError(f"The run {waiting.run_id}, which a person chose, {why}", plain=f"A run chosen by hand {why}")
     _set_budget(step, max(day.runs, day.runs_done) + 1)
     return _propose_instead(step, run.commanded)
 
@@ -193,18 +212,23 @@ def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
     """The next run that the rig has not accepted, which must be the one that a command names."""
     run = step.state.proposal or next(iter(step.state.standing), None)
     if run_id is not None and (run is None or run.run_id != run_id):
-        raise _stale(run_id, run)
+        raise _stale(step, run_id, run)
     return run
 
 
-def _stale(run_id: str, current: RunRecord | None) -> InputError:
+def _stale(step: Step, run_id: str, current: RunRecord | None) -> InputError:
     instead = f"The proposal is now {current.run_id}." if current else "There is no proposal now."
-    return InputError(f"The run_id {run_id} is stale. {instead} Look at the state again.")
+    made, named = [run.run_id for run in step.state.findings.runs], step.history.run(run_id)
+    number = 1 + (made.index(run_id) if run_id in made else len(made))
+    if named and named.day == step.day_name:
+        plain = f"Someone else has approved run {number}." if named.approved else f"Run {number} has gone to the rig."
+    else:
+        plain = f"Run {number} has changed since you looked. Check its settings again."
+    return InputError(f"The run_id {run_id} is stale. {instead} Look at the state again.", plain=plain)
 
 
 def _propose_instead(step: Step, settings: dict[str, float]) -> str:
-    if problem := step.objection(settings, "override"):
-        raise InputError(problem)
+    step.setup.region.require_allowed(settings)
     step.withdraw("overridden", propose_again=False)
     run_id = step.propose("override", Forecast(step.setup.region.tidy(settings), False, {}))
     step.replan()

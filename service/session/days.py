@@ -58,7 +58,7 @@ def _free_name(step: Step, name: str | None, in_file: Container[str | None]) -> 
 def require_open(step: Step) -> Day:
     day = step.state.day
     if day is None or day.is_ending:
-        raise InputError("No day is open. Send start_day first.")
+        raise InputError("No day is open. Send start_day first.", plain="No day is open.")
     return day
 
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from ...adapters.contract.messages import Reading, Request, read_samples, read_status
+from ...adapters.contract.messages import COMMAND_LIFE_S, Reading, Request, read_samples, read_status
 from ...adapters.contract.published import Gap, Result, RollCall
 from ...adapters.contract.records import ResultRecord
 from ...adapters.contract.transitions import RunStatus, Stage
@@ -11,7 +11,7 @@ from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
 from . import absence, conclusions, days, strays, timeouts
 from . import events as e
-from .commands import on_request
+from .commands import apply_brake, on_request
 from .moves import Step
 from .samples import on_gap, on_samples
 from .setup import History, Setups
@@ -30,10 +30,14 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: Hi
         case Request() if event.is_brake:  # nothing else is tried, so nothing else can fail and take it along
             on_request(step, event)
             return step.state, step.effects
+        case e.Braked():
+            apply_brake(step, event.name)
+            return step.state, step.effects
         case Request():
             on_request(step, event)
         case e.Tick():
             timeouts.fire_due(step)
+            absence.forget_rival(step)
             days.follow_schedule(step)
         case e.Assessed() if event.revision == state.revision:
             _on_assessed(step, event)
@@ -70,6 +74,8 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: Hi
 def _advance(step: Step) -> None:
     if step.state.stage == Stage.ENDING and not days.is_busy(step):
         days.close_day(step)
+    if _needs_approval(step) and (run := step.state.proposal) and run.approved and _approval_left_s(step) <= 0:
+        step.pause(f"The run could not be sent within {COMMAND_LIFE_S:g} s of its approval. Approve it again.")
     state = step.state
     finished = state.flights_that_are(RunStatus.FINISHED)
     if state.analysis == "due" and all(flight.is_backlog_whole for flight in finished):
@@ -83,17 +89,28 @@ def _advance(step: Step) -> None:
     _command_proposal(step)
 
 
+def _needs_approval(step: Step) -> bool:
+    return step.mode == "approve" or (step.state.proposal is not None and step.state.proposal.source == "correction")
+
+
+def _approval_left_s(step: Step) -> float:
+    return step.state.approved_until - step.now.monotonic
+
+
 def _command_proposal(step: Step) -> None:
+    """An approved setpoint lives no longer than its approval, so that a controller that comes back cannot start it."""
     state, run = step.state, step.state.proposal
     if run is None or state.paused or state.unknown_runs or not state.is_present:
         return
-    if not run.approved and (step.mode == "approve" or run.source == "correction"):
-        return
-    expires_at = step.now.wall + step.setup.accept_timeout_s
-    flight = Flight(run.becomes(RunStatus.COMMANDED, time=step.now.wall), expires_at)
+    life_s = step.setup.accept_timeout_s
+    if _needs_approval(step):
+        if not run.approved:
+            return
+        life_s = min(life_s, _approval_left_s(step))
+    flight = Flight(run.becomes(RunStatus.COMMANDED, time=step.now.wall), step.now.wall + life_s)
     step.update(proposal=None)
     step.put(flight)
-    step.start_timer("expire", run.run_id)
+    step.start_timer("expire", run.run_id, life_s + 0.001)  # at expires_at itself it may still be accepted
     step.log(f"Run {run.run_id} is commanded.")
     step.publish_setpoint(flight)
 
@@ -136,6 +153,10 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
         step.forget(run.run_id)
         step.emit(run, ResultRecord(run.run_id, result.payload().decode()), result)
         _announce(step, result)
+        if result.counted and run.source != "recorded":
+            step.update(sprayed_well_at=run.time)
+        elif not result.counted and run.source == "override":
+            step.propose_again(run)
     if event.models is not None:
         step.emit(event.models)
     if event.error is not None:
@@ -165,13 +186,13 @@ def _announce(step: Step, result: Result) -> None:
 def _flag(step: Step) -> None:
     """Raise one alarm for each new outlier and misfit."""
     findings = step.state.findings
-    offer = "It stays in the fit until it is excluded (exclude_run), even after a repeat (repeat_run)."
-    flags = [("outlier", f"{o.run} {o.response}", f"{o.text} {offer}") for o in findings.outliers]
-    flags += [("misfit", f"{misfit.kind} {misfit.response}", misfit.text) for misfit in findings.misfits]
-    for code, subject, message in flags:
+    offer = "It stays in the fit until it is excluded, even after a repeat."
+    flags = [("outlier", f"{o.run} {o.response}", f"{o.text} {offer}", o.run) for o in findings.outliers]
+    flags += [("misfit", f"{misfit.kind} {misfit.response}", misfit.text, None) for misfit in findings.misfits]
+    for code, subject, message, run_id in flags:
         if (day := step.state.day) and subject not in day.flagged:
             step.update_day(flagged=(*day.flagged, subject))
-            step.alarm(code, message, subject)
+            step.alarm(code, message, run_id, subject)
 
 
 def _request_plan(step: Step) -> None:
@@ -196,6 +217,6 @@ def _on_planned(step: Step, event: e.Planned) -> None:
     if event.record is not None:
         step.emit(event.record)
     for warning in event.warnings:
-        step.alarm("region_limited", warning, warning)
+        step.alarm("region_limited", warning, about=warning)
     if event.error is not None:
         step.halt("plan_failed", f"No run could be planned. {event.error}")

@@ -37,6 +37,13 @@ class Present:
 
 
 @dataclass(frozen=True)
+class Braked:
+    """A stop went to the rig ahead of its command, because the loop was busy."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class Rival:
     """Another daemon was heard under our rig's id."""
 
@@ -127,7 +134,7 @@ class Trouble:
     pause: bool
 
 
-OfTheDaemon = Started | Away | Present | Rival | Stopping | Tick
+OfTheDaemon = Started | Away | Present | Braked | Rival | Stopping | Tick
 OfTheRig = Connected | FromRig | Burst | Overheard
 Failure = StoreFailed | StoreRecovered | Trouble
 Event = OfTheDaemon | OfTheRig | Request | Assessed | Planned | Failure

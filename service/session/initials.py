@@ -18,7 +18,8 @@ def placed(step: Step, day: Day, runs: int | None) -> Day:
     known = step.history.initials(day.process)
     if (initial := in_force(known, for_practice=step.state.rig_is_simulated)) is None:
         practice = " A simulated one serves only the simulator." * any(each.simulated for each in known)
-        raise InputError(how_to_begin(day.process, len(step.setups) > 1) + practice)
+        plain = "There is no initial day yet. An engineer must make one first."
+        raise InputError(how_to_begin(day.process, len(step.setups) > 1) + practice, plain=plain + practice)
     return replace(day, runs=runs or day.runs, initial=initial.number, simulated=initial.simulated)
 
 
@@ -34,7 +35,7 @@ def decide(step: Step) -> None:
     if objection := InitialDesign(setup.region).objection(seen, setup.awaited):
         text = f"The initial day {day.name} can carry no model, and replaces nothing. {objection}"
         step.emit(*([replace(own, rank=0)] if own else []))
-        step.alarm("initial_day", text, f"{day.name} {day.is_ending}")
+        step.alarm("initial_day", text, about=f"{day.name} {day.is_ending}")
     elif own is None:
         new = InitialRecord(day.process, day.initial, 1 + max((each.rank for each in known), default=0), day.name)
         whose = f" of the process {day.process}" * (len(step.setups) > 1)
@@ -57,7 +58,7 @@ def follow_the_file(step: Step) -> None:
         return
     if step.history.runs(day.name):
         text = f"The open day {day.name} stays with initial day {day.initial}. The next day has {initial.title}."
-        step.alarm("initial_day", text, text)
+        step.alarm("initial_day", text, about=text)
         return
     moved = replace(day, initial=initial.number, simulated=False)
     step.update(day=moved)

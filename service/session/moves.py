@@ -2,24 +2,23 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 from ...adapters.contract.alarms import ACTIONS, needs_a_person
 from ...adapters.contract.published import Alarm, Cancel, Setpoint, rfc3339
-from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, Mode, RunRecord, Source
+from ...adapters.contract.records import EventRecord, Mode, RunRecord, Source
 from ...adapters.contract.transitions import DAY_LIFE, RunStatus
+from ...engine.errors import InputError
 from ...engine.region.factors import Settings
 from .events import Effect, Log, Now
-from .setup import History, Setup, Setups
+from .setup import History, Setup, Setups, setup_now
 from .state import Flight, Forecast, State, Timer
+from .troubles import lasting
 
 ALARM_INTERVAL_S = 30.0
 _ALARMS_SHOWN = 8
 DAY_IS_DONE = "The day is done."
-
-
-def setup_now(state: State, setups: Setups) -> Setup:
-    return setups[state.day.process if state.day else DEFAULT_PROCESS]
 
 
 @dataclass
@@ -31,6 +30,7 @@ class Step:
     history: History
     now: Now
     effects: list[Effect] = field(default_factory=list)
+    holds_s: float = 0.0  # for how much longer the command in hand holds
 
     @property
     def setup(self) -> Setup:
@@ -65,13 +65,14 @@ class Step:
     def count_dropped(self, kind: str, number: int = 1) -> None:
         self.update(dropped=self.state.dropped | {kind: self.state.dropped.get(kind, 0) + number})
 
-    def alarm(self, code: str, message: str, subject: str = "") -> None:
-        """At most one in `ALARM_INTERVAL_S` for each code, or for each code and run."""
-        now = self.now
+    def alarm(self, code: str, message: str, run_id: str | None = None, about: str = "") -> None:
+        """At most one in `ALARM_INTERVAL_S` for each code, run, and whatever else it is `about`."""
+        now, subject = self.now, f"{run_id or ''}{about}"
         recent = {key: at for key, at in self.state.alarmed_at.items() if now.monotonic - at < ALARM_INTERVAL_S}
         if (code, subject) in recent:
             return
-        alarm = Alarm(code=code, message=message, time=rfc3339(now.wall), action=ACTIONS[code], day=self.day_name)
+        time = rfc3339(now.wall)
+        alarm = Alarm(code=code, message=message, time=time, action=ACTIONS[code], day=self.day_name, run_id=run_id)
         if needs_a_person(code):
             waiting = [old for old in self.state.unacknowledged if (old.code, old.message) != (code, message)]
             surplus = [old for old in waiting if old.code == code][: 1 - _ALARMS_SHOWN]
@@ -87,15 +88,13 @@ class Step:
         self.emit(alarm, record, Log(f"ALARM {code}: {message}", is_warning=True))
 
     def clear_alarms(self, keep: Container[tuple[str, str]] = ()) -> None:
-        """One that says that the gun may be on stays for as long as that holds."""
-        state = self.state
-        standing = [("cancel_unanswered", run.run_id) for run in (*state.flights, *state.strays) if run.cancel]
-        standing += [("unknown_run", run_id) for run_id in state.unknown_runs]
-        self.update(alarms={key: alarm for key, alarm in state.alarms.items() if key in keep or key in standing})
+        """One whose cause lasts is not cleared."""
+        stay = lasting(self.state, self.setups)
+        self.update(alarms={key: alarm for key, alarm in self.state.alarms.items() if key in keep or alarm in stay})
 
-    def halt(self, code: str, message: str, subject: str = "") -> None:
+    def halt(self, code: str, message: str, run_id: str | None = None) -> None:
         """Raise an alarm, and pause."""
-        self.alarm(code, message, subject)
+        self.alarm(code, message, run_id)
         self.pause(message)
 
     def pause(self, reason: str) -> None:
@@ -158,7 +157,7 @@ class Step:
             watches={key: watch for key, watch in self.state.watches.items() if key != run_id},
         )
 
-    def start_timer(self, timer: Timer, run_id: str) -> None:
+    def start_timer(self, timer: Timer, run_id: str, at_most_s: float = inf) -> None:
         limits = self.setup
         seconds = {
             "resend": limits.resend_s,
@@ -169,7 +168,12 @@ class Step:
             "silence": limits.silence_s,
             "backlog": limits.resend_s,
         }[timer]
-        self.update(timers=self.state.timers | {(timer, run_id): self.now.monotonic + seconds})
+        self.update(timers=self.state.timers | {(timer, run_id): self.now.monotonic + min(seconds, at_most_s)})
+
+    def await_samples(self, flight: Flight) -> None:
+        """A person at the rig may read the values off a display, and then no sample is due."""
+        if self.setup.has_sensor_log or flight.has_samples or not flight.is_manual:
+            self.start_timer("silence", flight.run_id)
 
     def stop_timers(self, run_id: str, *timers: Timer) -> None:
         kept = {key: due for key, due in self.state.timers.items() if key[1] != run_id or key[0] not in timers}
@@ -178,8 +182,10 @@ class Step:
     def objection(self, settings: Settings, source: Source) -> str | None:
         """Why today's config does not let the rig be given these settings. Only our own choice must be a candidate."""
         region = self.setup.region
-        if problem := region.violation(settings):
-            return problem
+        try:
+            region.require_allowed(settings)
+        except InputError as error:
+            return error.plain
         if source == "design" and region.candidates is not None:
             used = self.history.sprayed(self.day_name or "")
             if settings not in region.unused_candidates(used):
@@ -231,8 +237,8 @@ class Step:
         if ("cancel_alarm", run_id) not in self.state.timers:  # pressing Abort again must not put the alarm off
             self.start_timer("cancel_alarm", run_id)
 
-    def propose_again(self, flight: Flight) -> None:
-        """A person's run that was taken back unmade returns as a proposal, under a new id."""
-        run, day = flight.run, self.state.day
-        if flight.propose_again and self.state.proposal is None and day and day.name == run.day and not day.is_ending:
+    def propose_again(self, run: RunRecord) -> None:
+        """A person's run that was taken back or cut short returns as a proposal, under a new id."""
+        day = self.state.day
+        if self.state.proposal is None and day and day.name == run.day and not day.is_ending:
             self.propose(run.source, Forecast(run.commanded, run.extrapolates, run.predicted))

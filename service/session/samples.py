@@ -32,12 +32,14 @@ def on_gap(step: Step) -> None:
     for flight in step.state.flights_that_are(*WITH_THE_RIG):
         if flight.is_in_progress or flight.had_outage:
             step.put(flight.with_gap())
+        if flight.run.status == RunStatus.ACCEPTED:  # it may be the controller's last will
+            step.await_samples(flight)
 
 
 def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) -> None:
     run_id = flight.run_id
-    watch = step.state.watches.get(run_id) or Watch(changed_at=received.monotonic)
-    room = MAX_SAMPLES_PER_RUN - watch.count
+    before = step.state.watches.get(run_id) or Watch(changed_at=received.monotonic)
+    room = MAX_SAMPLES_PER_RUN - before.count
     if len(readings) > room:
         step.count_dropped("samples_over_limit", len(readings) - room)
         step.alarm("too_many_samples", f"Run {run_id} has {MAX_SAMPLES_PER_RUN:,} samples; more are dropped.", run_id)
@@ -46,13 +48,15 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
         return
     rows = [(reading.seq, reading.time, reading.valid, reading.values) for reading in readings]
     step.emit(SampleRecords(run_id, received.wall, received.monotonic, flight.had_outage, rows))
-    watch, unchanged_s = _watched(watch, readings, received.monotonic)
+    watch, unchanged_s = _watched(before, readings, received.monotonic)
     step.update(watches=step.state.watches | {run_id: watch})
 
     if flight.run.status == RunStatus.FINISHED:
         step.put(replace(flight, intake="late"))
-    elif flight.run.status == RunStatus.SPRAYING:
+    elif flight.run.status == RunStatus.SPRAYING and watch.valid > before.valid:
         step.start_timer("silence", run_id)
+        if flight.is_manual and not flight.has_samples and watch.valid >= step.setup.min_samples:
+            step.put(replace(flight, has_samples=True))
     if 0 < step.setup.frozen_s <= unchanged_s:
         message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."
         step.alarm("sensor_frozen", message, run_id)
@@ -61,9 +65,8 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
 def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, float]:
     """The watch after these readings, and the longest time for which no response changed."""
     values, changed_at, time, held, longest = watch.values, watch.changed_at, watch.sensor_time, watch.held_on_sensor, 0
-    for reading in readings:
-        if not (reading.valid and reading.values):
-            continue
+    valid = [reading for reading in readings if reading.valid and reading.values]
+    for reading in valid:
         if not reading.values.items() <= values.items():
             values, changed_at, held = values | reading.values, now, 0.0
         elif reading.time is not None and time is not None:
@@ -71,4 +74,5 @@ def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, 
             step = reading.time - time
             held += step if 0 < step <= (CLOCK_JUMP_S if time >= DATED else 2) else 0
         time, longest = reading.time, max(longest, now - changed_at, held)
-    return Watch(watch.count + len(readings), values, changed_at, time, held), longest
+    counts, held_s = (watch.count + len(readings), watch.valid + len(valid)), max(now - changed_at, held)
+    return Watch(*counts, values, changed_at, time, held, held_s if valid else watch.held_s), longest

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import time, tzinfo
 from typing import Protocol
 
-from ...adapters.contract.records import DayRecord, EventRecord, InitialRecord, Mode, RunRecord
+from ...adapters.contract.records import DEFAULT_PROCESS, DayRecord, EventRecord, InitialRecord, Mode, RunRecord
 from ...adapters.parsing.fields import FieldNames
 from ...engine.design.planning import Policy
 from ...engine.model.gate import Gate
 from ...engine.model.responses import Observation
 from ...engine.region.region import Region
+from .state import State
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,9 +20,12 @@ class Setup:
 
     mode: Mode
     resume_after_restart: bool
+    manual: bool
+    has_sensor_log: bool
     zone: tzinfo
     day_ends_at: time
     prepare_day: str | None
+    min_samples: int
     frozen_s: float
     silence_s: float
     resend_s: float
@@ -40,6 +44,10 @@ class Setup:
 
 
 Setups = Mapping[str, Setup]  # by process
+
+
+def setup_now(state: State, setups: Setups) -> Setup:
+    return setups[state.day.process if state.day else DEFAULT_PROCESS]
 
 
 class History(Protocol):

@@ -68,6 +68,8 @@ class Flight:
     cancel: Cancel | None = None  # sent, and not yet answered
     withdrawn: bool = False  # we asked for its end, so that is no cause for alarm
     propose_again: bool = False  # a person chose its settings, and they still stand
+    is_manual: bool = False  # a person works the rig, and may read the values off
+    has_samples: bool = False  # on a manual rig: enough valid ones for a value
     had_outage: bool = False
     is_backlog_whole: bool = True  # false after a restart, until the broker is seen to have kept everything
     # If `finished` overtook all of a run's samples, they count until the run is measured for the second time.
@@ -100,13 +102,15 @@ class Stray:
 
 @dataclass(frozen=True)
 class Watch:
-    """A run's samples so far: their number, the latest values, and how long those have held by both clocks."""
+    """A run's samples so far: their numbers, the latest values, and how long those have held by both clocks."""
 
     count: int = 0
+    valid: int = 0
     values: dict[str, float] = field(default_factory=dict)
     changed_at: float = 0.0
     sensor_time: float | None = None
     held_on_sensor: float = 0.0
+    held_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,7 @@ class State:
     dropped: dict[str, int] = field(default_factory=dict)
     conclusion: Conclusion | None = None  # the latest day's, until the next one opens
     unacknowledged: tuple[Alarm, ...] = ()
+    sprayed_well_at: float = 0.0  # when the rig last finished a run that counted
 
     # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
     token: str = ""
@@ -138,6 +143,7 @@ class State:
     alarmed_at: dict[tuple[str, str], float] = field(default_factory=dict)
     has_connected: bool = False
     is_present: bool = False  # operators see us online, and we have heard what they sent meanwhile
+    approved_until: float = 0.0
     aborting_until: float = 0.0  # a stray that is heard of this soon after an abort is stopped too
     rival_until: float = 0.0
     rig_is_simulated: bool = False  # by its latest status
@@ -187,7 +193,7 @@ class State:
 
 
 _OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
-KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "unacknowledged")
+KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "unacknowledged", "sprayed_well_at")
 _STATE = TypeAdapter(State)
 
 

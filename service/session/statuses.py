@@ -35,7 +35,9 @@ def on_status(step: Step, status: Status) -> None:
         flight = replace(flight, cancel=None)
         step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
     run = before.becomes(reported, settings=_really_set(step, before, status))
-    flight = replace(flight, run=run)
+    flight = replace(flight, run=run, is_manual=bool(flight.is_manual or status.manual or step.setup.manual))
+    if reported == RunStatus.ACCEPTED:  # so the controller is there, whatever a `rig/gap` suggested
+        step.stop_timers(run.run_id, "silence")
     if reported == before.status:
         step.put(flight)
         return
@@ -48,7 +50,7 @@ def on_status(step: Step, status: Status) -> None:
     if before.status not in IN_PROGRESS:
         flight = _on_acceptance(step, flight, was_expired=before.status == RunStatus.EXPIRED)
     if reported == RunStatus.SPRAYING:
-        step.start_timer("silence", run.run_id)
+        step.await_samples(flight)
         step.emit(RampRecord(run.run_id))
     if reported == RunStatus.FINISHED:
         step.stop_timers(run.run_id, "overrun", "silence")
@@ -71,18 +73,20 @@ def _on_acceptance(step: Step, flight: Flight, was_expired: bool) -> Flight:
 
 
 def _on_failure(step: Step, flight: Flight, status: Status, was_expired: bool) -> None:
-    reason = status.reason or "no reason given"
+    reason, is_chosen = status.reason or "no reason given", flight.run.source == "override"
     step.emit(replace(flight.run, reason=reason))
     step.forget(flight.run_id)
     if was_expired:
         return
     if not flight.withdrawn:
         code = "setpoint_rejected" if status.state == RunStatus.REJECTED else "run_failed"
-        step.halt(
-            code, f"The rig {status.state} run {flight.run_id}: {reason}. Check the rig, then resume.", flight.run_id
-        )
+        loss = " The settings chosen by hand are dropped." * (is_chosen and code == "setpoint_rejected")
+        message = f"The rig {status.state} run {flight.run_id}: {reason}.{loss} Check the rig, then resume."
+        step.halt(code, message, flight.run_id)
     step.replan()
-    step.propose_again(flight)
+    is_cut_short = status.state == RunStatus.ABORTED and not (step.state.day and step.state.day.is_done)
+    if flight.propose_again or (is_chosen and is_cut_short):
+        step.propose_again(flight.run)
 
 
 def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
@@ -127,7 +131,7 @@ def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
     """Values that a person read off the sensor. They stand in for the run's samples."""
     setup = step.setup_of(run)
     typed, refusals = read_typed(status.readings or {}, setup.response_fields, setup.gate)
-    reason = f"A reading is refused: {' '.join(refusals)}" if refusals else None
+    reason = f"A reading is refused: {' '.join(map(str, refusals))}" if refusals else None
     if reason:
         step.alarm("bad_message", f"Run {run.run_id}: {reason}", run.run_id)
     return replace(run, responses=dict(typed), reason=reason)

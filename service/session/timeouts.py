@@ -28,12 +28,13 @@ def begin_again(step: Step) -> None:
             "expire": flight.run.status == RunStatus.COMMANDED,
             "resend": flight.run.status == RunStatus.COMMANDED and flight.cancel is None,
             "overrun": flight.is_in_progress,
-            "silence": flight.run.status == RunStatus.SPRAYING,
             "backlog": flight.run.status == RunStatus.FINISHED,
         }
         for timer, is_needed in needed.items():
             if is_needed:
                 step.start_timer(timer, flight.run_id)
+        if flight.run.status == RunStatus.SPRAYING:
+            step.await_samples(flight)
     for run in (*step.state.flights, *step.state.strays):
         if run.cancel is not None:
             step.start_timer("cancel", run.run_id)
@@ -64,8 +65,11 @@ def _fire(step: Step, timer: Timer, flight: Flight) -> None:
             step.halt("run_timeout", message, run_id)
         case "backlog" if not flight.is_backlog_whole:
             step.put(flight.with_gap())
+        case "silence" if flight.run.status == RunStatus.ACCEPTED:
+            message = f"A connection was lost in run {run_id}, and the rig has been silent for {limits.silence_s:g} s."
+            step.alarm("sensor_silent", message, run_id)
         case "silence":
-            message = f"No sample came for {limits.silence_s:g} s in run {run_id}. Check the sensor."
+            message = f"No valid sample came for {limits.silence_s:g} s in run {run_id}. Check the sensor."
             step.alarm("sensor_silent", message, run_id)
 
 
@@ -83,6 +87,7 @@ def _expire(step: Step, flight: Flight) -> None:
         "setpoint_expired", f"The rig did not accept run {run_id} in time. Check the controller, then resume.", run_id
     )
     step.replan()
-    step.propose_again(flight)
+    if flight.propose_again:
+        step.propose_again(flight.run)
     for old in step.state.flights_that_are(RunStatus.EXPIRED)[:-_EXPIRED_KEPT]:
         step.forget(old.run_id)

@@ -1,9 +1,9 @@
 """The session's state as `service/state` shows it."""
 
 from ...adapters.contract.published import CurrentRun, Phase, ServiceState
-from .moves import setup_now
-from .setup import Setups
+from .setup import Setups, setup_now
 from .state import State
+from .troubles import active_alarms
 
 
 def view(state: State, setups: Setups) -> ServiceState:
@@ -11,7 +11,8 @@ def view(state: State, setups: Setups) -> ServiceState:
     if live is not None and day is None and not live.is_in_progress:
         live = None  # withdrawn when its day closed
     ahead = [run for run in (live and live.run, state.proposal) if run is not None]
-    current = CurrentRun(**vars(ahead[0]), withdrawn=live is not None and live.withdrawn) if ahead else None
+    withdrawn, has_samples = (live.withdrawn, live.has_samples) if live else (False, False)
+    current = CurrentRun(**vars(ahead[0]), withdrawn=withdrawn, has_samples=has_samples) if ahead else None
     return ServiceState(
         phase=live.run.status.value if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
         paused=state.paused,
@@ -26,6 +27,7 @@ def view(state: State, setups: Setups) -> ServiceState:
         plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],
         alarms=tuple(state.alarms.values()),
         unacknowledged=state.unacknowledged,
+        active_alarms=active_alarms(state, setups),
         conclusion=state.conclusion,
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
