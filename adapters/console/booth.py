@@ -1,13 +1,19 @@
 """All that the console has of one rig."""
 
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from ..contract.messages import COMMAND_LIFE_S
+from ..contract.published import rfc3339
 from ..lab.lab import Lab
 from .door import Door
 from .feed import Feed
 from .manual import ManualRig
 from .roles import Visitor
+
+_GO_AHEADS = ("start_day", "resume", "approve")
 
 
 class Booth:
@@ -22,16 +28,35 @@ class Booth:
             stack.enter_context(self.manual.connection)
 
     def view(self, visitor: Visitor) -> dict[str, Any]:
-        you = {"name": visitor.name if visitor.named else None, "role": visitor.role, "may": visitor.rights}
-        return self.feed.view() | {"manual": self.manual and self.manual.view(), "you": you, "training": self.training}
+        own = {"manual": self.manual and self.manual.view(), "you": visitor.view(), "training": self.training}
+        return self.feed.view() | own
 
-    def glance(self, visitor: Visitor | None) -> dict[str, Any]:
+    def glance(self, visitor: Visitor) -> dict[str, Any]:
         """For the overview: the view without its bulk."""
-        if visitor is None or visitor.lapsed:
-            return {"id": self.id, "link": "signed_out"}
+        if not visitor.is_in:
+            return {"id": self.id, "link": "signed_out", "you": visitor.view()}
         view = self.view(visitor)
         state = view["state"] and {key: value for key, value in view["state"].items() if key not in _BULK}
         return view | {"id": self.id, "chart": None, "state": state}
+
+    def stop(self, name: str, fields: dict[str, Any]) -> Callable[[], dict[str, Any]]:
+        """Sends it at once, and gives what waits for its reply."""
+        self.feed.stopped_at = time.time()
+        return self.feed.client.send(name, fields)
+
+    def command(self, name: str, fields: dict[str, Any], tapped_at: float) -> dict[str, Any]:
+        """One that has lapsed goes on as expired. The daemon records it, and knows if its `id` was obeyed before."""
+        if why := self.why_lapsed(name, tapped_at):
+            reply = self.feed.client.command(name, fields | {"expires_at": rfc3339(0)})
+            return reply if reply["ok"] else reply | {"plain": why}
+        return self.feed.client.command(name, {"expires_at": rfc3339(tapped_at + COMMAND_LIFE_S)} | fields)
+
+    def why_lapsed(self, name: str, tapped_at: float) -> str | None:
+        if time.time() > tapped_at + COMMAND_LIFE_S:
+            return "It did not arrive in time, so nothing was done."
+        if name in _GO_AHEADS and tapped_at < self.feed.stopped_at <= time.time():
+            return "Someone has pressed Pause or Abort since, so nothing was done."
+        return None
 
 
 _BULK = ("history", "runs", "plan", "notes", "correction", "verdicts", "day_effects")

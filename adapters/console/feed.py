@@ -5,7 +5,7 @@ import time
 from collections import deque
 from typing import Any
 
-from ..contract.messages import read_samples
+from ..contract.messages import BRAKES, read_samples
 from ..contract.published import SERVICE_TOPICS
 from ..lab.lab import Lab
 from ..mqtt.client import Client
@@ -37,6 +37,7 @@ class Feed:
         self._lock = threading.Lock()
         self._samples: deque[dict[str, float]] = deque(maxlen=_SAMPLES_SHOWN)
         self._charted: dict[str, Any] | None = None
+        self.stopped_at = 0.0  # when we last knew of a pause or an abort, whoever sent it
 
     def _process(self) -> Lab:
         """That of the day, or of the answer that is still on show."""
@@ -57,6 +58,8 @@ class Feed:
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
                 readings, _ = read_samples(latest, self._process().sample_fields, self.lab.zone)
                 self._samples += [reading.values for reading in readings if reading.valid]
+            elif topic == "service/reply" and payload.get("command") in BRAKES:
+                self.stopped_at = time.time()
             elif topic == "service/state" and payload.get("phase") in ("commanded", "accepted", "spraying"):
                 # The chart keeps the last run and its band until the next one goes to the rig.
                 if self._charted is None or self._charted["run_id"] != payload["run"]["run_id"]:

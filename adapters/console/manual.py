@@ -44,7 +44,8 @@ class ManualRig:
     def _readings(self, typed: dict[str, Any]) -> dict[str, float]:
         readings, refusals = read_typed(typed, self.lab.response_fields, self.lab.gate)
         if refusals or not readings:
-            raise InputError(" ".join(refusals) or "Type at least one reading.")
+            plain = " ".join(refusal.plain for refusal in refusals)
+            raise InputError(" ".join(map(str, refusals)) or "Type at least one reading.", plain=plain)
         return readings
 
     def _hear(self, message: Message) -> None:
@@ -61,4 +62,4 @@ class ManualRig:
 
     def _publish(self, statuses: list[Payload]) -> None:
         for status in statuses:
-            self.connection.publish("rig/status", json.dumps(status).encode())
+            self.connection.publish("rig/status", json.dumps(status | {"manual": True}).encode())

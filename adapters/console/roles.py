@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from ..contract.messages import COMMANDS
 from .users import Role
@@ -18,23 +18,34 @@ _RIGHTS: dict[Role, tuple[str, ...]] = {
 
 
 class RefusedError(Exception):
-    def __init__(self, status: int, message: str, wait_s: int = 0) -> None:
+    def __init__(self, status: int, message: str, wait_s: int = 0, visitor: "Visitor | None" = None) -> None:
         super().__init__(message)
-        self.status, self.wait_s = status, wait_s
+        self.status, self.wait_s, self.visitor = status, wait_s, visitor
 
 
 @dataclass(frozen=True)
 class Visitor:
-    """One who is `lapsed` was signed in, and may only abort. One who is not `named` may give any `by`."""
+    """One who is not `named` may give any `by`. One whose sign-in has `ended`, for that reason, may only abort."""
 
     name: str
     role: Role
     named: bool = True
-    lapsed: bool = False
+    ended: str | None = None
+
+    @classmethod
+    def nobody(cls, why: str = "") -> Self:
+        return cls("", "viewer", named=False, ended=why)
+
+    @property
+    def is_in(self) -> bool:
+        return self.ended is None
+
+    def view(self) -> dict[str, Any]:
+        return {"name": self.name if self.named else None, "role": self.role, "may": self.rights, "ended": self.ended}
 
     @property
     def rights(self) -> tuple[str, ...]:
-        return tuple(right for right in _RIGHTS[self.role] if right == "abort" or not self.lapsed)
+        return tuple(right for right in _RIGHTS[self.role] if right == "abort" or self.is_in)
 
 
 def needed_for(command: str, fields: Mapping[str, Any]) -> str:
@@ -46,11 +57,11 @@ def needed_for(command: str, fields: Mapping[str, Any]) -> str:
     return command
 
 
-def admitted(visitor: Visitor | None, right: str | None = None) -> Visitor:
+def admitted(visitor: Visitor, right: str | None = None) -> Visitor:
     """Raises RefusedError unless they have that right, or without one, may look."""
     by_hand = " Stop the gun at the rig." * (right == "abort")
-    if visitor is None or (visitor.lapsed and right not in visitor.rights):
-        raise RefusedError(401, f"Sign in first.{by_hand}")
+    if not visitor.is_in and right not in visitor.rights:
+        raise RefusedError(401, f"Sign in first.{by_hand}", visitor=visitor)
     if right is not None and right not in visitor.rights:
         who = "an operator" if right in _OPERATORS else "an engineer"
         raise RefusedError(403, f"That needs {who}, and {visitor.name} is signed in as {visitor.role}.{by_hand}")

@@ -1,5 +1,6 @@
 """A rig's users, in a file beside its config. It holds a role and an Argon2 hash for each, and no password."""
 
+import hashlib
 import logging
 import re
 import unicodedata
@@ -7,10 +8,10 @@ from typing import Literal
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from ...engine.errors import InputError
-from ..files import read_bytes, replacing
+from ..files import keep_private, read_bytes, replacing
 from ..lab.lab import Lab
 from ..parsing.text import decode
 from ..store.ownership import hand_over
@@ -25,6 +26,12 @@ _SHORTEST, LONGEST = 8, 200
 class User(BaseModel):
     role: Role
     hash: str
+    key: str | None = Field(default=None, pattern="^[0-9a-f]{64}$")
+
+    @property
+    def seal(self) -> bytes:
+        """What their sign-ins are sealed with. It comes from their first hash, and is kept as `key` when that goes."""
+        return bytes.fromhex(self.key) if self.key else hashlib.sha256(self.hash.encode()).digest()
 
     def has_password(self, password: str) -> bool:
         try:
@@ -87,11 +94,17 @@ class Users:
         """It replaces a user of that name, whose sign-ins then end."""
         if not _SHORTEST <= len(password) <= LONGEST:
             raise InputError(f"A password needs {_SHORTEST} to {LONGEST} characters. Nothing was changed.")
-        self._replace(name, User(role=role, hash=hashed(password)))
+        key = next((user.seal.hex() for known, user in self.read().items() if folded(known) == folded(name)), None)
+        self._replace(name, User(role=role, hash=hashed(password), key=key))
 
-    def remove(self, name: str) -> None:
+    def remove(self, name: str, may_open: bool = False) -> None:
         if folded(name) not in map(folded, users := self.read()):
             raise InputError(f"{self.path}: has no user {name!r}, only {', '.join(users) or 'none at all'}.")
+        if len(users) == 1 and not may_open:
+            raise InputError(
+                f"{name} is this rig's last user. Without users, anyone at this PC may do all that an engineer may. "
+                "Add another user first, or give --open if that is meant. Nothing was changed."
+            )
         self._replace(name, None)
 
     def _replace(self, name: str, user: User | None) -> None:
@@ -99,5 +112,5 @@ class Users:
         with replacing(self.path) as scratch:
             scratch.touch()
             hand_over(scratch, self._store)  # root may write it, and the daemon's user must read it
-            scratch.chmod(0o600)
-            scratch.write_bytes(_FILE.dump_json(users | ({name: user} if user else {}), indent=2))
+            keep_private(scratch)
+            scratch.write_bytes(_FILE.dump_json(users | ({name: user} if user else {}), indent=2, exclude_none=True))

@@ -437,6 +437,7 @@ def user(
     name: Annotated[str, Argument(metavar="NAME", help="As it will stand in the audit.", show_default=False)],
     role: Annotated[str | None, Option("--role", metavar="ROLE", help="viewer, operator or engineer.")] = None,
     remove: Annotated[bool, Option("--remove", help="Remove this user.")] = False,
+    may_open: Annotated[bool, Option("--open", help="Even the last one, which opens the rig to all.")] = False,
 ) -> None:
     """Let someone sign in at the console, or change their role and password.
 
@@ -446,7 +447,7 @@ def user(
     """
     from . import user
 
-    user.run(config, name, role, remove)
+    user.run(config, name, role, remove, may_open)
 
 
 @app.command()

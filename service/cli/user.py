@@ -11,12 +11,14 @@ from ...engine.errors import InputError
 from .output import say
 
 
-def run(config: Path, name: str, role: str | None, remove: bool) -> None:
+def run(config: Path, name: str, role: str | None, remove: bool, may_open: bool) -> None:
     users, roles = Users(Lab(config)), get_args(Role)
     if remove == (role is not None) or role not in (None, *roles):
         raise InputError(f"Give either --role, with one of {', '.join(roles)}, or --remove.")
+    if may_open and not remove:
+        raise InputError("--open goes with --remove.")
     if role is None:
-        users.remove(name)
+        users.remove(name, may_open)
     else:
         require_name(name)
         users.read()  # so that a damaged file shows before anything is typed

@@ -2,16 +2,14 @@
 
 import { toleranceBar } from "./charts.js";
 import { cells, h, table, warning, wideTable } from "./elements.js";
-import { called, figure, numbered, signed, titled, withUnit } from "./words.js";
+import { activeAlarms, isToSpray } from "./situation.js";
+import { called, figure, numbered, reversed, signed, titled, withUnit } from "./words.js";
 
 const STATUS = { normal: "within tolerance", shifted: "shifted", unsure: "", no_shift_found: "no shift found" };
 
-// Settings, and what is said of them, are shown only if they are to be sprayed.
-export const isToSpray = (correction) => ["recipe", "corrected"].includes(correction?.answer);
-
-export function settingsTiles(lab, settings) {
+export function settingsTiles(lab, settings, id) {
   const tile = (f) => h("div", {}, h("span", {}, called(f)), h("b", {}, figure(settings[f.name], 10)), ` ${f.unit}`);
-  return h("div", { class: "settings" }, lab.factors.map(tile));
+  return h("div", { class: "settings", id }, lab.factors.map(tile));
 }
 
 export function answerSettings(lab, { correction, recipe, outdated }) {
@@ -47,7 +45,7 @@ export function responseBars(lab, verdicts, correction) {
 export function responsesPanel({ state, lab }) {
   const { conclusion, runs } = state;
   const correction = conclusion?.correction;
-  const flags = [...state.outliers, ...state.misfits].map((flag) => flag.text).filter((text) => !state.unacknowledged?.some((alarm) => alarm.message.startsWith(text)));
+  const flags = [...state.outliers, ...state.misfits].map((flag) => flag.text).filter((text) => !activeAlarms(state).some((alarm) => alarm.message.startsWith(text)));
   const onSettings = isToSpray(correction) && !conclusion.outdated ? correction.advice : [];
   const advice = [...new Set([...state.advice, ...onSettings])].filter((text) => !correction?.text.startsWith(text.slice(0, -1)));
   const remarks = [flags.map((text) => warning(numbered(text, runs))), advice.map((text) => h("p", {}, numbered(text, runs))), confirmation(lab, runs)];
@@ -62,7 +60,7 @@ export function responsesPanel({ state, lab }) {
 }
 
 function confirmation(lab, runs) {
-  const run = runs.findLast((each) => each.confirmation);
+  const run = reversed(runs).find((each) => each.confirmation);
   if (!run) return null;
   const missed = lab.responses.filter(({ name }) => run.confirmation[name]?.agrees === false).map(called);
   const text = `${numbered(run.confirms, runs)} ${missed.length ? `It missed its prediction of ${missed.join(", ")}.` : "It came out as predicted."}`;
@@ -88,6 +86,6 @@ export function details({ state, lab }) {
     correction?.advice.map((text) => h("p", {}, text)),
     effects.length > 0 && [h("h3", {}, "On the link's scale"), wideTable("Day effects", ["", "Day effect", "95 % interval", "p-value"], effects)],
     predicted.length > 0 && [h("h3", {}, "Predicted"), wideTable("Predictions", ["", "Target", "At the recipe", "At the best settings"], predicted)],
-    state.alarms.length > 0 && [h("h3", {}, "The latest alarms"), h("ul", {}, state.alarms.toReversed().map((alarm) => h("li", {}, `${alarm.time} ${alarm.code}: ${alarm.message}`)))],
+    state.alarms.length > 0 && [h("h3", {}, "The latest alarms"), h("ul", {}, reversed(state.alarms).map((alarm) => h("li", {}, `${alarm.time} ${alarm.code}: ${alarm.message}`)))],
   ];
 }

@@ -1,27 +1,32 @@
 // The overview. Every card has the same height and its place for good, so that no Abort ever moves.
 
 import { $, button, h, show } from "./elements.js";
-import { poll, post, signInForm, signedIn } from "./server.js";
-import { asOf, progress, situation } from "./situation.js";
-import { counted } from "./words.js";
+import { follow } from "./notices.js";
+import { poll } from "./server.js";
+import { mayAbort, signInForm, signedIn } from "./signin.js";
+import { activeAlarms, asOf, isCleared, progress, situation } from "./situation.js";
+import { stop } from "./taps.js";
+import { counted, last } from "./words.js";
 
 const POLL_MS = 500;
 let ids = [];
 
 function card(id) {
-  const path = `rig/${id}/`;
-  const abort = button("Abort", () => post(`${path}api/command/abort`), { class: "abort", "aria-label": `Abort ${id}` });
-  return h("section", { id: `booth ${id}` }, h("div", { class: "head" }, h("h2", {}, h("a", { href: path }, id)), abort), h("div", { id: `glance ${id}` }));
+  const abort = button("Abort", () => stop("abort", id), { id: `abort ${id}`, class: "abort", "aria-label": `Abort ${id}` });
+  return h("section", { id: `booth ${id}` }, h("div", { class: "head" }, h("h2", {}, h("a", { href: `rig/${id}/` }, id)), abort), h("div", { id: `glance ${id}` }));
 }
 
 function showBooth(booth) {
   const [tone, headline, , conclusion] = situation(booth);
   const isLive = booth.link === "online" && booth.state != null;
-  const alarms = isLive ? booth.state.unacknowledged ?? [] : [];
+  const alarms = isLive ? activeAlarms(booth.state) : [];
   const about = isLive ? [conclusion && asOf(conclusion, booth), progress(booth)].find(Boolean) : "";
-  const alarm = alarms.length ? `${counted(alarms.length, "alarm")}: ${alarms.at(-1).action}` : "";
-  $(`booth ${booth.id}`).className = alarm ? "bad" : tone;
-  show(`glance ${booth.id}`, [tone, headline, about, alarm, isLive], () => [
+  const alarm = alarms.length ? `${counted(alarms.length, "alarm")}: ${last(alarms).action}` : "";
+  const clearance = !isLive ? "Not known" : isCleared(conclusion) ? "Cleared to spray" : "Not cleared";
+  $(`booth ${booth.id}`).className = `${alarm ? "bad" : tone} ${isCleared(conclusion) ? "cleared" : "uncleared"}`;
+  if (booth.you) $(`abort ${booth.id}`).disabled = !mayAbort(booth.you);
+  show(`glance ${booth.id}`, [tone, headline, about, alarm, clearance], () => [
+    h("p", { class: "clearance" }, clearance),
     h("p", { class: `state ${tone}` }, headline),
     h("p", {}, h("small", {}, about)),
     alarm ? h("p", { class: "alarm" }, alarm) : isLive && h("p", {}, h("small", {}, "No alarm")),
@@ -33,7 +38,9 @@ poll("api/booths", POLL_MS, ({ booths, link }) => {
   show("booths", ids, () => ids.map(card));
   (booths ?? ids.map((id) => ({ id, link }))).forEach(showBooth);
   const isLocked = Boolean(booths?.some((booth) => booth.link === "signed_out"));
-  const name = booths?.map((booth) => booth.you?.name).find((each) => each && each !== "token");
-  show("sign-in", isLocked, () => isLocked && [h("h2", {}, name ? "Sign in as someone else" : "Sign in"), signInForm()]);
+  const name = booths?.map(({ you }) => you.ended == null && you.name).find((each) => each && each !== "token");
+  const why = !name && booths?.map(({ you }) => you.ended).find(Boolean);
+  show("sign-in", isLocked && [why], () => isLocked && [h("h2", {}, name ? "Sign in as someone else" : "Sign in"), why && h("p", {}, why), signInForm()]);
+  follow(booths?.map((booth) => [booth.link, booth.state?.phase]));
   show("you", name, () => name && signedIn(name));
 });

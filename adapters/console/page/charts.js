@@ -1,5 +1,5 @@
 import { h } from "./elements.js";
-import { figure, signed } from "./words.js";
+import { figure, last, signed } from "./words.js";
 
 const LEFT = 52;
 
@@ -22,7 +22,7 @@ export function stripChart(label, values, interval) {
   const [width, height] = [300, 110];
   const sorted = [...values].sort((a, b) => a - b);
   const wild = Math.floor(sorted.length / 30);
-  const bulk = sorted.length ? [sorted[wild], sorted.at(-1 - wild)] : [];
+  const bulk = sorted.length ? [sorted[wild], sorted[sorted.length - 1 - wild]] : [];
   const y = linear(padded([...bulk, ...(interval ? padded(interval, 0.5) : [])], 0.1), height, 0);
   const step = (width - LEFT) / Math.max(values.length - 1, 50);
   const points = values.map((value, i) => `${LEFT + i * step},${Math.min(Math.max(y(value), 1), height - 1)}`);
@@ -56,7 +56,7 @@ export function toleranceBar(label, shift, tolerance, reach) {
 export function controlChart(label, width, days, tolerance, trend, openDay) {
   const [height, top, bottom] = [190, 16, 170];
   const forecast = trend?.kind === "drift" ? drift(days, trend, tolerance) : null;
-  const slots = (forecast?.at(-1)[0] ?? days.length - 1) + 1;
+  const slots = (forecast ? last(forecast)[0] : days.length - 1) + 1;
   const isCrowded = (width - LEFT) / slots < 7;
   const limits = tolerance ? [-tolerance, tolerance] : [];
   const values = [0, ...days.flatMap((day) => (isCrowded && tolerance ? day.shift : day.interval)), ...(forecast ?? []).map(([, level]) => level)];
@@ -73,7 +73,7 @@ export function controlChart(label, width, days, tolerance, trend, openDay) {
       : h("circle", { class: "day", cx: x(i), cy: y(day.shift), r, ...attributes }, title);
   };
   const short = (day) => day.day.slice(0, 14);
-  const last = x(days.length - 1);
+  const end = x(days.length - 1);
   return frame(
     label, width, height,
     h("rect", { class: "plot", x: LEFT, y: top, width: width - LEFT - 1, height: bottom - top }),
@@ -85,15 +85,15 @@ export function controlChart(label, width, days, tolerance, trend, openDay) {
     days.map(point),
     forecast && h("polyline", { class: "forecast", points: forecast.map(([i, level]) => `${x(i)},${y(level)}`).join(" ") }),
     text(LEFT, height - 3, "start", short(days[0])),
-    days.length > 1 && last > LEFT + 170 && text(Math.min(last + 20, width), height - 3, "end", short(days.at(-1))),
+    days.length > 1 && end > LEFT + 170 && text(Math.min(end + 20, width), height - 3, "end", short(last(days))),
   );
 }
 
 // The two ends of its line, as [day's index, level]. It meets the tolerance on the day that the daemon names.
 function drift(days, { size, since, days_to_tolerance }, tolerance) {
-  const [first, last] = [Math.max(days.findIndex((day) => day.day === since), 0), days.length - 1];
-  const mean = days.slice(first).reduce((sum, day) => sum + day.shift, 0) / (last - first + 1);
-  const [at, level] = days_to_tolerance ? [last + days_to_tolerance, Math.sign(size) * tolerance] : [(first + last) / 2, mean];
+  const [first, latest] = [Math.max(days.findIndex((day) => day.day === since), 0), days.length - 1];
+  const mean = days.slice(first).reduce((sum, day) => sum + day.shift, 0) / (latest - first + 1);
+  const [at, level] = days_to_tolerance ? [latest + days_to_tolerance, Math.sign(size) * tolerance] : [(first + latest) / 2, mean];
   const ahead = Math.min((days_to_tolerance ?? Infinity) + 1, Math.ceil(days.length / 3) + 2);
-  return [first, last + ahead].map((i) => [i, level + size * (i - at)]);
+  return [first, latest + ahead].map((i) => [i, level + size * (i - at)]);
 }

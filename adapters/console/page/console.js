@@ -1,39 +1,45 @@
 // One booth's page. Start reading here.
 
+import { alarmsKey, alarmsPanel } from "./alarms.js";
 import { answerSettings, details, responsesPanel } from "./answer.js";
 import { stripChart } from "./charts.js";
-import { chosen, dayPanel, needsReadings, nextStep } from "./day.js";
+import { dayPanel, needsReadings, nextStep } from "./day.js";
 import { offer } from "./dock.js";
-import { $, button, field, form, h, row, show, tick } from "./elements.js";
-import { openForm } from "./forms.js";
+import { changeOwner, draft, remembering } from "./draft.js";
+import { $, drawAllAnew, field, form, h, row, show, tick } from "./elements.js";
+import { isOpen } from "./forms.js";
 import { forgetHistory, notes, showHistory } from "./history.js";
-import { runsKey, runsTable } from "./runs.js";
-import { command, download, poll, signInForm, signedIn } from "./server.js";
-import { asOf, progress, situation } from "./situation.js";
-import { counted, figure, moment, numbered, titled, useLabels } from "./words.js";
+import { clearNotices, follow, tell } from "./notices.js";
+import { mayRepeat, runsKey, runsTable } from "./runs.js";
+import { download, poll } from "./server.js";
+import { OPEN, mayAbort, signInForm, signedIn } from "./signin.js";
+import { activeAlarms, asOf, progress, situation } from "./situation.js";
+import { command, stop } from "./taps.js";
+import { counted, figure, last, reversed, titled, useLabels } from "./words.js";
 
 const POLL_MS = 250;
 let view = null;
 
 function render() {
-  const { link, state, lab, training } = view;
+  const { link, state, lab, you, training } = view;
   if (lab) useLabels(lab);
   const isLive = link === "online" && state != null;
   const [tone, headline, hint, conclusion] = situation(view);
-  const alarms = isLive ? state.unacknowledged ?? [] : [];
+  const alarms = isLive ? activeAlarms(state) : [];
   document.title = [training && "TRAINING", alarms.length > 0 && "Alarm", headline, lab?.rig].filter(Boolean).join(" · ");
   document.documentElement.classList.toggle("training", Boolean(training));
   $("training").hidden = !training;
   const rig = lab?.rig ?? location.pathname.match(/\/rig\/([^/]+)\/$/)?.[1];
   if (rig) show("rig", training ? `TRAINING ${rig.replace("training-", "")}` : rig);
   show("day", isLive && progress(view));
-  $("pause").disabled = isLive && (!state.day || state.paused || !view.you.may.includes("pause")); // a stop is worth trying, however things look
+  $("abort").disabled = !mayAbort(you); // a stop is worth trying, however else things look
+  $("pause").disabled = Boolean(you && !you.may.includes("pause")) || (isLive && (!state.day || state.paused));
 
   $("banner").className = tone;
   show("headline", headline);
   show("age", conclusion && asOf(conclusion, view));
   show("hint", hint);
-  show("waiting", alarms.length > 0 && `${counted(alarms.length, "alarm")} to acknowledge`);
+  show("waiting", alarms.length > 0 && counted(alarms.length, "alarm"));
   show("sign-in", link === "signed_out", () => link === "signed_out" && signInForm());
   // What is not current is not shown, so that nobody sprays on it.
   const live = (id, inputs, draw) => {
@@ -41,18 +47,26 @@ function render() {
     if (isLive) show(id, inputs(), draw);
   };
   live("now", () => dayKey(conclusion), () => [conclusion && answerSettings(lab, conclusion), dayPanel(view)]);
-  live("alarms", () => [alarms, view.you, state.runs.length, state.day], () => alarmsPanel(alarms));
+  live("alarms", () => alarmsKey(view), () => alarmsPanel(view));
   live("responses", () => ({ ...state, run: null, plan: null, dropped: null }), () => responsesPanel(view));
-  offer(isLive && nextStep(view));
 
   const [, tab, day] = location.hash.match(/^#(history|day\/(.*))$/) ?? [];
-  const mayLook = view.you != null && link !== "no_console";
-  show("tabs", mayLook && [Boolean(tab), view.you], () => mayLook && tabs(Boolean(tab)));
+  const mayLook = lab != null;
+  show("tabs", mayLook && [Boolean(tab), you], () => mayLook && tabs(Boolean(tab)));
   $("today").hidden = Boolean(tab) || !isLive;
   $("history").hidden = !tab || !mayLook;
   if ($("history").hidden) forgetHistory();
   else showHistory(view, day && decoded(day));
   if (!$("today").hidden) showToday();
+  offer(isLive && nextStep(view), !tab && !document.activeElement.matches("input, select"));
+}
+
+// Nothing that one user has opened, chosen or typed is left for the next.
+function greet(you, before) {
+  if (!changeOwner(you.ended == null ? `${you.role} ${you.name}` : null)) return;
+  drawAllAnew();
+  clearNotices();
+  if (before && you.ended == null && !you.name) tell("open", OPEN);
 }
 
 function decoded(text) {
@@ -66,21 +80,10 @@ function decoded(text) {
 function dayKey(conclusion) {
   const { state, manual, you } = view;
   const { run, phase, paused, mode, needs_initial } = state;
-  if (openForm === `readings:${run?.run_id}`) return [openForm, Boolean(manual?.must_stop)];
-  if (openForm === `override:${run?.run_id}` || openForm === `policy:${state.day}`) return [openForm, run?.run_id, phase, conclusion];
-  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, chosen];
-}
-
-function alarmsPanel(alarms) {
-  const isOld = (alarm) => alarm.day != null && alarm.day !== view.state.day;
-  return [...new Set(alarms.toReversed().map((alarm) => alarm.code))].map((code) => {
-    const same = alarms.filter((alarm) => alarm.code === code);
-    const until = same.map((alarm) => alarm.time).sort().at(-1);
-    return h("div", { class: "bad", role: "alert" },
-      h("h2", {}, isOld(same.at(-1)) && `From the day ${same.at(-1).day}, which has ended: `, same[0].action),
-      same.toReversed().map((alarm) => h("p", {}, h("small", {}, `Alarm, ${moment(alarm.time)}${isOld(alarm) ? `, on the day ${alarm.day}` : ""}. `), numbered(alarm.message, view.state.runs))),
-      row(view.you.may.includes("acknowledge") && button("Acknowledge", () => command("acknowledge", { code, until }))));
-  });
+  const { openForm, nextDay } = draft;
+  if (isOpen(`readings:${run?.run_id}`)) return [openForm, Boolean(manual?.must_stop)];
+  if (isOpen(`override:${run?.run_id}`) || isOpen(`policy:${state.day}`)) return [openForm, run?.run_id, phase, conclusion];
+  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, nextDay];
 }
 
 function tabs(isHistory) {
@@ -90,7 +93,7 @@ function tabs(isHistory) {
     tab("#today", "Today", !isHistory),
     tab("#history", "History", isHistory),
     view.has_neighbours && tab("../../", "All booths", false),
-    name && name !== "token" && signedIn(`${name}, ${role}`),
+    name && name !== "token" ? signedIn(`${name}, ${role}`) : !view.training && h("small", { class: "you" }, name ? "Open to whoever has the token" : "Open: nobody signs in here"),
   ];
 }
 
@@ -98,17 +101,17 @@ function showToday() {
   const { state, lab, you, chart } = view;
   const isCharted = state.day != null && chart.run != null && (chart.samples.length > 0 || state.phase === "spraying");
   show("samples", isCharted && chart, () => isCharted && liveCharts());
-  const mayRepeat = state.paused || state.mode === "approve"; // or it would start the gun
-  show("runs", runsKey("today", state.runs, state.outliers, you, mayRepeat, state.day, state.conclusion?.day), () => {
+  const canRepeat = mayRepeat(state);
+  show("runs", runsKey("today", state.runs, state.outliers, you, canRepeat, state.day, state.conclusion?.day), () => {
     const day = state.runs.length ? state.day : state.conclusion?.day;
     return day && [
       h("h2", {}, state.runs.length ? "Today's runs" : `The day ${day}`),
-      state.runs.length > 0 && runsTable({ place: "today", runs: state.runs, lab, you, outliers: state.outliers, mayRepeat }),
+      state.runs.length > 0 && runsTable({ place: "today", runs: state.runs, lab, you, outliers: state.outliers, canRepeat }),
       row(download("Download the report", "report.html", day), download("Download all runs", "runs.xlsx"), download("Download the audit", "audit.xlsx")),
     ];
   });
-  show("noted", state.notes, () => notes(state.notes.toReversed()));
-  show("note", you, () => you.may.includes("note") && noteForm());
+  show("noted", state.notes, () => notes(reversed(state.notes)));
+  show("note", you, () => you.may.includes("note") && remembering("note", noteForm()));
   show("facts", state, () => details(view));
 }
 
@@ -118,7 +121,7 @@ function liveCharts() {
     const values = chart.samples.map((sample) => sample[response.name]).filter((value) => value != null);
     const interval = chart.run.predicted[response.name]?.interval;
     const drawn = values.length || interval ? stripChart(`Samples of ${response.label}`, values, interval) : h("p", {}, "No sample yet.");
-    return h("div", {}, h("h3", {}, `${titled(response)}: ${figure(values.at(-1), 4)}`), drawn);
+    return h("div", {}, h("h3", {}, `${titled(response)}: ${figure(last(values), 4)}`), drawn);
   });
   return [h("h2", {}, "The sensor in the latest run, over what was expected"), h("div", { class: "strips" }, charts)];
 }
@@ -129,14 +132,17 @@ const noteForm = () => form(
   row(tick("This was maintenance, such as a new nozzle", { name: "maintenance" }), h("button", {}, "Add note")),
 );
 
-$("pause").onclick = () => command("pause");
-$("abort").onclick = () => command("abort");
+$("pause").onclick = () => stop("pause");
+$("abort").onclick = () => stop("abort");
 addEventListener("redraw", render);
 addEventListener("hashchange", () => {
   render();
   $("tabs").scrollIntoView();
 });
 poll("api/view", POLL_MS, (answer) => {
-  view = { training: view?.training, ...answer };
+  const { link, state, you } = answer;
+  if (you) greet(you, view?.you);
+  view = { training: view?.training, you: view?.you, ...answer };
+  follow(link !== "no_console" && [link, state?.day, state?.phase, state?.paused, state?.run?.run_id, view.manual?.state]);
   render();
 });

@@ -1,30 +1,28 @@
 // Running a day: what stands under the headline, and the next step in the dock.
 
-import { isToSpray, settingsTiles } from "./answer.js";
+import { settingsTiles } from "./answer.js";
+import { draft, keep } from "./draft.js";
 import { $, button, choice, h, named, numberField, row, tick, warning } from "./elements.js";
-import { closingForm, open, openForm } from "./forms.js";
-import { command, post, refuse, settle } from "./server.js";
-import { called, figure, titled, withUnit } from "./words.js";
+import { askingFirst, closingForm, isOpen, open, typedNumber } from "./forms.js";
+import { isToSpray } from "./situation.js";
+import { command, report, stop } from "./taps.js";
+import { called, counted, figure, titled, withUnit } from "./words.js";
 
 const SOURCES = { override: "chosen by hand", correction: "at the answer's settings" };
-const NOTHING = { process: "", recipe: "production", initial: false };
 
-// The next day. With several processes none is chosen beforehand, since the wrong powder is never a default.
-export let chosen = NOTHING;
-
+// With several processes none is chosen beforehand, since the wrong powder is never a default.
 function nextDay({ state, lab }) {
-  const process = lab.processes.length > 1 ? chosen.process : lab.processes[0];
+  const chosen = draft.nextDay;
+  const process = lab.processes.length > 1 ? chosen.process ?? "" : lab.processes[0];
   const isNeeded = state.needs_initial.includes(process);
-  return { process, recipe: chosen.recipe, initial: chosen.initial || isNeeded, isNeeded };
+  return { process, recipe: chosen.recipe ?? "production", initial: chosen.initial || isNeeded, isNeeded };
 }
 
 const fields = (...items) => h("div", { class: "fields" }, items);
-const report = (state, run_id, more) => post(`api/manual/${state}`, { run_id, ...more });
+const isDayFormOpen = (state) => isOpen(`policy:${state.day}`) || isOpen(`end:${state.day}`);
 
-const dayForms = (state) => [`policy:${state.day}`, `end:${state.day}`];
-
-// With no sample so far, Finished would probably leave the run without a value.
-export const needsReadings = ({ manual, chart }) => manual?.state === "spraying" && !manual.must_stop && !chart.samples.length;
+// With too few samples so far, Finished would leave the run without a value.
+export const needsReadings = ({ manual, state }) => manual?.state === "spraying" && !manual.must_stop && manual.run_id === state.run?.run_id && !state.run.has_samples;
 
 export function nextStep(view) {
   const { state, manual, you } = view;
@@ -33,22 +31,22 @@ export function nextStep(view) {
   if (manual?.run_id) {
     const [label, status] = manual.must_stop ? ["Stopped", "aborted"] : manual.state === "accepted" ? ["Spraying", "spraying"] : ["Finished", "finished"];
     const readings = `readings:${manual.run_id}`;
-    if (openForm === readings && !manual.must_stop) return null;
+    if (isOpen(readings) && !manual.must_stop) return null;
     if (needsReadings(view)) return step("Type readings", "manual", () => open(readings));
-    return step(label, "manual", () => report(status, manual.run_id), { key: manual.run_id });
+    return step(label, "manual", () => report(status, { run_id: manual.run_id }), { key: manual.run_id });
   }
   if (state.phase === "idle") {
     const { process, recipe, initial } = nextDay(view);
-    const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && (chosen = NOTHING));
+    const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && keep({ nextDay: {} }));
     return process && step(initial ? "Start initial day" : "Start day", initial ? "start_initial_day" : "start_day", start, { startsGun: isAuto, key: [process, recipe] });
   }
-  if (dayForms(state).includes(openForm)) return null; // what is chosen there is not yet in force
+  if (isDayFormOpen(state)) return null; // what is chosen there is not yet in force
   if (state.phase === "done") {
     const needsRun = state.conclusion?.correction.answer === "more_runs" && !state.conclusion.outdated;
     return needsRun ? step("Make another run", "confirm", () => command("confirm")) : step("End day", "end_day", () => command("end_day"));
   }
   const run_id = state.run?.run_id;
-  if (openForm === `override:${run_id}`) return null; // what is typed there is not what would be sprayed
+  if (isOpen(`override:${run_id}`)) return null; // what is typed there is not what would be sprayed
   if (state.paused) return step("Resume", "resume", () => command("resume"), { startsGun: isAuto, key: isAuto && run_id });
   return state.phase === "awaiting_approval" && step("Approve", "approve", () => command("approve", { run_id }), { startsGun: true, key: run_id });
 }
@@ -59,10 +57,7 @@ export function dayPanel(view) {
   const may = (right, text, act) => you.may.includes(right) && button(text, act);
   if (manual?.run_id && manual.run_id !== run?.run_id) return h("p", {}, "That run is from before a restart.");
   if (phase === "idle") return you.may.includes("start_day") && startPanel(view);
-  if (dayForms(state).includes(openForm) && !manual?.run_id) {
-    const loss = state.conclusion ? "No further run will be made." : "The day is unfinished, and will have no answer.";
-    return [run && settingsTiles(lab, run.settings), openForm.startsWith("policy") ? policyForm(view) : closingForm("End it now", () => command("end_day"), warning(loss))];
-  }
+  if (isDayFormOpen(state) && !manual?.run_id) return [run && settingsTiles(lab, run.settings), isOpen(`end:${state.day}`) ? endForm(state) : policyForm(view)];
   const answer = state.conclusion?.correction.answer;
   const ofTheDay = [
     may("set", "Change policy", () => open(`policy:${state.day}`)),
@@ -72,15 +67,15 @@ export function dayPanel(view) {
 
   const { run_id } = run;
   const title = h("h2", {}, [`Run ${state.runs.length + 1}`, SOURCES[run.source]].filter(Boolean).join(" · "));
-  if (openForm === `override:${run_id}`) {
+  if (isOpen(`override:${run_id}`)) {
     const inputs = lab.factors.map((f) => numberField(`${called(f)}, ${withUnit(`${f.min} to ${f.max}`, f)}`, f.name, run.settings[f.name]));
     return [title, closingForm("Use these settings", (settings) => command("override", { run_id, settings }), fields(inputs))];
   }
-  const parts = [title, settingsTiles(lab, run.settings), run.extrapolates && !state.initial && warning("These settings lie beyond all runs made so far.")];
+  const parts = [title, settingsTiles(lab, run.settings, "proposal"), run.extrapolates && !state.initial && warning("These settings lie beyond all runs made so far.")];
   if (manual?.run_id === run_id && !manual.must_stop) {
-    if (openForm === `readings:${run_id}`) return [parts, readingsForm(run, lab.responses.filter((r) => !r.late))];
-    const other = needsReadings(view) ? may("manual", "Finished", () => report("finished", run_id)) : may("manual", "Type readings", () => open(`readings:${run_id}`));
-    return [parts, row(other, may("manual", "Give up this run", () => report("aborted", run_id)))];
+    if (isOpen(`readings:${run_id}`)) return [parts, readingsForm(run, lab.responses.filter((r) => !r.late))];
+    const other = may("manual", needsReadings(view) ? "Finished" : "Type readings", () => open(`readings:${run_id}`));
+    return [parts, row(other, may("manual", "Give up this run", () => report("aborted", { run_id })))];
   }
   // In auto mode another run would go out at once, and only the dock may start the gun.
   if (phase !== "awaiting_approval" || (state.mode === "auto" && !state.paused && run.source !== "correction")) return parts;
@@ -88,20 +83,23 @@ export function dayPanel(view) {
   return [parts, row(override, may("skip", "Skip", () => command("skip", { run_id })), ofTheDay)];
 }
 
-// A slipped digit may well be possible, and an operator cannot amend it. So one far from the prediction is asked about once.
-function readingsForm({ run_id, predicted }, responses) {
-  let asked = null;
-  const send = (readings) => {
-    const doubts = responses.filter(({ name }) => {
-      const [value, expected] = [Number(readings[name].replace(",", ".")), predicted[name]];
-      return value > 0 && expected && Math.abs(value - expected.mean) > 3 * (expected.interval[1] - expected.interval[0]);
-    }).map((r) => `${r.label} is ${readings[r.name]}, where about ${figure(predicted[r.name].mean, 4)} was expected.`).join(" ");
-    if (!doubts || doubts === asked) return report("finished", run_id, { readings });
-    asked = doubts;
-    settle();
-    return refuse(`${doubts} Mend it, or save again if it is right.`);
-  };
-  return closingForm("Save readings", send, fields(responses.map((r) => numberField(titled(r), r.name))));
+// An operator cannot amend a reading, so one far from the prediction is asked about.
+function readingsForm({ run_id, predicted, has_samples }, responses) {
+  const doubts = (readings) => responses.filter(({ name }) => {
+    const [value, expected] = [typedNumber(readings[name]), predicted[name]];
+    return value > 0 && expected && Math.abs(value - expected.mean) > 3 * (expected.interval[1] - expected.interval[0]);
+  }).map((r) => `${r.label} is ${readings[r.name]}, where about ${figure(predicted[r.name].mean, 4)} was expected.`);
+  const lack = !has_samples && h("p", {}, "Too few samples have come from a sensor, so type the readings.");
+  return closingForm("Save readings", askingFirst(doubts, (readings) => report("finished", { run_id, readings })), lack, fields(responses.map((r) => numberField(titled(r), r.name))));
+}
+
+function endForm({ conclusion, phase, initial, runs_done, runs_planned }) {
+  const end = (...children) => closingForm("End it now", () => command("end_day"), children);
+  if (conclusion || phase === "done") return end(warning("No further run will be made."));
+  const loss = initial
+    ? `This initial day has ${runs_done} of its ${runs_planned} runs, and cannot be taken up again. With too few for a model, the ${counted(runs_done, "run")} made so far will be lost. A paused initial day can go on later, even tomorrow.`
+    : `The day has ${runs_done} of its ${runs_planned} runs. It will have no answer, and cannot be taken up again. A paused day can go on later today.`;
+  return end(warning(loss), row(button("Pause instead", () => stop("pause").then((isDone) => isDone && open(null)))));
 }
 
 function startPanel(view) {
@@ -110,7 +108,7 @@ function startPanel(view) {
   const choose = (id, change) => ({
     id,
     onchange: (event) => {
-      chosen = { ...chosen, ...change(event.target) };
+      keep({ nextDay: { ...draft.nextDay, ...change(event.target) } });
       dispatchEvent(new Event("redraw"));
       $(id).focus();
     },
@@ -121,7 +119,7 @@ function startPanel(view) {
   return [
     view.state.conclusion && hasChoice && h("h2", {}, "The next day"),
     fields(
-      lab.processes.length > 1 && choice("Process", [["", "Choose…"], ...named(lab.processes)], process, choose("process", ({ value }) => ({ ...NOTHING, process: value }))),
+      lab.processes.length > 1 && choice("Process", [["", "Choose…"], ...named(lab.processes)], process, choose("process", ({ value }) => ({ process: value, recipe: null, initial: false }))),
       recipes.length > 1 && choice("Recipe", named(recipes), recipe, choose("recipe", ({ value }) => ({ recipe: value }))),
     ),
     isNeeded && warning(`This process has no initial day yet, so that comes first.${mayBeginAnew ? "" : " An engineer must start it."}`),

@@ -29,6 +29,8 @@ export function show(id, inputs, draw = () => inputs) {
   return true;
 }
 
+export const drawAllAnew = () => shown.clear();
+
 export const button = (text, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, text);
 export const row = (...items) => present(items).length > 0 && h("div", { class: "row" }, items);
 export const warning = (text) => h("p", { class: "warning" }, text);

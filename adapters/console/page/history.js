@@ -6,7 +6,7 @@ import { $, cells, choice, h, named, row, show, table, warning } from "./element
 import { runsKey, runsTable } from "./runs.js";
 import { download, get } from "./server.js";
 import { ANSWERS, powder } from "./situation.js";
-import { called, counted, figure, moment, numbered, titled } from "./words.js";
+import { called, counted, figure, moment, numbered, reversed, titled } from "./words.js";
 
 const linkTo = (day) => `#day/${encodeURIComponent(day)}`;
 let process = null;
@@ -69,7 +69,7 @@ function charts({ lab, recipe, stretches, trends, maintenance }) {
       h("div", { class: room > 1000 ? "control two" : "control" }, drawn),
       h("p", {}, h("small", {}, "Solid lines are the tolerance, and a square is a day beyond it. A dashed slope is the drift and its forecast. M is maintenance, and N a new initial day.")),
     ] : h("p", {}, "No day has been measured yet."),
-    maintenance.length > 0 && [h("h3", {}, "Maintenance"), notes(maintenance.toReversed())],
+    maintenance.length > 0 && [h("h3", {}, "Maintenance"), notes(reversed(maintenance))],
   ];
 }
 
@@ -84,7 +84,7 @@ function dayList({ lab, days }) {
   return [
     h("h2", {}, counted(days.length, "day")),
     row(download("Download all runs", "runs.xlsx"), download("Download the audit", "audit.xlsx")),
-    days.length > 0 && table(["Day", "Answer then", "Runs"], days.toReversed().map(line)),
+    days.length > 0 && table(["Day", "Answer then", "Runs"], reversed(days).map(line)),
   ];
 }
 

@@ -1,74 +1,70 @@
-// Talking to the console.
+// Requests to the console, and its clock. Commands are in taps.js.
 
-import { $, button, field, form, h, row } from "./elements.js";
-import { labelled } from "./words.js";
+import { h } from "./elements.js";
+import { tell } from "./notices.js";
 
-const SETTLE_MS = 600;
-const SILENCE = "The console did not answer. Look at the rig before you try again.";
-const onTheWay = new Set();
+export const SILENCE = "The console did not answer.";
+export const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
 
-export function refuse(text, kind = "") {
-  $("refusal").className = kind;
-  $("refusal").replaceChildren(...(text ? [h("span", {}, text), button("Dismiss", () => refuse(""))] : []));
+// A browser opens only six connections to the console, for all its tabs together. So all that may be slow gives way to a stop.
+const givingWay = new Set();
+const otherTabs = window.BroadcastChannel && new BroadcastChannel("stop");
+const giveWay = () => givingWay.forEach((request) => request.abort());
+otherTabs?.addEventListener("message", giveWay);
+
+export function makeWay() {
+  giveWay();
+  otherTabs?.postMessage(null);
 }
 
-// Gives whether it was done. The second tap of a double tap reaches nothing, unless it is on a stop.
-export async function post(path, fields = {}) {
-  if (onTheWay.has(path) && !/\/(abort|pause)$/.test(path)) return false;
-  onTheWay.add(path);
-  settle();
-  let reply;
+// Gives `{ status, body, headers }`, or null if no answer came. With `fields` it is a POST, and one that gives way to nothing outlives the page.
+export async function ask(path, { fields, limitMs, givesWay = true, request = new AbortController() } = {}) {
+  const timer = limitMs && setTimeout(() => request.abort(), limitMs);
+  const post = fields && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(fields) };
+  if (givesWay) givingWay.add(request);
   try {
-    const answer = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(fields) });
-    reply = await replyOf(answer);
+    // With the cache, a request would wait for an equal one that hangs in another tab.
+    const answer = await fetch(path, { ...post, cache: "no-store", signal: request.signal, keepalive: Boolean(post) && !givesWay });
+    const { status, ok, headers } = answer;
+    if (headers.get("Content-Type")?.includes("json")) return { status, headers, body: await answer.json() };
+    return { status, headers, body: ok ? await answer.blob() : { error: status > 500 ? SILENCE : await answer.text() } };
   } catch {
-    reply = { ok: false, error: SILENCE };
+    return null;
+  } finally {
+    clearTimeout(timer);
+    givingWay.delete(request);
   }
-  onTheWay.delete(path);
-  refuse(reply.ok ? "" : `${"command" in reply ? "Refused: " : ""}${labelled(reply.error)}`);
-  if (reply.ok && path.endsWith("/abort")) confirmAbort();
-  return reply.ok;
 }
 
-// The page may show nothing else of it, as when nobody is signed in.
-function confirmAbort() {
-  refuse("Abort was received, and no further run will start. Look at the gun.", "done");
-  setTimeout(() => $("refusal").className === "done" && refuse(""), 5000);
-}
+const latest = new Map();
 
-export const command = (name, fields) => post(`api/command/${name}`, fields);
-
-const replyOf = async (answer) => (answer.headers.get("Content-Type").includes("json") ? answer.json() : { ok: false, error: await answer.text() });
-
-let settled;
-
-// For when the page is about to shift under the finger.
-export function settle() {
-  document.body.classList.add("settling");
-  clearTimeout(settled);
-  settled = setTimeout(() => document.body.classList.remove("settling"), SETTLE_MS);
+// For what takes its time. It is asked for again if it had to give way, and dropped for a later one of its `kind`.
+async function patiently(kind, path) {
+  latest.get(kind)?.abort();
+  for (;;) {
+    const request = new AbortController();
+    latest.set(kind, request);
+    const answer = await ask(path, { request });
+    if (answer || !request.signal.aborted) return answer;
+    await sleep(1000);
+    if (latest.get(kind) !== request) return null;
+  }
 }
 
 // What is asked for, or else `{ error }`.
-export async function get(path, query) {
-  try {
-    return await replyOf(await fetch(`${path}?${new URLSearchParams(query)}`));
-  } catch {
-    return { error: "The console did not answer." };
-  }
-}
+export const get = async (path, query) => (await patiently("page", `${path}?${new URLSearchParams(query)}`))?.body ?? { error: SILENCE };
+
+let leads = []; // of the console's clock over ours, in the latest answers
+
+// The time by the console's clock, as a tablet's may be wrong. An answer that was held up only makes it earlier.
+export const consoleTime = () => Math.max(0, performance.now() / 1000 + Math.max(...leads));
 
 // Calls back with the answer, or else with the `link` that stands in for it.
 export async function poll(path, everyMs, heard) {
-  let answer;
-  try {
-    const response = await fetch(path, { signal: AbortSignal.timeout(3000) });
-    answer = response.ok ? await response.json() : { link: response.status === 401 ? "signed_out" : "no_console" };
-  } catch {
-    answer = { link: "no_console" };
-  }
+  const answer = await ask(path, { limitMs: 3000, givesWay: false });
   setTimeout(() => poll(path, everyMs, heard), everyMs);
-  heard(answer);
+  if (answer?.body.now) leads = [...leads.slice(-7), answer.body.now - performance.now() / 1000];
+  heard(answer?.status === 200 ? answer.body : answer?.status === 401 ? { link: "signed_out", you: answer.body.you } : { link: "no_console" });
 }
 
 export function download(text, file, day) {
@@ -76,29 +72,15 @@ export function download(text, file, day) {
   const save = async (event) => {
     event.preventDefault();
     const link = event.currentTarget;
-    if (link.ariaBusy) return;
-    link.ariaBusy = "true";
-    try {
-      const answer = await fetch(href);
-      if (!answer.ok) return refuse((await replyOf(answer)).error);
-      const url = URL.createObjectURL(await answer.blob());
-      h("a", { href: url, download: answer.headers.get("Content-Disposition").split('"')[1] }).click();
-      setTimeout(() => URL.revokeObjectURL(url), 60_000);
-    } catch {
-      refuse("The console did not answer.");
-    } finally {
-      link.ariaBusy = null;
-    }
+    if (link.hasAttribute("aria-busy")) return;
+    link.setAttribute("aria-busy", "true");
+    const answer = await patiently(link, href);
+    latest.delete(link);
+    link.removeAttribute("aria-busy");
+    if (answer?.status !== 200) return tell("download", answer?.body.error ?? SILENCE, { isBrief: !answer });
+    const url = URL.createObjectURL(answer.body);
+    h("a", { href: url, download: answer.headers.get("Content-Disposition").split('"')[1] }).click();
+    setTimeout(() => URL.revokeObjectURL(url), 60_000);
   };
   return h("a", { href, class: "button", onclick: save }, text);
 }
-
-export const signInForm = () => form(
-  (fields, node) => post("api/sign_in", fields).then(() => (node.elements.password.value = "")),
-  h("div", { class: "fields" },
-    field("Name", { name: "name", required: true, autocomplete: "username", autocapitalize: "none" }),
-    field("Password", { name: "password", type: "password", required: true, autocomplete: "current-password" })),
-  row(h("button", { class: "primary" }, "Sign in")),
-);
-
-export const signedIn = (text) => h("span", { class: "you" }, h("span", {}, text), button("Sign out", () => post("api/sign_out")));

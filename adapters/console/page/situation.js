@@ -9,46 +9,76 @@ export const ANSWERS = {
   more_runs: ["act", "Make another run"],
   check_rig: ["bad", "Check the rig"],
 };
+const NOTHING = "Nothing to do.";
 const STALE = "Nothing on this page is current. If the gun is on, stop it at the rig.";
 
-// The tone, the headline, a line below it, and the conclusion if that is what they give.
+export const activeAlarms = (state) => state.active_alarms ?? state.unacknowledged;
+export const isAmong = (alarms, { code, time, message }) => alarms.some((alarm) => alarm.code === code && alarm.time === time && alarm.message === message);
+
+// The tone, the headline, a line below it, and the conclusion if that is what they give. It is never calm beside an alarm.
 export function situation(view) {
-  const { link, problem, state, manual } = view;
-  if (link === "signed_out") return ["calm", "Sign in", "Abort still works for whoever could use it here before."];
+  const { link, problem, state, you } = view;
+  const abort = you?.may.includes("abort") ? "Abort still works." : "Until you sign in, Abort does not work here: stop the gun at the rig.";
+  if (link === "signed_out") return ["act", "Sign in", `${you?.ended ?? ""} This page cannot show the rig. ${abort}`.trim()];
   if (link === "no_console") return ["bad", "The console is not answering", STALE];
   if (link === "no_broker") return ["bad", "Offline: no broker", `${STALE} ${problem ?? ""}`];
   if (link === "no_daemon" || !state) return ["bad", "Offline: no daemon", `${STALE} If it is not back within a minute, have spraydoe's log looked at.`];
-  if (manual?.must_stop) return ["bad", "Stop the gun now", "Then press Stopped."];
-  if (state.unknown_runs?.length) return ["bad", "The rig is making a run that was not commanded here", "No run goes out until it has ended. Abort stops it."];
-  if (manual?.state === "accepted") return ["act", "Dial in these settings", "Press Spraying once the rig has reached them."];
-  if (manual?.state === "spraying") return ["act", "Spraying", "Press Finished before you ramp down, or type the readings."];
+  const [tone, headline, hint, conclusion] = ofTheDay(view);
+  const alarms = activeAlarms(state);
+  if (tone === "bad" || !alarms.length) return [tone, headline, hint, conclusion];
+  const ofThisRun = alarms.find((alarm) => alarm.run_id && alarm.run_id === state.run?.run_id);
+  if (ofThisRun) return ["bad", "This run needs someone", ofThisRun.action];
+  return [alarms.every((alarm) => isAmong(state.unacknowledged, alarm)) ? "act" : "bad", headline, hint.replace(NOTHING, "See the alarm."), conclusion];
+}
+
+// Whether the booth may spray now, on the daemon's word.
+export const isCleared = (conclusion) => Boolean(conclusion) && isToSpray(conclusion.correction) && !conclusion.outdated && !conclusion.simulated;
+
+// Settings, and what is said of them, are shown only if they are to be sprayed.
+export const isToSpray = (correction) => ["recipe", "corrected"].includes(correction?.answer);
+
+function ofTheDay(view) {
+  const { state, manual, you } = view;
+  const isOperator = you.may.includes("approve");
+  const task = (headline, hint, fact) => (isOperator ? ["act", headline, hint] : ["act", "An operator is needed", fact]);
+  if (manual?.must_stop) return ["bad", "Stop the gun now", isOperator ? "Then press Stopped." : "An operator must then confirm it here."];
+  if (state.unknown_runs?.length) return ["bad", "The rig is making a run that was not commanded here", `No run goes out until it has ended. ${isOperator ? "Abort stops it." : "An operator is needed to abort it."}`];
+  if (manual?.state === "accepted") return task("Dial in these settings", "Press Spraying once the rig has reached them.", "These settings wait to be dialled in.");
+  if (manual?.state === "spraying") return ["act", "Spraying", isOperator ? "Press Finished before you ramp down, or type the readings." : "An operator is needed to end the run."];
   if (state.run?.withdrawn) return ["bad", "Waiting for the rig to stop", "The run is cancelled, but the rig has not confirmed that yet."];
-  const after = state.paused ? "The day is paused, so no further run will follow." : "Nothing to do.";
-  if (state.phase === "commanded") return ["calm", "Sent to the rig", "Waiting for the controller to accept."];
+  const after = state.paused ? "The day is paused, so no further run will follow." : NOTHING;
+  if (state.phase === "commanded") return ["calm", "Sent to the rig", "The gun starts as soon as the controller accepts, so keep clear of it."];
   if (state.phase === "accepted") return ["calm", "The rig is moving to the settings", after];
   if (state.phase === "spraying") return ["calm", "Spraying", after];
   if (state.conclusion && !state.run) return answer(view);
-  if (state.phase === "idle") return ["calm", "No day is open", `${view.lab.processes.length > 1 ? "Choose the process, and press" : "Press"} Start day when the rig is warm.`];
-  if (state.phase === "done" && state.initial) return ["act", "The initial day is done", "Look at its runs and models, then end the day."];
+  if (state.phase === "idle") return ["calm", "No day is open", howToStart(view)];
+  if (state.phase === "done" && state.initial) return ["act", "The initial day is done", isOperator ? "Look at its runs and models, then end the day." : "An operator is needed to end it."];
   if (state.phase === "done") return ["act", "The day has no answer", "Do not spray on it. The reason is given below."];
-  if (state.paused && state.run?.source === "correction") return ["act", "Resume, then approve the run", "A day is paused once it is done."];
-  if (state.paused) return ["act", "Paused", `${whyPaused(state)} Nothing goes to the rig until you press Resume.`];
-  if (state.phase === "awaiting_approval") return ["act", "Approve the next run", "Check the settings. The rig starts as soon as you approve."];
-  return ["calm", "Planning the next run…", "Nothing to do."];
+  if (state.paused && state.run?.source === "correction") return task("Resume, then approve the run", "A day is paused once it is done.", "A further run waits for approval.");
+  if (state.paused) return ["act", "Paused", `${whyPaused(state)} ${isOperator ? "Nothing goes to the rig until you press Resume." : "An operator is needed to resume."}`];
+  if (state.phase === "awaiting_approval") return task("Approve the next run", "Check the settings. The rig starts as soon as you approve.", "The next run waits for an operator to approve it.");
+  return ["calm", "Planning the next run…", NOTHING];
+}
+
+function howToStart({ state, lab, you }) {
+  const isInitial = lab.processes.every((process) => state.needs_initial.includes(process));
+  if (!you.may.includes(isInitial ? "start_initial_day" : "start_day")) return isInitial ? "An engineer is needed to start the initial day." : "An operator is needed to start one.";
+  return `${lab.processes.length > 1 ? "Choose the process, and press" : "Press"} Start ${isInitial ? "initial " : ""}day when the rig is warm.`;
 }
 
 function whyPaused({ pause_reason, unacknowledged = [], runs }) {
   return unacknowledged.some((alarm) => alarm.message === pause_reason) ? "An alarm has paused the day." : numbered(pause_reason ?? "", runs);
 }
 
-function answer({ state, training }) {
+function answer({ state, training, you }) {
   const { conclusion } = state;
   const text = numbered(conclusion.correction.text, state.runs);
-  if (conclusion.outdated) return ["calm", "The last answer is out of date", `${conclusion.outdated} Start a day before you spray. It was: ${text}`, conclusion];
+  if (conclusion.outdated) return ["act", "The last answer is out of date", `${conclusion.outdated} Do not spray until a new day has cleared the rig. It was: ${text}`, conclusion];
   const [tone, headline] = ANSWERS[conclusion.correction.answer];
   if (conclusion.simulated && !training) return [tone === "bad" ? tone : "act", `Simulated: ${headline.toLowerCase()}`, `This is practice, and says nothing about the real rig. ${text}`, conclusion];
   const rest = text.replace(/^Spray .*: the chance/, "The chance"); // the settings stand below it
-  return [tone.startsWith("calm") && state.outliers.length ? "act" : tone, headline, rest, conclusion];
+  const who = conclusion.correction.answer === "more_runs" && !you.may.includes("confirm") ? " An operator is needed." : "";
+  return [tone.startsWith("calm") && state.outliers.length ? "act" : tone, headline, rest + who, conclusion];
 }
 
 // What a day or an answer is for, as far as there is anything to mistake.

@@ -6,6 +6,8 @@ export const called = (item) => item.label || item.name;
 export const titled = (item) => called(item) + (item.unit ? ` (${item.unit})` : "");
 export const withUnit = (text, item) => `${text} ${item.unit}`.trim();
 export const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+export const last = (list) => list[list.length - 1]; // iPadOS 15 has neither `at` nor `toReversed`
+export const reversed = (list) => [...list].reverse();
 export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 // `now` is the console's, in seconds, since a tablet's clock may be wrong.
@@ -22,8 +24,8 @@ export function useLabels(lab) {
   labels = [...lab.factors, ...lab.responses].map((item) => [`${item.name} = `, `${called(item)} = `]);
 }
 
-// A refusal names a value by its key, as a program would send it. The page knows it by its label.
-export const labelled = (text) => text.replace(/(^|[.:] )([^ ]+ = )/g, (_, start, key) => start + (labels.find(([name]) => name === key)?.[1] ?? key));
+// An alarm names a value by its key, as a program would send it. The page knows it by its label.
+const labelled = (text) => text.replace(/(^|[.:] )([^ ]+ = )/g, (_, start, key) => start + (labels.find(([name]) => name === key)?.[1] ?? key));
 
 const RUN_ID = "\\br[2-9a-z]{7}-\\d+\\b";
 

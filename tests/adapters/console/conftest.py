@@ -1,8 +1,10 @@
 import re
+from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from support.labs import merged
 from support.processes import free_port, required
 from support.screen import Screen
 
@@ -32,3 +34,15 @@ def launch(start):
         return process, port
 
     return launch
+
+
+@pytest.fixture
+def booth(daemon, mosquitto, launch):
+    """A daemon that asks for approval, and its console. The peer plays the rig."""
+
+    def booth(*flags, **changes):
+        usual = {"in_physical_units": True, "rig": {"mode": "approve"}, "design": {"max_radius": 2}}
+        config, _, peer = daemon(mosquitto.settings, **merged(usual, changes))
+        return SimpleNamespace(config=config, peer=peer, port=launch("console", config, *flags)[1])
+
+    return booth

@@ -1,5 +1,6 @@
 """Who may do what, over real HTTP and straight to the routes. What reaches the broker is the judge."""
 
+import hmac
 import http.client
 import json
 import logging
@@ -43,9 +44,8 @@ class Browser:
         connection = kind("127.0.0.1", self.port, timeout=PATIENCE_S, **options)
         usual = {"Content-Type": "application/json", "Cookie": "; ".join(map("=".join, self.cookies.items()))}
         headers = usual | {name.replace("_", "-"): value for name, value in headers.items()}
-        connection.request(
-            "GET" if fields is None else "POST", path, (fields is not None and json.dumps(fields)) or None, headers
-        )
+        body = json.dumps(fields) if isinstance(fields, dict) else fields
+        connection.request("GET" if fields is None else "POST", path, body, headers)
         answer = connection.getresponse()
         answer.body = answer.read()
         connection.close()
@@ -117,7 +117,7 @@ def test_each_role_gets_just_its_own_commands_through_and_under_its_own_name(sho
     assert browser.command("abort", "west") == 401
 
 
-@pytest.mark.parametrize("how", ["expiry", "sign-out", "another signs in elsewhere"])
+@pytest.mark.parametrize("how", ["expiry", "sign-out", "another signs in elsewhere", "role", "password"])
 def test_a_sign_in_that_has_ended_can_only_abort_even_after_a_restart(shop, monkeypatch, how):
     shop.add("east", "anna", "operator")
     shop.add("west", "anna", "viewer")
@@ -125,17 +125,59 @@ def test_a_sign_in_that_has_ended_can_only_abort_even_after_a_restart(shop, monk
     before = shop.serve()
     before.sign_in("anna")
     assert before.command("resume") == 200
+    copy = dict(before.cookies)
     if how == "expiry":
         monkeypatch.setattr(door, "time", SimpleNamespace(time=lambda: time.time() + 12 * 3600 + 1))
+    elif how in ("role", "password"):
+        shop.add("east", "Anna", "viewer" if how == "role" else "operator", "a new password")
     else:
         before.request("/api/sign_out", {}) if how == "sign-out" else before.sign_in("ben")
     after = shop.serve()
-    after.cookies = before.cookies
-    assert {name for name in COMMANDS if after.command(name) != 401} == {"abort"}
-    assert (after.request("/rig/east/api/view").status, shop.sent[-1]) == (401, ("east", "abort", "anna"))
+    for after.cookies in (before.cookies, copy):
+        assert {name for name in COMMANDS if after.command(name) != 401} == {"abort"}
+        view, name = after.request("/rig/east/api/view"), "Anna" if how in ("role", "password") else "anna"
+        assert (view.status, shop.sent[-1]) == (401, ("east", "abort", name))
+        why = {"expiry": "run out after 12 h", "role": "role has been", "password": "password has been"}
+        assert why.get(how, "signed out") in json.loads(view.body)["you"]["ended"]
     assert after.command("abort", "west") in (401, 403)
     after.cookies["spraydoe-user-east"] = "9" * 11 + "." + after.cookies["spraydoe-user-east"].partition(".")[2]
     assert after.command("resume") == 401
+
+
+def test_a_sign_in_from_the_previous_release_holds_until_its_user_is_changed(shop):
+    shop.add("east", "Anna", "operator")
+    key, ends_at = Users(shop.labs["east"]).read()["Anna"].hash, int(time.time()) + 600
+    browser = shop.serve()
+    seal = hmac.new(key.encode(), f"east {ends_at} Anna".encode(), "sha256").hexdigest()
+    browser.cookies["spraydoe-user-east"] = f"{ends_at}.{seal}"
+    assert browser.command("resume") == 200
+    shop.add("east", "Anna", "operator", "a new password")
+    assert (browser.command("resume"), browser.command("abort")) == (401, 200)
+
+
+def test_a_stop_is_obeyed_whatever_its_body_is_and_if_that_never_comes(shop):
+    browser = shop.serve(["east"])
+    bodies = [b"", b"stop!", b"[]", b'{"id": {}, "expires_at": "then", "tapped_at": 0}', b"\xff" * 300_000]
+    for body in bodies:
+        assert json.loads(browser.request("/api/command/abort", body).body)["ok"]
+    assert browser.request("/api/command/Pause", b"", Content_Type="text/plain").status == 200
+    assert browser.request("/api/command/abort", b"", Content_Length="2").status == 200
+    assert [name for _, name, _ in shop.sent] == ["abort"] * len(bodies) + ["pause", "abort"]
+    assert browser.request("/api/command/abort", b"", Origin="http://other.example").status == 403
+
+
+def test_behind_a_proxy_the_page_works_and_nobody_counts_as_local(shop):
+    browser = shop.serve(["east"])
+    for headers in ({"X_Forwarded_For": "192.0.2.7"}, {"Forwarded": "for=192.0.2.7"}, {"X_Real_IP": "192.0.2.7"}):
+        assert browser.request("/api/view", **headers).status == 403
+    rewritten = {"Origin": "https://booth.example:8443", "Sec_Fetch_Site": "same-origin"}
+    assert (browser.request("/api/command/resume", {}, **rewritten).status, shop.sent) == (403, [])
+    shop.add("east", "anna", "operator")
+    browser.sign_in("anna")
+    for headers in ({"Host": "booth.example", "Origin": "https://booth.example:8443"}, rewritten):
+        assert browser.request("/api/command/resume", {}, X_Forwarded_For="192.0.2.7", **headers).status == 200
+    foreign = {"Host": "booth.example", "Origin": "https://booth.example.other.example:8443"}
+    assert browser.request("/api/command/resume", {}, **foreign).status == 403
 
 
 def test_a_change_to_the_users_holds_at_once_and_a_damaged_file_opens_nothing(shop):
@@ -254,4 +296,4 @@ def test_user_asks_twice_at_a_terminal_and_keeps_only_a_hash_that_others_cannot_
     assert (stat.S_IMODE(file.stat().st_mode), "$argon2id$" in file.read_text()) == (0o600, True)
     assert Users(Lab(config)).read()["anna"].has_password(PASSWORD)
     assert "8 to 200" in run("user", config, "ben", "--role", "viewer", cold=True, input="short\n", code=2).stderr
-    assert "no users" in run("user", config, "Anna", "--remove").stdout
+    assert "no users" in run("user", config, "Anna", "--remove", "--open").stdout

@@ -115,7 +115,9 @@ def test_a_day_with_a_double_tap_an_abort_a_restart_and_an_amendment(
     screen.shows("#refusal", "Kerosene = 1 is outside its range, 16 to 28 l/h")
     expect(screen.button("Approve")).to_have_count(0)
     screen.look("override")
-    screen.press("Cancel", "Dismiss", "Change policy")
+    screen.press("Cancel")
+    expect(page.locator("#refusal")).to_be_empty()  # it goes with its cause
+    screen.press("Change policy")
     expect(screen.button("Approve")).to_have_count(0)
     screen.press("Cancel", "Pause")
 
@@ -344,7 +346,7 @@ def test_three_booths_share_a_broker_and_a_console_and_one_daemon_is_killed(tmp_
     for name, peer in peers.items():
         screen.shows(card[name], "No day is open")
         peer.command("start_day")
-        screen.shows(card[name], "Approve the next run")
+        screen.shows(card[name], "An operator is needed" if name == "middle" else "Approve the next run")
     places = [button.bounding_box() for button in page.locator(".abort").all()]
     peers["west"].status("stranger", "spraying")
     screen.shows(card["west"], "1 alarm: Look at the gun")
@@ -355,16 +357,30 @@ def test_three_booths_share_a_broker_and_a_console_and_one_daemon_is_killed(tmp_
     assert peers["east"].all("state")[-1]["pause_reason"].startswith("The daemon restarted")
     assert not any(state["paused"] for state in peers["middle"].all("state"))
     assert [button.bounding_box() for button in page.locator(".abort").all()] == places
-    screen.press("Abort middle")
-    screen.shows("#refusal", "That needs an operator")
-    screen.press("Dismiss", "Abort west")
+    expect(screen.button("Abort middle")).to_be_disabled()
+    screen.press("Abort west")
     peers["west"].wait("cancel", run_id="stranger", stop=True)
     screen.look("booths")
 
     screen.follow("middle")
-    screen.says("Approve the next run")
-    assert page.get_by_role("button").all_inner_texts() == ["Pause", "Abort", "Sign out"]
+    screen.says("An operator is needed")
+    assert page.locator("button:enabled").all_inner_texts() == ["Sign out"]
     screen.follow("All booths")
+
+    def colour():
+        return page.locator(card["middle"]).evaluate("node => getComputedStyle(node).backgroundColor")
+
+    peers["middle"].command("end_day")
+    screen.shows(card["middle"], re.compile("Not cleared.*No day is open"))
+    without_answer = colour()
+    peers["middle"].command("start_day", runs=1)
+    peers["middle"].command("record_run", settings=CENTER, responses={"temperature": 1523})
+    screen.shows(card["middle"], re.compile("Cleared to spray.*Spray the recipe"))
+    cleared = colour()
+    screen.look("booths-cleared")
+    peers["middle"].command("note", text="New nozzle", maintenance=True)
+    screen.shows(card["middle"], re.compile("Not cleared.*out of date"))
+    assert cleared not in (without_answer, colour())
     screen.follow("east")
     screen.press("Resume", "Sign out")
     screen.says("Sign in")
