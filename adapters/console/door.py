@@ -55,7 +55,8 @@ class Door:
             return Visitor(ANYONE, "engineer", named=False) if is_trusted else Visitor.nobody()
         if found := self._holder(cookies, users):
             name, user, ticket = found
-            return Visitor(name, max(user.role, ticket.role, key=_ROLES.index), ended=self._why_ended(user, ticket))
+            higher = _ROLES[max(_ROLES.index(user.role), _ROLES.index(ticket.role))]
+            return Visitor(name, higher, ended=self._why_ended(user, ticket))
         if has_token:
             return Visitor(TOKEN, "engineer")
         return Visitor.nobody("The user who was signed in here has been removed." * (self.cookie in cookies))

@@ -55,6 +55,7 @@ def test_a_stop_that_is_sent_while_the_daemon_is_dead_waits_at_the_shared_broker
     peer.wait("online", mark, online=False)
     peer.publish("operator/abort", {})
     peer.wait("cancel", mark, run_id=run_id, stop=True)
+    eventually(lambda: up.log.count("Online at") == 2)  # the stop did not wait for that
     up.kill_part(" broker ")
     eventually(lambda: up.log.count("Online at") == 3)
 
