@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from ...engine.errors import InputError
-from ...simulators.controller import CONTROLLER_FILTERS, Controller, Payload
+from ..contract.controller import CONTROLLER_FILTERS, Controller, Payload
 from ..contract.messages import Message, read_typed
 from ..lab.lab import Lab
 from ..mqtt.connection import BrokerError, Connection, Endpoint

@@ -11,7 +11,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from ...engine.errors import InputError
-from ...simulators.controller import CONTROLLER_FILTERS
+from ..contract.controller import CONTROLLER_FILTERS
 from ..contract.messages import Message
 from ..contract.published import Cancel, Gap, Setpoint
 from ..mqtt.connection import Connection, Endpoint, Sent

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
-from ...simulators.controller import RESTARTED, Controller, Payload, has_expired, is_final
+from ..contract.controller import RESTARTED, Controller, Payload, has_expired, is_final
 from ..contract.published import rfc3339
 from ..contract.records import DEFAULT_PROCESS
 from .link import SOON_S, Clock, Link, State, stray

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ...simulators.controller import Payload
+from ..contract.controller import Payload
 from .tags import Tag
 
 

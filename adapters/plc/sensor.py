@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from ...simulators.controller import Payload
+from ..contract.controller import Payload
 from .link import Link
 from .orders import Log, Steps
 from .tags import Doubtful, Tag, Tags

@@ -20,7 +20,7 @@ from ...adapters.lab.subject import subject_of
 from ...adapters.mqtt.broker import LOOPBACK, free_port
 from ...adapters.mqtt.client import Client
 from ...adapters.mqtt.connection import BrokerError, Endpoint
-from ...adapters.simulator import build_rig
+from ...adapters.simulation.running import build_rig
 from ...adapters.tables.write import write_table
 from ...engine.campaign import TODAY
 from ...engine.design.planning import Policy

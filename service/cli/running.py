@@ -44,7 +44,7 @@ def broker(port: int) -> None:
 
 
 def simulate(config: Path, replay: list[Path], speed: float) -> None:
-    from ...adapters.simulator import build_rig, run_on_broker
+    from ...adapters.simulation.running import build_rig, run_on_broker
 
     stop, lab = _begin(), Lab(config)
     run_on_broker(build_rig(lab, replay, speed), Endpoint.of(lab.config, "rig"), stop)

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.broker import LOOPBACK
 from ...adapters.mqtt.connection import BrokerError, Endpoint
-from ...adapters.simulator import run_on_broker
-from ...simulators.rig import Rig
+from ...adapters.simulation.rig import SimulatedRig
+from ...adapters.simulation.running import run_on_broker
 from ..runtime import daemon
 from .output import say
 
@@ -18,7 +18,7 @@ PATIENCE_S = 60.0
 
 
 @contextmanager
-def running(lab: Lab, rig: Rig, stop: threading.Event) -> Iterator[None]:
+def running(lab: Lab, rig: SimulatedRig, stop: threading.Event) -> Iterator[None]:
     rig_is_up, broker_is_up = threading.Event(), threading.Event()
     with ThreadPoolExecutor() as threads:
         parts: list[Future[None]] = [threads.submit(daemon.serve, lab, stop, broker_is_up.set)]

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from ...adapters.lab.lab import Lab
 from ...adapters.mqtt.broker import free_port, is_listening
-from ...adapters.training import training_rig, twin_of
+from ...adapters.simulation.twin import training_rig, twin_of
 from . import sandbox
 from .output import say, wait_for_no_reader
 from .signals import stop_on_signal

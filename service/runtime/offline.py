@@ -8,9 +8,9 @@ from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
 from ...adapters.lab.lab import Lab
 from ...adapters.lab.opening import adopt
-from ...adapters.simulator import exchange
+from ...adapters.simulation.rig import SimulatedRig
+from ...adapters.simulation.running import exchange
 from ...adapters.store.database import Store
-from ...simulators.rig import Rig
 from ..session.events import Connected, Event, FromRig, Job, Now, Present, Tick
 from .daemon import new_token
 from .loop import Loop, as_request
@@ -22,7 +22,7 @@ _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
 class Bench:
     """Without a `rig`, the caller plays it through `deliver`. With `holds_jobs`, analyses wait for `work`."""
 
-    def __init__(self, lab: Lab, rig: Rig | None = None, wall: float = _START) -> None:
+    def __init__(self, lab: Lab, rig: SimulatedRig | None = None, wall: float = _START) -> None:
         self.lab, self.rig, self.now = lab, rig, Now(wall, 0.0)
         self.published: list[Published] = []
         self.acknowledged: list[Message] = []

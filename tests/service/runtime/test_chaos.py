@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.mqtt.connection import Endpoint
-from spraydoe.adapters.simulator import build_rig, run_on_broker
+from spraydoe.adapters.simulation.running import build_rig, run_on_broker
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config
 from support.packed import samples_in

@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.errors import InputError
-from ..simulators.plant import Plant, day_to_correct
-from ..simulators.rig import Process
-from ..simulators.training import TrainingRig
-from .config.scaffold import toml_key, toml_value
-from .config.sections import Process as ProcessKeys
-from .contract.records import DEFAULT_PROCESS, in_force
-from .lab.continuity import attach
-from .lab.lab import Lab
-from .lab.lineage import against
-from .mqtt.broker import free_port
-from .simulator import build_rig
-from .store.database import Store, StoreError
-from .tables.write import write_table
+from ...engine.errors import InputError
+from ...simulators.plant import Plant, day_to_correct
+from ..config.scaffold import toml_key, toml_value
+from ..config.sections import Process as ProcessKeys
+from ..contract.records import DEFAULT_PROCESS, in_force
+from ..lab.continuity import attach
+from ..lab.lab import Lab
+from ..lab.lineage import against
+from ..mqtt.broker import free_port
+from ..store.database import Store, StoreError
+from ..tables.write import write_table
+from .lessons import TrainingRig
+from .rig import SimulatedProcess
+from .running import build_rig
 
 _SPRAY_S, _SILENCE_S = 6, 3
 
@@ -77,7 +77,7 @@ def training_rig(twin: Lab, speed: float, tell: Callable[[str], None]) -> Traini
     return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell)
 
 
-def _shifted(process: Process, lab: Lab) -> Process:
+def _shifted(process: SimulatedProcess, lab: Lab) -> SimulatedProcess:
     """So that a short move of the settings corrects it."""
     if not isinstance(plant := process.truth, Plant):
         return process

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import cycle
 
-from .controller import Payload
-from .faults import Faults
-from .plant import Plant
-from .rig import Process, Rig
+from ...simulators.faults import Faults
+from ...simulators.plant import Plant
+from ..contract.controller import Payload
+from .rig import SimulatedProcess, SimulatedRig
 
 LESSONS = (
     "normal",
@@ -19,10 +19,12 @@ _NORMAL, _SHIFTED, _BAD_RUN, _SILENT = LESSONS
 _BAD_SCATTERS = 10
 
 
-class TrainingRig(Rig):
+class TrainingRig(SimulatedRig):
     """Each process has the day effects of its shifted day. `tell` hears what each new day is."""
 
-    def __init__(self, processes: Mapping[str, Process], seed: int, speed: float, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, processes: Mapping[str, SimulatedProcess], seed: int, speed: float, tell: Callable[[str], None]
+    ) -> None:
         super().__init__(processes, seed, speed)
         self._shifted, self._tell, self._lessons = dict(processes), tell, cycle(LESSONS)
         self._day, self._lesson = None, _NORMAL
@@ -36,7 +38,7 @@ class TrainingRig(Rig):
         return super()._prepare(setpoint)
 
 
-def _taught(process: Process, lesson: str) -> Process:
+def _taught(process: SimulatedProcess, lesson: str) -> SimulatedProcess:
     truth = process.truth
     if isinstance(truth, Plant) and lesson != _SHIFTED:
         name, fit = next(iter(truth.fits.items()))

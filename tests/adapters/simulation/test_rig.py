@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from spraydoe.simulators.controller import Controller
+from spraydoe.adapters.contract.controller import Controller
+from spraydoe.adapters.simulation.rig import SimulatedProcess, SimulatedRig
 from spraydoe.simulators.plant import Plant
 from spraydoe.simulators.replay import Replay
-from spraydoe.simulators.rig import Process, Rig
 from support.labs import CENTER, campaign, observations, paper_region
 from support.oracle import EXPECTED, mean, rows
 
@@ -35,7 +35,7 @@ def test_the_controller_repeats_finished_until_its_result_comes():
 
 
 def test_a_restarted_rig_reports_the_unfinished_run_as_aborted():
-    rig = Rig({"default": Process(Plant({}, {}), paper_region().factors, spray_s=6)})
+    rig = SimulatedRig({"default": SimulatedProcess(Plant({}, {}), paper_region().factors, spray_s=6)})
     state = ("service/state", {"phase": "spraying", "run": {"run_id": "a"}})
     assert [(status["run_id"], status["state"]) for _, status in rig.step(0, 0, [state, state])] == [("a", "aborted")]
 

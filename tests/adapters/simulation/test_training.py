@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from spraydoe.adapters.lab.lab import Lab
-from spraydoe.adapters.training import training_rig, twin_of
+from spraydoe.adapters.simulation.twin import training_rig, twin_of
 from support import days
 from support.bench import TestBench
 from support.labs import paper_config

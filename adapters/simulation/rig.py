@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import InputError
-from ..engine.region.factors import Factors
-from .controller import Controller, Payload
-from .faults import Envelope, Faults, Link
-from .plant import MadeUpPlant, Plant
-from .replay import Replay
-from .sensor import RATE_HZ, Sensor
+from ...engine.errors import InputError
+from ...engine.region.factors import Factors
+from ...simulators.faults import Envelope, Faults, Link
+from ...simulators.plant import MadeUpPlant, Plant
+from ...simulators.replay import Replay
+from ...simulators.sensor import RATE_HZ, Sensor
+from ..contract.controller import Controller, Payload
 
 _RAMP_S = 2.0
 _BATCH = 50
 
 
 @dataclass(frozen=True)
-class Process:
+class SimulatedProcess:
     """What the rig does with one powder."""
 
     truth: Plant | MadeUpPlant | Replay
@@ -29,13 +29,13 @@ class Process:
     faults: Faults = field(default_factory=Faults)
 
 
-class Rig:
+class SimulatedRig:
     """`speed` shortens ramping and spraying. The samples still carry the times of a real-length run.
 
     A setpoint that names no process means the first.
     """
 
-    def __init__(self, processes: Mapping[str, Process], seed: int = 0, speed: float = 1.0) -> None:
+    def __init__(self, processes: Mapping[str, SimulatedProcess], seed: int = 0, speed: float = 1.0) -> None:
         self.processes, self.speed = dict(processes), speed
         self._name = next(iter(processes))
         self._rng, sensor, inward, outward = np.random.default_rng(seed).spawn(4)

@@ -8,25 +8,25 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from ..engine.campaign import TODAY
-from ..engine.errors import InputError
-from ..simulators.controller import CONTROLLER_FILTERS
-from ..simulators.faults import Envelope, Faults
-from ..simulators.plant import MadeUpPlant, Plant
-from ..simulators.replay import Replay
-from ..simulators.rig import Process, Rig
-from ..simulators.sensor import RATE_HZ
-from .contract.messages import Message
-from .contract.published import Gap
-from .contract.records import in_force
-from .lab.continuity import stored
-from .lab.lab import Lab
-from .lab.lineage import against
-from .lab.models import settled
-from .lab.opening import consult
-from .mqtt.connection import Connection, Endpoint
-from .parsing.payloads import parse_json
-from .store.database import Store
+from ...engine.campaign import TODAY
+from ...engine.errors import InputError
+from ...simulators.faults import Envelope, Faults
+from ...simulators.plant import MadeUpPlant, Plant
+from ...simulators.replay import Replay
+from ...simulators.sensor import RATE_HZ
+from ..contract.controller import CONTROLLER_FILTERS
+from ..contract.messages import Message
+from ..contract.published import Gap
+from ..contract.records import in_force
+from ..lab.continuity import stored
+from ..lab.lab import Lab
+from ..lab.lineage import against
+from ..lab.models import settled
+from ..lab.opening import consult
+from ..mqtt.connection import Connection, Endpoint
+from ..parsing.payloads import parse_json
+from ..store.database import Store
+from .rig import SimulatedProcess, SimulatedRig
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +34,13 @@ _STEP_S = 0.02
 _MADE_UP_LEVEL = 100.0
 
 
-def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> Rig:
+def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> SimulatedRig:
     with stored(lab) as store:
         processes = {name: _process(each, store, replay) for name, each in lab.processes.items()}
-    return Rig(processes, lab.config.simulator.seed, speed)
+    return SimulatedRig(processes, lab.config.simulator.seed, speed)
 
 
-def _process(lab: Lab, store: Store | None, replay: Sequence[Path]) -> Process:
+def _process(lab: Lab, store: Store | None, replay: Sequence[Path]) -> SimulatedProcess:
     run, faults = lab.config.run, Faults(**lab.config.simulator.faults.model_dump())
     spray_s = run.settle_s + max(6.0, 2 * run.min_samples / RATE_HZ)
     spray_s = max(spray_s, run.frozen_s + 1) if faults.frozen else spray_s
@@ -48,7 +48,7 @@ def _process(lab: Lab, store: Store | None, replay: Sequence[Path]) -> Process:
         truth = Replay(lab.factors, (run.observation for path in replay for run in lab.reader.runs(path, TODAY)))
     else:
         truth = _plant(lab, store)
-    return Process(truth, lab.factors, spray_s, faults)
+    return SimulatedProcess(truth, lab.factors, spray_s, faults)
 
 
 def _plant(lab: Lab, store: Store | None) -> Plant | MadeUpPlant:
@@ -67,7 +67,7 @@ def _plant(lab: Lab, store: Store | None) -> Plant | MadeUpPlant:
     return plant
 
 
-def exchange(rig: Rig, heard: Iterable[Message], now: float, wall: float) -> list[Message]:
+def exchange(rig: SimulatedRig, heard: Iterable[Message], now: float, wall: float) -> list[Message]:
     """One step of the rig, with messages as they are on the wire."""
     envelopes: list[Envelope] = []
     for message in heard:
@@ -84,7 +84,7 @@ def _on_the_wire(envelopes: list[Envelope]) -> list[Message]:
 
 
 def run_on_broker(
-    rig: Rig, endpoint: Endpoint, stop: threading.Event, on_ready: Callable[[], None] = lambda: None
+    rig: SimulatedRig, endpoint: Endpoint, stop: threading.Event, on_ready: Callable[[], None] = lambda: None
 ) -> None:
     """Play the rig in real time until `stop` is set. Samples taken while the broker is away are lost: a gap."""
     inbox: queue.SimpleQueue[Message | bool] = queue.SimpleQueue()

@@ -1,0 +1,1 @@
+"""The simulators as a rig that speaks the contract: on a broker, on the bench, and for training."""
