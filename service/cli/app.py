@@ -67,7 +67,7 @@ def demo(
 
     Example: spraydoe demo --criterion d
     """
-    from . import demo
+    from .live import demo
 
     demo.run(simulated, console, criterion, as_json)
 
@@ -86,7 +86,7 @@ def init(
 
     Example: spraydoe init booth-1 --from initial_day.xlsx
     """
-    from . import init
+    from .setup import init
 
     init.run(folder, source, factor or [], response or [], ignore or [], port, as_json)
 
@@ -97,7 +97,7 @@ def check(config: Config, as_json: Json = False) -> None:
 
     Example: spraydoe check rig.toml
     """
-    from . import check
+    from .setup import check
 
     raise typer.Exit(check.run(config, as_json))
 
@@ -112,7 +112,7 @@ def train(
 
     Example: spraydoe train rig.toml
     """
-    from . import train
+    from .live import train
 
     train.run(config, port, speed)
 
@@ -131,7 +131,7 @@ def up(
     Example: spraydoe up booth-1/spraydoe.toml booth-2/spraydoe.toml
     """
     from ...adapters.console.server import Site
-    from . import up
+    from .live import up
 
     raise typer.Exit(up.run(configs, Site(host, port, token, tls_cert, tls_key)))
 
@@ -142,7 +142,7 @@ def broker(port: int) -> None:
 
     Example: spraydoe broker 1883
     """
-    from . import running
+    from .live import running
 
     running.broker(port)
 
@@ -153,7 +153,7 @@ def serve(config: Config) -> None:
 
     Example: spraydoe serve rig.toml
     """
-    from . import running
+    from .live import running
 
     running.serve(config)
 
@@ -170,7 +170,7 @@ def bridge(
     """
     if as_json and not tags:
         raise typer.BadParameter("it goes with --tags.", param_hint="--json")
-    from . import bridge
+    from .live import bridge
 
     if tags:
         bridge.print_tags(config, as_json)
@@ -188,7 +188,7 @@ def simulate(
 
     Example: spraydoe simulate rig.toml --speed 5
     """
-    from . import running
+    from .live import running
 
     running.simulate(config, replay or [], speed)
 
@@ -209,7 +209,7 @@ def ctl(
 
     Example: spraydoe ctl rig.toml override K=22 D=300
     """
-    from . import ctl
+    from .live import ctl
 
     raise typer.Exit(ctl.run(config, command, fields or [], as_json))
 
@@ -232,7 +232,7 @@ def fit(
 
     Example: spraydoe fit rig.toml --data today.csv
     """
-    from . import fit
+    from .analysis import fit
 
     fit.run(Scope(config, data or [], day, process, recipe), select, hierarchy, as_json, summary)
 
@@ -257,7 +257,7 @@ def design(
 
     Example: spraydoe design rig.toml --runs 4 --out sheet.xlsx
     """
-    from . import designs
+    from .analysis import designs
 
     policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
     scope = Scope(config, data or [], day, process, recipe)
@@ -288,7 +288,7 @@ def evaluate(
 
     Example: spraydoe evaluate rig.toml runs.csv --detect temperature=-20
     """
-    from . import designs
+    from .analysis import designs
 
     policy = {"criterion": criterion, "alpha": alpha, "seed": seed}
     designs.evaluate(
@@ -309,7 +309,7 @@ def correct(
 
     Example: spraydoe correct rig.toml --data today.csv
     """
-    from . import correct
+    from .analysis import correct
 
     correct.run(Scope(config, data or [], day, process, recipe), as_json)
 
@@ -332,7 +332,7 @@ def import_(
 
     Example: spraydoe import rig.toml sheet.xlsx --day 2026-12-21
     """
-    from . import importing
+    from .records import importing
 
     importing.run(Scope(config, files, day, process), settings, amend, by, reason, as_json)
 
@@ -349,7 +349,7 @@ def export(
 
     Example: spraydoe export rig.toml --out runs.xlsx
     """
-    from . import files
+    from .records import files
 
     files.export(config, out, samples, process, as_json)
 
@@ -366,7 +366,7 @@ def audit(
 
     Example: spraydoe audit rig.toml --day 2026-12-21
     """
-    from . import files
+    from .records import files
 
     files.audit(config, day, run, out, as_json)
 
@@ -379,7 +379,7 @@ def restore(
 
     Example: spraydoe restore rig.toml booth-1-backups/booth-1-20261221T070000000Z.sqlite
     """
-    from . import files
+    from .records import files
 
     files.restore(config, backup)
 
@@ -393,7 +393,7 @@ def tail(
 
     Example: spraydoe tail rig.toml sensor_log.csv
     """
-    from . import running
+    from .live import running
 
     running.tail(config, file)
 
@@ -406,7 +406,7 @@ def report(
 
     Example: spraydoe report rig.toml --out today.html
     """
-    from . import files
+    from .records import files
 
     files.report(Scope(config, data or [], day, process, recipe), out)
 
@@ -426,7 +426,7 @@ def console(
     Example: spraydoe console rig.toml --manual
     """
     from ...adapters.console.server import Site
-    from . import running
+    from .live import running
 
     running.console(configs, Site(host, port, token, tls_cert, tls_key), manual)
 
@@ -445,7 +445,7 @@ def user(
 
     Example: spraydoe user rig.toml anna --role operator
     """
-    from . import user
+    from .setup import user
 
     user.run(config, name, role, remove, may_open)
 
@@ -471,7 +471,7 @@ def study(
 
     Example: spraydoe study rig.toml --days 200 --strategy d --strategy i-radius
     """
-    from . import study
+    from .analysis import study
 
     study.run(
         Scope(config, [], None, process, recipe), days, strategy or [], truth or [], plot, jobs, seed or 0, as_json
@@ -484,6 +484,6 @@ def reproduce(as_json: Json = False) -> None:
 
     Example: spraydoe reproduce
     """
-    from . import reproduce
+    from .analysis import reproduce
 
     reproduce.run(as_json)

@@ -20,7 +20,8 @@ from importlib import import_module
 from pathlib import Path
 
 IMPORTS = (
-    *(f"spraydoe.service.{name}" for name in ("cli.app", "cli.check", "cli.fit", "cli.running", "runtime.daemon")),
+    *(f"spraydoe.service.cli.{name}" for name in ("app", "setup.check", "analysis.fit", "live.running")),
+    "spraydoe.service.runtime.daemon",
     *(f"spraydoe.adapters.{name}" for name in ("report.page", "console.server", "plc.opcua", "plc.modbus")),
     "iotcore",
     "openpyxl",

@@ -13,7 +13,7 @@ from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.store import backups
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
-from spraydoe.service.cli import files
+from spraydoe.service.cli.records import files
 from support.labs import CENTER, importer, paper_config, write_csv
 from support.packed import samples_in
 

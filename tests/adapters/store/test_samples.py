@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from spraydoe.adapters.contract.records import SampleRecords
 from spraydoe.adapters.store import samples
 from spraydoe.adapters.store.migrations import migrate
-from spraydoe.service.cli import files
+from spraydoe.service.cli.records import files
 from support.labs import TYPICAL
 from support.oracle import RESPONSES
 from support.packed import samples_in

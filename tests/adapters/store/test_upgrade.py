@@ -10,7 +10,7 @@ from zipfile import ZipFile
 import pytest
 
 from spraydoe.adapters.lab.lab import Lab
-from spraydoe.service.cli import files
+from spraydoe.service.cli.records import files
 from support.bench import TestBench, samples_around
 from support.labs import gather, paper_config
 from support.processes import run_json

@@ -7,7 +7,7 @@ import pytest
 
 from spraydoe.adapters.lab.lab import Lab
 from spraydoe.engine import InputError
-from spraydoe.service.cli import apart
+from spraydoe.service.cli.live import apart
 from support.labs import merged
 from support.plcs import MODBUS_TAGS, OPCUA_TAGS, plc_config
 

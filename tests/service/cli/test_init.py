@@ -11,8 +11,9 @@ import pytest
 from spraydoe.adapters.lab.guessing import factor_of, guess_columns
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.engine import InputError
-from spraydoe.service.cli import fit, init, study
+from spraydoe.service.cli.analysis import fit, study
 from spraydoe.service.cli.scope import Scope
+from spraydoe.service.cli.setup import init
 from support.labs import write_csv
 from support.oracle import CASES, glm
 

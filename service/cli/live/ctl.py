@@ -8,16 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...adapters.config.loading import load_config
-from ...adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
-from ...adapters.contract.published import Online, ServiceState, rfc3339
-from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.client import Client
-from ...adapters.mqtt.connection import Endpoint
-from ...engine.errors import InputError
-from .arguments import login, numbers, pair
-from .display import describe_values, headline, print_state
-from .output import log_to_stderr, print_json, say
+from ....adapters.config.loading import load_config
+from ....adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
+from ....adapters.contract.published import Online, ServiceState, rfc3339
+from ....adapters.lab.lab import Lab
+from ....adapters.mqtt.client import Client
+from ....adapters.mqtt.connection import Endpoint
+from ....engine.errors import InputError
+from ..arguments import login, numbers, pair
+from ..display import describe_values, headline, print_state
+from ..output import log_to_stderr, print_json, say
 from .signals import stop_on_signal
 
 log = logging.getLogger(__name__)

@@ -8,22 +8,22 @@ from functools import partial
 from os import R_OK, W_OK, access
 from pathlib import Path
 
-from ...adapters.contract.records import how_to_begin, in_force
-from ...adapters.lab.continuity import stored
-from ...adapters.lab.initial import NoInitialError
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.lineage import lineage_of
-from ...adapters.lab.subject import subject_of
-from ...adapters.mqtt.broker import embedded_broker, is_listening
-from ...adapters.mqtt.client import Client
-from ...adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
-from ...adapters.plc import memory
-from ...adapters.plc.orders import LinkError
-from ...adapters.plc.probe import probe
-from ...adapters.plc.wiring import Wiring
-from ...engine.design.initial import InitialDesign
-from ...engine.errors import InputError
-from .output import print_json, say
+from ....adapters.contract.records import how_to_begin, in_force
+from ....adapters.lab.continuity import stored
+from ....adapters.lab.initial import NoInitialError
+from ....adapters.lab.lab import Lab
+from ....adapters.lab.lineage import lineage_of
+from ....adapters.lab.subject import subject_of
+from ....adapters.mqtt.broker import embedded_broker, is_listening
+from ....adapters.mqtt.client import Client
+from ....adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
+from ....adapters.plc import memory
+from ....adapters.plc.orders import LinkError
+from ....adapters.plc.probe import probe
+from ....adapters.plc.wiring import Wiring
+from ....engine.design.initial import InitialDesign
+from ....engine.errors import InputError
+from ..output import print_json, say
 
 _ROUND_TRIP_S = 3.0
 

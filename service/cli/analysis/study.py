@@ -7,19 +7,19 @@ from typing import get_args
 import numpy as np
 from joblib import Parallel, delayed
 
-from ...adapters import paper
-from ...adapters.config.scaffold import RECOMMENDED_CRITERION
-from ...adapters.lab.lab import Lab
-from ...adapters.report.plots import save_study_plot
-from ...engine.campaign import Campaign
-from ...engine.design.criteria import Criterion
-from ...engine.errors import InputError
-from ...engine.region.region import Region
-from ...simulators.histories import HISTORIES, play_history
-from ...simulators.study import Estimate, Scores, Strategy, Study, summarize
-from ...simulators.truths import TOLERANCE_SCATTERS, Truth, World
-from .output import print_json, print_table, progress, say
-from .scope import Scope
+from ....adapters import paper
+from ....adapters.config.scaffold import RECOMMENDED_CRITERION
+from ....adapters.lab.lab import Lab
+from ....adapters.report.plots import save_study_plot
+from ....engine.campaign import Campaign
+from ....engine.design.criteria import Criterion
+from ....engine.errors import InputError
+from ....engine.region.region import Region
+from ....simulators.histories import HISTORIES, play_history
+from ....simulators.study import Estimate, Scores, Strategy, Study, summarize
+from ....simulators.truths import TOLERANCE_SCATTERS, Truth, World
+from ..output import print_json, print_table, progress, say
+from ..scope import Scope
 
 Summary = dict[str, dict[str, dict[str, Estimate]]]
 

@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...adapters.lab.lab import Lab, require_distinct
-from ...adapters.mqtt.connection import Endpoint
-from ...engine.errors import InputError
-from ..runtime.parts import is_part
-from .output import log_to_stderr, wait_for_no_reader
+from ....adapters.lab.lab import Lab, require_distinct
+from ....adapters.mqtt.connection import Endpoint
+from ....engine.errors import InputError
+from ...runtime.parts import is_part
+from ..output import log_to_stderr, wait_for_no_reader
 from .signals import stop_on_signal
 
 if TYPE_CHECKING:
-    from ...adapters.console.server import Site
+    from ....adapters.console.server import Site
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +27,14 @@ def _begin() -> threading.Event:
 
 
 def serve(config: Path) -> None:
-    from ..runtime import daemon
+    from ...runtime import daemon
 
     stop = _begin()
     daemon.serve(Lab(config), stop, may_embed=not is_part())
 
 
 def broker(port: int) -> None:
-    from ...adapters.mqtt.broker import embedded_broker
+    from ....adapters.mqtt.broker import embedded_broker
 
     stop = _begin()
     with embedded_broker(port) as revive:
@@ -44,15 +44,15 @@ def broker(port: int) -> None:
 
 
 def simulate(config: Path, replay: list[Path], speed: float) -> None:
-    from ...adapters.simulation.running import build_rig, run_on_broker
+    from ....adapters.simulation.running import build_rig, run_on_broker
 
     stop, lab = _begin(), Lab(config)
     run_on_broker(build_rig(lab, replay, speed), Endpoint.of(lab.config, "rig"), stop)
 
 
 def tail(config: Path, file: Path | None) -> None:
-    from ...adapters.tables.follow import Follower
-    from ...adapters.tail import publish_log
+    from ....adapters.tables.follow import Follower
+    from ....adapters.tail import publish_log
 
     stop, lab = _begin(), Lab(config)
     if (file := file or lab.config.sensor.log) is None:
@@ -63,8 +63,8 @@ def tail(config: Path, file: Path | None) -> None:
 
 
 def console(configs: Sequence[Path], site: "Site", manual: bool) -> None:
-    from ...adapters.console.booth import Booth
-    from ...adapters.console.server import serve_console
+    from ....adapters.console.booth import Booth
+    from ....adapters.console.server import serve_console
 
     if manual and len(configs) > 1:
         raise InputError("--manual is for one rig. With several, set manual = true in the [rig] that needs it.")

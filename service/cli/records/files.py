@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from ...adapters.contract.records import chosen
-from ...adapters.lab import audit as trail
-from ...adapters.lab.continuity import existing
-from ...adapters.lab.exports import export_runs, export_samples
-from ...adapters.lab.lab import Lab
-from ...adapters.store import backups
-from .output import print_json, say, working
-from .scope import Scope
+from ....adapters.contract.records import chosen
+from ....adapters.lab import audit as trail
+from ....adapters.lab.continuity import existing
+from ....adapters.lab.exports import export_runs, export_samples
+from ....adapters.lab.lab import Lab
+from ....adapters.store import backups
+from ..output import print_json, say, working
+from ..scope import Scope
 
 
 def export(config: Path, out: Path, samples: bool, process: str | None, as_json: bool) -> None:
@@ -45,7 +45,7 @@ def restore(config: Path, backup: Path) -> None:
 
 
 def report(scope: Scope, out: Path) -> None:
-    from ...adapters.report.page import write_report  # matplotlib is slow to import
+    from ....adapters.report.page import write_report  # matplotlib is slow to import
 
     with working("Writing the report"):
         subject = scope.subject("any")

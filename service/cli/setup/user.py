@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from ...adapters.console.users import LONGEST, Role, Users, require_name
-from ...adapters.lab.lab import Lab
-from ...engine.errors import InputError
-from .output import say
+from ....adapters.console.users import LONGEST, Role, Users, require_name
+from ....adapters.lab.lab import Lab
+from ....engine.errors import InputError
+from ..output import say
 
 
 def run(config: Path, name: str, role: str | None, remove: bool, may_open: bool) -> None:

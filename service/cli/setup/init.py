@@ -8,19 +8,19 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ...adapters.config import scaffold
-from ...adapters.lab import guessing
-from ...adapters.lab.exports import write_run_sheet
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.models import settled
-from ...adapters.tables.table import read_table
-from ...engine.design.initial import InitialDesign
-from ...engine.diagnosis.diagnosis import gross_error_advice
-from ...engine.errors import InputError
-from ...engine.model.responses import Response
-from ...engine.region.region import Region
-from ...simulators.plant import day_to_correct
-from .output import print_json, print_table, say, working
+from ....adapters.config import scaffold
+from ....adapters.lab import guessing
+from ....adapters.lab.exports import write_run_sheet
+from ....adapters.lab.lab import Lab
+from ....adapters.lab.models import settled
+from ....adapters.tables.table import read_table
+from ....engine.design.initial import InitialDesign
+from ....engine.diagnosis.diagnosis import gross_error_advice
+from ....engine.errors import InputError
+from ....engine.model.responses import Response
+from ....engine.region.region import Region
+from ....simulators.plant import day_to_correct
+from ..output import print_json, print_table, say, working
 
 log = logging.getLogger(__name__)
 

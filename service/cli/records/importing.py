@@ -3,17 +3,17 @@
 import time
 from collections.abc import Sequence
 
-from ...adapters.contract.messages import MAX_TEXT
-from ...adapters.contract.records import EventRecord, RunRecord
-from ...adapters.lab.imports import Importer
-from ...adapters.lab.lab import Lab
-from ...adapters.parsing.times import DayColumn
-from ...adapters.store.database import Store, StoreBusyError
-from ...engine.errors import InputError
-from .arguments import login, numbers
-from .display import describe_values
-from .output import print_json, say, working
-from .scope import Scope
+from ....adapters.contract.messages import MAX_TEXT
+from ....adapters.contract.records import EventRecord, RunRecord
+from ....adapters.lab.imports import Importer
+from ....adapters.lab.lab import Lab
+from ....adapters.parsing.times import DayColumn
+from ....adapters.store.database import Store, StoreBusyError
+from ....engine.errors import InputError
+from ..arguments import login, numbers
+from ..display import describe_values
+from ..output import print_json, say, working
+from ..scope import Scope
 
 
 def run(scope: Scope, settings: str | None, amend: bool, by: str | None, reason: str | None, as_json: bool) -> None:

@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 
-from ..runtime.parts import is_part
+from ...runtime.parts import is_part
 
 _PART_GONE_WITHIN_S = 7.0
 
@@ -25,7 +25,7 @@ def stop_on_signal(exit_within_s: float | None = None) -> threading.Event:
             os._exit(0)
 
     def outlive_nobody(pipe: int) -> None:
-        from ..runtime.turns import clear_away  # `ctl abort` need not load its library
+        from ...runtime.turns import clear_away  # `ctl abort` need not load its library
 
         os.read(pipe, 1)
         atexit.register(clear_away)

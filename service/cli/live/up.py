@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ...adapters.console.server import READY, WAITS, Site
-from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.broker import LISTENS
-from ..runtime import turns
-from ..runtime.parts import BAD_INPUT, ONLINE, Part, stop_all
+from ....adapters.console.server import READY, WAITS, Site
+from ....adapters.lab.lab import Lab
+from ....adapters.mqtt.broker import LISTENS
+from ...runtime import turns
+from ...runtime.parts import BAD_INPUT, ONLINE, Part, stop_all
+from ..output import say, wait_for_no_reader
 from .apart import require_apart
-from .output import say, wait_for_no_reader
 from .signals import stop_on_signal
 
 log = logging.getLogger(__name__)

@@ -3,16 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-from ...adapters.config.scaffold import toml_key, toml_value
-from ...adapters.contract.records import DEFAULT_PROCESS
-from ...engine.campaign import Campaign
-from ...engine.diagnosis.diagnosis import gross_error_advice
-from ...engine.diagnosis.outliers import screen
-from ...engine.model.data import Data
-from ...engine.model.glm import Fit
-from ...engine.model.selection import Selection, select
-from .output import print_json, print_table, say, span, working
-from .scope import Scope
+from ....adapters.config.scaffold import toml_key, toml_value
+from ....adapters.contract.records import DEFAULT_PROCESS
+from ....engine.campaign import Campaign
+from ....engine.diagnosis.diagnosis import gross_error_advice
+from ....engine.diagnosis.outliers import screen
+from ....engine.model.data import Data
+from ....engine.model.glm import Fit
+from ....engine.model.selection import Selection, select
+from ..output import print_json, print_table, say, span, working
+from ..scope import Scope
 
 _DAYS_SHOWN = 15
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.broker import LOOPBACK
-from ...adapters.mqtt.connection import BrokerError, Endpoint
-from ...adapters.simulation.rig import SimulatedRig
-from ...adapters.simulation.running import run_on_broker
-from ..runtime import daemon
-from .output import say
+from ....adapters.lab.lab import Lab
+from ....adapters.mqtt.broker import LOOPBACK
+from ....adapters.mqtt.connection import BrokerError, Endpoint
+from ....adapters.simulation.rig import SimulatedRig
+from ....adapters.simulation.running import run_on_broker
+from ...runtime import daemon
+from ..output import say
 
 PATIENCE_S = 60.0
 
@@ -39,8 +39,8 @@ def running(lab: Lab, rig: SimulatedRig, stop: threading.Event) -> Iterator[None
 
 
 def show_console(lab: Lab, port: int, stop: threading.Event, invitation: str, opens_browser: bool) -> None:
-    from ...adapters.console.booth import Booth
-    from ...adapters.console.server import READY, Site, serve_console  # the web server is slow to import
+    from ....adapters.console.booth import Booth
+    from ....adapters.console.server import READY, Site, serve_console  # the web server is slow to import
 
     site = Site(LOOPBACK, port)
 

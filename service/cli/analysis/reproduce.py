@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...adapters import paper
-from ...adapters.lab.lab import Lab
-from ...engine.arrays import Array
-from ...engine.campaign import TODAY, Campaign
-from ...engine.design.criteria import Criterion, Measure, Objective
-from ...engine.design.information import Scenario, Stack, information
-from ...engine.model.glm import Fit
-from ...engine.model.responses import Observation
-from ...engine.model.surface import Surface
-from .output import print_json, print_table, say, working
+from ....adapters import paper
+from ....adapters.lab.lab import Lab
+from ....engine.arrays import Array
+from ....engine.campaign import TODAY, Campaign
+from ....engine.design.criteria import Criterion, Measure, Objective
+from ....engine.design.information import Scenario, Stack, information
+from ....engine.model.glm import Fit
+from ....engine.model.responses import Observation
+from ....engine.model.surface import Surface
+from ..output import print_json, print_table, say, working
 
 # With these two changes to the printed initial day, the paper's efficiency tables come out as printed.
 _VARIANT_FDV = {"10": 1.0, "29": 0.0}

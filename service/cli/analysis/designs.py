@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...adapters.lab.exports import write_run_sheet
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.subject import Subject, process_of
-from ...engine.design.initial import InitialDesign
-from ...engine.errors import InputError
-from ...engine.region.factors import Factors, Settings
-from .arguments import numbers
-from .output import print_json, print_table, say, working
-from .scope import Scope
+from ....adapters.lab.exports import write_run_sheet
+from ....adapters.lab.lab import Lab
+from ....adapters.lab.subject import Subject, process_of
+from ....engine.design.initial import InitialDesign
+from ....engine.errors import InputError
+from ....engine.region.factors import Factors, Settings
+from ..arguments import numbers
+from ..output import print_json, print_table, say, working
+from ..scope import Scope
 
 log = logging.getLogger(__name__)
 

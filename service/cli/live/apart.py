@@ -9,12 +9,12 @@ from ipaddress import IPv6Address, ip_address
 from itertools import combinations, product
 from pathlib import Path
 
-from ...adapters.files import is_same_file
-from ...adapters.lab.lab import Lab, require_distinct
-from ...adapters.mqtt.broker import LOOPBACK
-from ...adapters.plc.tags import Tag
-from ...adapters.plc.wiring import Wiring
-from ...engine.errors import InputError
+from ....adapters.files import is_same_file
+from ....adapters.lab.lab import Lab, require_distinct
+from ....adapters.mqtt.broker import LOOPBACK
+from ....adapters.plc.tags import Tag
+from ....adapters.plc.wiring import Wiring
+from ....engine.errors import InputError
 
 _LOOK_UP_S = 3.0
 

@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.broker import free_port, is_listening
-from ...adapters.simulation.twin import training_rig, twin_of
+from ....adapters.lab.lab import Lab
+from ....adapters.mqtt.broker import free_port, is_listening
+from ....adapters.simulation.twin import training_rig, twin_of
+from ..output import say, wait_for_no_reader
 from . import sandbox
-from .output import say, wait_for_no_reader
 from .signals import stop_on_signal
 
 _PORT = 8051  # never the real console's, where a bookmark leads

@@ -12,22 +12,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...adapters import paper
-from ...adapters.config import scaffold
-from ...adapters.contract.published import Result, ServiceState
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.subject import subject_of
-from ...adapters.mqtt.broker import LOOPBACK, free_port
-from ...adapters.mqtt.client import Client
-from ...adapters.mqtt.connection import BrokerError, Endpoint
-from ...adapters.simulation.running import build_rig
-from ...adapters.tables.write import write_table
-from ...engine.campaign import TODAY
-from ...engine.design.planning import Policy
-from ...engine.region.factors import Factors
+from ....adapters import paper
+from ....adapters.config import scaffold
+from ....adapters.contract.published import Result, ServiceState
+from ....adapters.lab.lab import Lab
+from ....adapters.lab.subject import subject_of
+from ....adapters.mqtt.broker import LOOPBACK, free_port
+from ....adapters.mqtt.client import Client
+from ....adapters.mqtt.connection import BrokerError, Endpoint
+from ....adapters.simulation.running import build_rig
+from ....adapters.tables.write import write_table
+from ....engine.campaign import TODAY
+from ....engine.design.planning import Policy
+from ....engine.region.factors import Factors
+from ..display import describe_values, print_answer, print_findings
+from ..output import print_json, print_table, say, span, wait_for_no_reader
 from . import sandbox
-from .display import describe_values, print_answer, print_findings
-from .output import print_json, print_table, say, span, wait_for_no_reader
 from .signals import stop_on_signal
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ...adapters.contract.published import rfc3339
-from ...adapters.lab.continuity import stored
-from ...adapters.lab.findings import findings_of
-from ...engine.errors import InputError
-from .display import describe_values, print_answer, print_findings
-from .output import print_json, say
-from .scope import Scope
+from ....adapters.contract.published import rfc3339
+from ....adapters.lab.continuity import stored
+from ....adapters.lab.findings import findings_of
+from ....engine.errors import InputError
+from ..display import describe_values, print_answer, print_findings
+from ..output import print_json, say
+from ..scope import Scope
 
 
 def run(scope: Scope, as_json: bool) -> None:

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ...adapters.lab.lab import Lab
-from ...adapters.mqtt.connection import Endpoint
-from ...adapters.plc.bridge import run_bridge
-from ...adapters.plc.tags import Tag
-from ...adapters.plc.wiring import Wiring
-from .output import log_to_stderr, print_json, print_table, say
+from ....adapters.lab.lab import Lab
+from ....adapters.mqtt.connection import Endpoint
+from ....adapters.plc.bridge import run_bridge
+from ....adapters.plc.tags import Tag
+from ....adapters.plc.wiring import Wiring
+from ..output import log_to_stderr, print_json, print_table, say
 from .signals import stop_on_signal
 
 _GONE_WITHIN_S = 4.0

@@ -1,0 +1,1 @@
+"""Commands that fit, plan and judge, with no daemon."""

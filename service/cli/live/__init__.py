@@ -1,0 +1,1 @@
+"""Commands that keep running, or that talk to a daemon."""

@@ -1,0 +1,1 @@
+"""Commands that put runs into the store, or take its records out."""
