@@ -21,6 +21,7 @@ def load_campaign(
     recipe: str | None = None,
 ) -> Campaign:
     """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
-    from .lab.subject import Lab, subject_of  # only now, so that importing a pure room brings no I/O along
+    from .campaigns.choosing import choose_day  # only now, so that importing a pure room brings no I/O along
+    from .rig.process import Lab  # only now, so that importing a pure room brings no I/O along
 
-    return subject_of(Lab(Path(config)), [Path(path) for path in data], day, "open", process, recipe).campaign
+    return choose_day(Lab(Path(config)), [Path(path) for path in data], day, "open", process, recipe).campaign

@@ -9,13 +9,13 @@ from typing import Any
 
 from ...engine.diagnosis.history import History
 from ...engine.errors import InputError
+from .. import audit
+from ..campaigns.choosing import ChosenDay, choose_day
+from ..campaigns.findings import past_runs
 from ..contract.records import DayRecord, chosen
-from ..lab import audit
-from ..lab.continuity import existing
-from ..lab.exports import export_runs
-from ..lab.findings import past_runs
-from ..lab.lab import Lab
-from ..lab.subject import Subject, subject_of
+from ..rig.config_edits import existing
+from ..rig.process import Lab
+from ..transfer.exports import export_runs
 from .feed import description
 
 
@@ -42,18 +42,18 @@ def history(rig: Lab, process: str) -> dict[str, Any]:
     }
 
 
-def _stretches(rig: Lab, process: str, days: list[DayRecord]) -> list[Subject]:
+def _stretches(rig: Lab, process: str, days: list[DayRecord]) -> list[ChosenDay]:
     """The last day against each initial day, all at the latest recipe. Practice shows only while it is all there is."""
     days = [day for day in days if not day.simulated] or days
     recipe = next((day.recipe for day in reversed(days) if day.recipe in rig.processes[process].recipes), None)
-    subjects: list[Subject] = []
+    subjects: list[ChosenDay] = []
     for name in {day.initial: day.name for day in days}.values() or [None]:  # the initial file may hold later days
         with suppress(InputError):  # a stretch that gives no fit has no chart, and its days are still listed
-            subjects.append(subject_of(rig, [], name, "real", process, recipe))
+            subjects.append(choose_day(rig, [], name, "real", process, recipe))
     return subjects
 
 
-def _shifts(subject: Subject) -> dict[str, Any]:
+def _shifts(subject: ChosenDay) -> dict[str, Any]:
     campaign = subject.campaign
     histories = {name: History.of(campaign.evidence, name, campaign.recipe) for name in campaign.evidence.fits}
     return {name: each.latest(campaign.marks, len(each.days)) for name, each in histories.items()}
@@ -81,7 +81,7 @@ def download(rig: Lab, file: str, day: str | None) -> tuple[str, bytes]:
         if file == "report.html":
             from ..report.page import write_report  # matplotlib is slow to import
 
-            write_report(subject := subject_of(rig, [], day, "any"), Path(folder, file))
+            write_report(subject := choose_day(rig, [], day, "any"), Path(folder, file))
             day = subject.day.name
         elif file in ("runs.xlsx", "runs.csv"):
             export_runs(Path(folder, file), rig, store)

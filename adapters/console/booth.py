@@ -7,7 +7,7 @@ from typing import Any
 
 from ..contract.messages import COMMAND_LIFE_S
 from ..contract.published import rfc3339
-from ..lab.lab import Lab
+from ..rig.process import Lab
 from .door import Door
 from .feed import Feed
 from .manual import ManualRig

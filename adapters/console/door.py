@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self, get_args
 
-from ..lab.lab import Lab
+from ..rig.process import Lab
 from .roles import RefusedError, Visitor
 from .sign_outs import SignOuts
 from .users import ANYONE, TOKEN, Role, User, Users, folded, hashed

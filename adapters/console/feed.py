@@ -7,9 +7,9 @@ from typing import Any
 
 from ..contract.messages import BRAKES, read_samples
 from ..contract.published import SERVICE_TOPICS
-from ..lab.lab import Lab
 from ..mqtt.client import Client
 from ..mqtt.connection import Endpoint
+from ..rig.process import Lab
 
 _SAMPLES_SHOWN = 300
 

@@ -8,8 +8,8 @@ from typing import Any
 from ...engine.errors import InputError
 from ..contract.controller import CONTROLLER_FILTERS, Controller, Payload
 from ..contract.messages import Message, read_typed
-from ..lab.lab import Lab
 from ..mqtt.connection import BrokerError, Connection, Endpoint
+from ..rig.process import Lab
 
 
 class ManualRig:

@@ -12,8 +12,8 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from ...engine.errors import InputError
 from ..files import keep_private, read_bytes, replacing
-from ..lab.lab import Lab
 from ..parsing.text import decode
+from ..rig.process import Lab
 from ..store.ownership import hand_over
 
 log = logging.getLogger(__name__)

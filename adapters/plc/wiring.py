@@ -11,8 +11,8 @@ from pydantic.alias_generators import to_pascal
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..config.plc import PlcSection, Quantity
-from ..lab.lab import Lab
 from ..parsing.text import odd_character_note
+from ..rig.process import Lab
 from .tags import FLAG, NUMBER, WORD, Tag, Tags
 
 _WRITTEN = ("req_id", "stop_id", "bridge_beat")

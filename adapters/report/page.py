@@ -12,11 +12,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...engine.diagnosis.adequacy import checks
 from ...engine.errors import InputError
+from ..campaigns.choosing import ChosenDay
+from ..campaigns.findings import findings_of
 from ..contract.records import CommandRecord, RunRecord
 from ..files import replacing
-from ..lab.continuity import stored
-from ..lab.findings import findings_of
-from ..lab.subject import Subject
+from ..rig.config_edits import stored
 from .plots import response_svg, runs_shown
 
 _DECIDERS = {
@@ -28,7 +28,7 @@ _DECIDERS = {
 }
 
 
-def write_report(subject: Subject, out: Path) -> None:
+def write_report(subject: ChosenDay, out: Path) -> None:
     lab, campaign, day = subject.lab, subject.campaign, subject.day.name
     with stored(lab) as store:
         runs = store.runs(day) if store else []

@@ -14,17 +14,17 @@ from ...simulators.faults import Envelope, Faults
 from ...simulators.plant import MadeUpPlant, Plant
 from ...simulators.replay import Replay
 from ...simulators.sensor import RATE_HZ
+from ..campaigns.baseline import settled
+from ..campaigns.initial_days import against
+from ..campaigns.startup import consult
 from ..contract.controller import CONTROLLER_FILTERS
 from ..contract.messages import Message
 from ..contract.published import Gap
 from ..contract.records import in_force
-from ..lab.continuity import stored
-from ..lab.lab import Lab
-from ..lab.lineage import against
-from ..lab.models import settled
-from ..lab.opening import consult
 from ..mqtt.connection import Connection, Endpoint
 from ..parsing.payloads import parse_json
+from ..rig.config_edits import stored
+from ..rig.process import Lab
 from ..store.database import Store
 from .rig import SimulatedProcess, SimulatedRig
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ...simulators.plant import Plant, day_to_correct
+from ..campaigns.initial_days import against
 from ..config.scaffold import toml_key, toml_value
 from ..config.sections import Process as ProcessKeys
 from ..contract.records import DEFAULT_PROCESS, in_force
-from ..lab.continuity import attach
-from ..lab.lab import Lab
-from ..lab.lineage import against
 from ..mqtt.broker import free_port
+from ..rig.config_edits import attach
+from ..rig.process import Lab
 from ..store.database import Store, StoreError
 from ..tables.write import write_table
 from .lessons import TrainingRig

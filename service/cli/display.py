@@ -3,9 +3,9 @@
 import shlex
 from collections.abc import Mapping
 
+from ...adapters.campaigns.choosing import caption
 from ...adapters.contract.published import Findings, ServiceState
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.subject import caption
+from ...adapters.rig.process import Lab
 from .output import print_table, say, span
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from ...adapters.lab.subject import Fallback, Subject
+    from ...adapters.campaigns.choosing import ChosenDay, Fallback
 
 
 class Scope(NamedTuple):
@@ -14,7 +14,8 @@ class Scope(NamedTuple):
     process: str | None
     recipe: str | None = None
 
-    def subject(self, fallback: "Fallback", models: bool = True) -> "Subject":
-        from ...adapters.lab.subject import Lab, subject_of  # only now, so that `--help` answers at once
+    def subject(self, fallback: "Fallback", models: bool = True) -> "ChosenDay":
+        from ...adapters.campaigns.choosing import choose_day  # only now, so that `--help` answers at once
+        from ...adapters.rig.process import Lab  # only now, so that `--help` answers at once
 
-        return subject_of(Lab(self.config), self.files, self.day, fallback, self.process, self.recipe, models)
+        return choose_day(Lab(self.config), self.files, self.day, fallback, self.process, self.recipe, models)

@@ -11,14 +11,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 
+from ...adapters.campaigns.initial_days import initial_days_of
+from ...adapters.campaigns.startup import News, start_up
 from ...adapters.contract.messages import BRAKES, Message, Request
 from ...adapters.contract.published import Alarm, Cancel, Online, Result, RollCall, Setpoint
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.lineage import lineage_of
-from ...adapters.lab.opening import News, adopt
 from ...adapters.mqtt.broker import embedded_broker
 from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
+from ...adapters.rig.process import Lab
 from ...adapters.store.backups import folder_of
 from ...adapters.store.database import Store
 from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
@@ -46,11 +46,11 @@ def serve(
     """Run until `stop` is set. Bad input raises InputError before the daemon takes its place at the broker."""
     endpoint, token, embeds = Endpoint.of(lab.config, "service"), new_token(), may_embed and lab.config.mqtt.embedded
     for each in lab.processes.values():
-        _ = each.region, lineage_of(each, None)  # a bad file is refused before a store is made
+        _ = each.region, initial_days_of(each, None)  # a bad file is refused before a store is made
     with ExitStack() as stack:
         losses = _why_a_new_store(lab)
         store = stack.enter_context(Store.for_writing(lab.store_path))
-        news = adopt(lab, store, time.time())
+        news = start_up(lab, store, time.time())
         revive_broker = stack.enter_context(embedded_broker(endpoint.port)) if embeds else None
         daemon = _Daemon(lab, store, endpoint, token)
         if not embeds:

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from ...adapters.campaigns.baseline import recalled
+from ...adapters.campaigns.initial_days import against
+from ...adapters.campaigns.startup import News
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ...adapters.contract.records import InitialRecord, MetaRecord, Record, in_force
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.lineage import against
-from ...adapters.lab.models import recalled
-from ...adapters.lab.opening import News
+from ...adapters.rig.process import Lab
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
 from ..session import events as e

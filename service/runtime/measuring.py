@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...adapters.contract.published import Findings, Result
 from ...adapters.contract.records import RunRecord
-from ...adapters.lab.lab import Lab
+from ...adapters.rig.process import Lab
 from ...adapters.store.database import Store
 from ...engine.model.measurement import Measurement, measure
 

@@ -4,10 +4,10 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
+from ...adapters.campaigns.startup import start_up
 from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.opening import adopt
+from ...adapters.rig.process import Lab
 from ...adapters.simulation.rig import SimulatedRig
 from ...adapters.simulation.running import exchange
 from ...adapters.store.database import Store
@@ -69,7 +69,7 @@ class Bench:
 
     def _start(self, session_was_kept: bool) -> None:
         self.store = Store.for_writing(self.lab.store_path)
-        news = adopt(self.lab, self.store, self.now.wall)
+        news = start_up(self.lab, self.store, self.now.wall)
         self.loop, self._worker = Loop(self.lab, self.store), Worker(self.lab)
         self._jobs: list[Job] = []
         roll_call = RollCall(instance=new_token())

@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from ...adapters.contract.records import PlanRecord
-from ...adapters.lab.lab import Lab
+from ...adapters.rig.process import Lab
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
 from ...engine.design.initial import InitialDesign

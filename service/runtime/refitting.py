@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from ...adapters.campaigns.baseline import describe, recalled, settled
+from ...adapters.campaigns.building import campaign_on, initial_of
+from ...adapters.campaigns.findings import findings_of, latest_notes, past_runs
+from ...adapters.campaigns.initial_days import against, as_initial
 from ...adapters.contract.published import Findings
 from ...adapters.contract.records import DayRecord, MetaRecord, RunRecord, how_to_begin, in_force
-from ...adapters.lab.campaigns import campaign_on, initial_of
-from ...adapters.lab.findings import findings_of, latest_notes, past_runs
-from ...adapters.lab.lab import Lab
-from ...adapters.lab.lineage import against, as_initial
-from ...adapters.lab.models import describe, recalled, settled
+from ...adapters.rig.process import Lab
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
 from ...engine.design.initial import InitialDesign

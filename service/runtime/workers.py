@@ -2,8 +2,8 @@
 
 import scipy.optimize  # noqa: F401 - now, and not while the first plan is awaited
 
-from ...adapters.lab.continuity import attach
-from ...adapters.lab.lab import Lab
+from ...adapters.rig.config_edits import attach
+from ...adapters.rig.process import Lab
 from ...adapters.store.backups import back_up, expire_samples
 from ...adapters.store.database import Store, StoreError
 from ...engine.errors import InputError

@@ -3,7 +3,7 @@
 import json
 
 from spraydoe.adapters.contract.messages import Message
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.simulation.running import build_rig
 from spraydoe.service.runtime.offline import Bench
 from spraydoe.service.session.events import Away, Connected, FromRig, Now, Present

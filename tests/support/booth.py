@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.plc import orders
 from spraydoe.adapters.plc.handshake import Handshake
 from spraydoe.adapters.plc.link import Clock
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.wiring import Wiring
+from spraydoe.adapters.rig.process import Lab
 
 from .plcs import LIMITS, MODBUS_TAGS, SETTINGS, plc_config
 

@@ -4,8 +4,8 @@ import json
 import shutil
 import tomllib
 
-from spraydoe.adapters.lab.imports import Importer
-from spraydoe.adapters.lab.subject import subject_of
+from spraydoe.adapters.campaigns.choosing import choose_day
+from spraydoe.adapters.transfer.imports import Importer
 from spraydoe.engine import Campaign, Factor, Observation, Policy, Region, Response
 
 from .oracle import FACTORS, INITIAL, MODELS, PAPER, RESPONSES
@@ -82,7 +82,7 @@ def _toml(value):
 
 
 def gather(lab, files, day, fallback):
-    return subject_of(lab, files, day, fallback).campaign
+    return choose_day(lab, files, day, fallback).campaign
 
 
 def importer(lab, store, now=0):

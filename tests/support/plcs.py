@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.mqtt.connection import Endpoint
 from spraydoe.adapters.plc.bridge import run_bridge
 from spraydoe.adapters.plc.wiring import Wiring
+from spraydoe.adapters.rig.process import Lab
 
 from .labs import LEVELS, TYPICAL, merged, paper_config
 from .processes import NODE_MODULES, ROOT, Process, eventually, free_port, lacking, required

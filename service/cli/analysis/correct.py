@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ....adapters.campaigns.findings import findings_of
 from ....adapters.contract.published import rfc3339
-from ....adapters.lab.continuity import stored
-from ....adapters.lab.findings import findings_of
+from ....adapters.rig.config_edits import stored
 from ....engine.errors import InputError
 from ..display import describe_values, print_answer, print_findings
 from ..output import print_json, say

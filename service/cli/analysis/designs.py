@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ....adapters.lab.exports import write_run_sheet
-from ....adapters.lab.lab import Lab
-from ....adapters.lab.subject import Subject, process_of
+from ....adapters.campaigns.choosing import ChosenDay, process_of
+from ....adapters.rig.process import Lab
+from ....adapters.transfer.exports import write_run_sheet
 from ....engine.design.initial import InitialDesign
 from ....engine.errors import InputError
 from ....engine.region.factors import Factors, Settings
@@ -130,7 +130,7 @@ def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequenc
     print_table(header + ["extrapolates"] * bool(extrapolates), rows)
 
 
-def _subject(scope: Scope, policy: dict[str, Any]) -> Subject:
+def _subject(scope: Scope, policy: dict[str, Any]) -> ChosenDay:
     subject = scope.subject("open")
     changes = {name: value for name, value in policy.items() if value is not None}
     if "criterion" in changes:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....adapters import paper
-from ....adapters.lab.lab import Lab
+from ....adapters.rig.process import Lab
 from ....engine.arrays import Array
 from ....engine.campaign import TODAY, Campaign
 from ....engine.design.criteria import Criterion, Measure, Objective

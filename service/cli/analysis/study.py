@@ -9,8 +9,8 @@ from joblib import Parallel, delayed
 
 from ....adapters import paper
 from ....adapters.config.scaffold import RECOMMENDED_CRITERION
-from ....adapters.lab.lab import Lab
 from ....adapters.report.plots import save_study_plot
+from ....adapters.rig.process import Lab
 from ....engine.campaign import Campaign
 from ....engine.design.criteria import Criterion
 from ....engine.errors import InputError

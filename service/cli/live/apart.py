@@ -10,10 +10,10 @@ from itertools import combinations, product
 from pathlib import Path
 
 from ....adapters.files import is_same_file
-from ....adapters.lab.lab import Lab, require_distinct
 from ....adapters.mqtt.broker import LOOPBACK
 from ....adapters.plc.tags import Tag
 from ....adapters.plc.wiring import Wiring
+from ....adapters.rig.process import Lab, require_distinct
 from ....engine.errors import InputError
 
 _LOOK_UP_S = 3.0

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from ....adapters.lab.lab import Lab
 from ....adapters.mqtt.connection import Endpoint
 from ....adapters.plc.bridge import run_bridge
 from ....adapters.plc.tags import Tag
 from ....adapters.plc.wiring import Wiring
+from ....adapters.rig.process import Lab
 from ..output import log_to_stderr, print_json, print_table, say
 from .signals import stop_on_signal
 

@@ -11,9 +11,9 @@ from typing import Any
 from ....adapters.config.loading import load_config
 from ....adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
 from ....adapters.contract.published import Online, ServiceState, rfc3339
-from ....adapters.lab.lab import Lab
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import Endpoint
+from ....adapters.rig.process import Lab
 from ....engine.errors import InputError
 from ..arguments import login, numbers, pair
 from ..display import describe_values, headline, print_state

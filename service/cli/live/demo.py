@@ -13,13 +13,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ....adapters import paper
+from ....adapters.campaigns.choosing import choose_day
 from ....adapters.config import scaffold
 from ....adapters.contract.published import Result, ServiceState
-from ....adapters.lab.lab import Lab
-from ....adapters.lab.subject import subject_of
 from ....adapters.mqtt.broker import LOOPBACK, free_port
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Endpoint
+from ....adapters.rig.process import Lab
 from ....adapters.simulation.running import build_rig
 from ....adapters.tables.write import write_table
 from ....engine.campaign import TODAY
@@ -185,7 +185,7 @@ def _are_the_papers(lab: Lab, state: ServiceState) -> bool:
 def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:
     used = [run.settings for run in state.runs]
     unused = [run.observation for run in lab.reader.runs(recorded, TODAY) if run.observation.settings not in used]
-    before, after = lab.campaign(), subject_of(lab, [], TODAY, "latest").campaign
+    before, after = lab.campaign(), choose_day(lab, [], TODAY, "latest").campaign
     near = [run for run in unused if not before.extrapolates(run.settings)]
     return {
         name: {

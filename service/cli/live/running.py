@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ....adapters.lab.lab import Lab, require_distinct
 from ....adapters.mqtt.connection import Endpoint
+from ....adapters.rig.process import Lab, require_distinct
 from ....engine.errors import InputError
 from ...runtime.parts import is_part
 from ..output import log_to_stderr, wait_for_no_reader

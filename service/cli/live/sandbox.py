@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from ....adapters.lab.lab import Lab
 from ....adapters.mqtt.broker import LOOPBACK
 from ....adapters.mqtt.connection import BrokerError, Endpoint
+from ....adapters.rig.process import Lab
 from ....adapters.simulation.rig import SimulatedRig
 from ....adapters.simulation.running import run_on_broker
 from ...runtime import daemon

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ....adapters.lab.lab import Lab
 from ....adapters.mqtt.broker import free_port, is_listening
+from ....adapters.rig.process import Lab
 from ....adapters.simulation.twin import training_rig, twin_of
 from ..output import say, wait_for_no_reader
 from . import sandbox

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ....adapters.console.server import READY, WAITS, Site
-from ....adapters.lab.lab import Lab
 from ....adapters.mqtt.broker import LISTENS
+from ....adapters.rig.process import Lab
 from ...runtime import turns
 from ...runtime.parts import BAD_INPUT, ONLINE, Part, stop_all
 from ..output import say, wait_for_no_reader

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from ....adapters import audit as trail
 from ....adapters.contract.records import chosen
-from ....adapters.lab import audit as trail
-from ....adapters.lab.continuity import existing
-from ....adapters.lab.exports import export_runs, export_samples
-from ....adapters.lab.lab import Lab
+from ....adapters.rig.config_edits import existing
+from ....adapters.rig.process import Lab
 from ....adapters.store import backups
+from ....adapters.transfer.exports import export_runs, export_samples
 from ..output import print_json, say, working
 from ..scope import Scope
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from ....adapters.contract.messages import MAX_TEXT
 from ....adapters.contract.records import EventRecord, RunRecord
-from ....adapters.lab.imports import Importer
-from ....adapters.lab.lab import Lab
 from ....adapters.parsing.times import DayColumn
+from ....adapters.rig.process import Lab
 from ....adapters.store.database import Store, StoreBusyError
+from ....adapters.transfer.imports import Importer
 from ....engine.errors import InputError
 from ..arguments import login, numbers
 from ..display import describe_values

@@ -8,12 +8,9 @@ from functools import partial
 from os import R_OK, W_OK, access
 from pathlib import Path
 
+from ....adapters.campaigns.choosing import choose_day
+from ....adapters.campaigns.initial_days import initial_days_of
 from ....adapters.contract.records import how_to_begin, in_force
-from ....adapters.lab.continuity import stored
-from ....adapters.lab.initial import NoInitialError
-from ....adapters.lab.lab import Lab
-from ....adapters.lab.lineage import lineage_of
-from ....adapters.lab.subject import subject_of
 from ....adapters.mqtt.broker import embedded_broker, is_listening
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
@@ -21,6 +18,9 @@ from ....adapters.plc import memory
 from ....adapters.plc.orders import LinkError
 from ....adapters.plc.probe import probe
 from ....adapters.plc.wiring import Wiring
+from ....adapters.rig.config_edits import stored
+from ....adapters.rig.initial_file import NoInitialError
+from ....adapters.rig.process import Lab
 from ....engine.design.initial import InitialDesign
 from ....engine.errors import InputError
 from ..output import print_json, say
@@ -76,9 +76,9 @@ def _config(lab: Lab) -> str:
 
 def _data(lab: Lab) -> str:
     """It is no fault to name no file, or an empty run sheet once the store has an initial day."""
-    lineage = lineage_of(lab, None)
+    lineage = initial_days_of(lab, None)
     with suppress(InputError), stored(lab) as store:  # the store has a check of its own
-        lineage = lineage_of(lab, store)
+        lineage = initial_days_of(lab, store)
     initial = in_force(lineage.initials)
     if initial is None and lab.config.data.initial is None:
         return how_to_begin(lab.process, len(lab.processes) > 1)
@@ -101,7 +101,7 @@ def _store(lab: Lab) -> str:
 
 def _models(lab: Lab) -> str:
     try:
-        campaign = subject_of(lab, [], None, "open", lab.process).campaign
+        campaign = choose_day(lab, [], None, "open", lab.process).campaign
     except NoInitialError:
         with lab.blamed():
             design = InitialDesign(lab.region)

@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from ....adapters.campaigns.baseline import settled
 from ....adapters.config import scaffold
-from ....adapters.lab import guessing
-from ....adapters.lab.exports import write_run_sheet
-from ....adapters.lab.lab import Lab
-from ....adapters.lab.models import settled
+from ....adapters.rig.process import Lab
 from ....adapters.tables.table import read_table
+from ....adapters.transfer import guessing
+from ....adapters.transfer.exports import write_run_sheet
 from ....engine.design.initial import InitialDesign
 from ....engine.diagnosis.diagnosis import gross_error_advice
 from ....engine.errors import InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from ....adapters.console.users import LONGEST, Role, Users, require_name
-from ....adapters.lab.lab import Lab
+from ....adapters.rig.process import Lab
 from ....engine.errors import InputError
 from ..output import say
 

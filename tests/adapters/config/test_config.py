@@ -4,8 +4,8 @@ from datetime import datetime
 import pytest
 
 from spraydoe.adapters.config.json_schemas import schemas
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.parsing.cron import next_firing
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.oracle import ROOT

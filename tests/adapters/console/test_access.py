@@ -22,7 +22,7 @@ from spraydoe.adapters.console.booth import Booth
 from spraydoe.adapters.console.server import Site, serve_console
 from spraydoe.adapters.console.users import Users
 from spraydoe.adapters.contract.messages import COMMANDS
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.processes import PATIENCE_S, SPRAYDOE, eventually, free_port, required, run

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from spraydoe.adapters.console.users import Users
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from support import days
 from support.bench import TestBench
 from support.labs import CENTER, paper_config, physical, write_csv

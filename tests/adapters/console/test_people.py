@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from spraydoe.adapters.console.users import Users
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from support.bench import samples_around
 from support.labs import CENTER, physical
 from support.processes import run

@@ -6,11 +6,11 @@ from contextlib import nullcontext
 import pytest
 from pyModbusTCP.client import ModbusClient
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.plc import driver
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.engine import InputError
 from support.plcs import ModbusPlc, OpcUaPlc, make_certificate, offer, plc_config
 from support.processes import Mosquitto, free_port, run

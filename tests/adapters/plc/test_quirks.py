@@ -8,11 +8,11 @@ from functools import cache
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
+from spraydoe.adapters.rig.process import Lab
 from support.plcs import PLCS, SENSED, SETTINGS, offer, plc_config
 from support.processes import PATIENCE_S, Mosquitto, eventually
 

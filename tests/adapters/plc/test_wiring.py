@@ -6,9 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.wiring import Wiring
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.plcs import MODBUS_TAGS, OPCUA_TAGS, plc_config

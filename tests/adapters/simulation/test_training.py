@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.simulation.twin import training_rig, twin_of
 from support import days
 from support.bench import TestBench

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store import backups
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store import backups, migrations
 from spraydoe.adapters.store import database as store
 from spraydoe.adapters.store.database import Store

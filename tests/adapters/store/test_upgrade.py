@@ -9,7 +9,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.service.cli.records import files
 from support.bench import TestBench, samples_around
 from support.labs import gather, paper_config

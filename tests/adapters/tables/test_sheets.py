@@ -10,11 +10,11 @@ from zipfile import ZipFile
 import openpyxl
 import pytest
 
-from spraydoe.adapters.lab.guessing import guess_columns
 from spraydoe.adapters.parsing.columns import Column
 from spraydoe.adapters.tables.runs import RunReader
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.adapters.tables.write import write_table
+from spraydoe.adapters.transfer.guessing import guess_columns
 from spraydoe.engine import Factor, InputError, Response
 from spraydoe.engine.region.factors import Factors
 

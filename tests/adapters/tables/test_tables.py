@@ -6,13 +6,13 @@ from itertools import product
 import openpyxl
 import pytest
 
-from spraydoe.adapters.lab.guessing import guess_columns
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.parsing.columns import Column
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.tables.follow import Follower
 from spraydoe.adapters.tables.sensor_log import read_samples
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.adapters.tables.write import write_table
+from spraydoe.adapters.transfer.guessing import guess_columns
 from spraydoe.engine import InputError
 from support.labs import paper_config, physical, write_csv
 from support.oracle import CASES, FACTORS, RESPONSES, rows

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.engine import InputError
 from spraydoe.service.cli.live import apart
 from support.labs import merged

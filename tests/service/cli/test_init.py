@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spraydoe.adapters.lab.guessing import factor_of, guess_columns
 from spraydoe.adapters.tables.table import read_table
+from spraydoe.adapters.transfer.guessing import factor_of, guess_columns
 from spraydoe.engine import InputError
 from spraydoe.service.cli.analysis import fit, study
 from spraydoe.service.cli.scope import Scope

@@ -8,8 +8,8 @@ import threading
 import time
 from collections import Counter, defaultdict
 
-from spraydoe.adapters.lab.lab import Lab
 from spraydoe.adapters.mqtt.connection import Endpoint
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.simulation.running import build_rig, run_on_broker
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config

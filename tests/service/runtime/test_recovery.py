@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.service.session import commands
 from spraydoe.service.session.events import Connected
 from support.bench import samples_around

@@ -10,7 +10,7 @@ from datetime import datetime
 
 from filelock import FileLock
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store.database import Store
 from spraydoe.service.runtime import turns
 from spraydoe.service.runtime.daemon import serve

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.lab.audit import audit
+from spraydoe.adapters.audit import audit
 from spraydoe.adapters.store.database import Store
 
 TOLERANT = {"responses": {"temperature": {"tolerance": 60}}, "design": {"runs": 1, "max_radius": 1}}

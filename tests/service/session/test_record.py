@@ -2,8 +2,8 @@
 
 import pytest
 
-from spraydoe.adapters.lab.audit import audit
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.audit import audit
+from spraydoe.adapters.rig.process import Lab
 from support.labs import CENTER, paper_config
 
 CRC = {"crc": {"data": {"initial": "initial_day.csv"}, "factors": {"K": {"max": 1}}}}

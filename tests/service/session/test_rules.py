@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from spraydoe.adapters.contract.messages import Message, Request
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.service.session.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench

@@ -5,7 +5,7 @@ import sqlite3
 import pytest
 
 from spraydoe.adapters.contract.messages import Message
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.service.runtime.loop import as_request
 from spraydoe.service.session import dispatch as session
 from support.labs import CENTER, paper_config, write_csv

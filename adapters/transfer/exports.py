@@ -14,12 +14,12 @@ from ..contract.published import rfc3339
 from ..contract.records import RunRecord
 from ..contract.transitions import RunStatus
 from ..parsing.columns import Column, key
+from ..rig.process import Lab
 from ..store.database import Store
 from ..tables.days import as_day
 from ..tables.escapes import as_name
 from ..tables.runs import REVISION
 from ..tables.write import Value, write_columns, write_table
-from .lab import Lab
 from .revisions import changes_of
 
 

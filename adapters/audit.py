@@ -7,14 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...engine.errors import InputError
-from ..contract.published import rfc3339
-from ..contract.records import CommandRecord, EventRecord
-from ..contract.transitions import FINAL
-from ..files import replacing
-from ..parsing.payloads import parse_json
-from ..store.database import Store
-from ..tables.write import write_table
+from ..engine.errors import InputError
+from .contract.published import rfc3339
+from .contract.records import CommandRecord, EventRecord
+from .contract.transitions import FINAL
+from .files import replacing
+from .parsing.payloads import parse_json
+from .store.database import Store
+from .tables.write import write_table
 
 Entry = dict[str, Any]
 

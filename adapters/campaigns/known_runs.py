@@ -13,9 +13,9 @@ from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ..contract.records import DayRecord
 from ..parsing.times import DayColumn
+from ..rig.process import Lab
 from ..store.database import Store
 from ..tables.runs import DERIVED_ID, FileRun
-from .lab import Lab
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from ...engine.diagnosis.history import Marks
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ..contract.records import PRODUCTION, DayRecord, InitialRecord
+from ..rig.process import Lab
 from ..store.database import Store
-from .lab import Lab
 
 
 def initial_of(day: DayRecord, initials: Sequence[InitialRecord]) -> InitialRecord | None:

@@ -9,7 +9,7 @@ from ...engine.errors import InputError
 from ..config.sections import place_of_recipe
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, EventRecord
 from ..store.database import Store
-from .lab import Lab
+from .process import Lab
 
 _REMEDY = "Restore the config, or start a new store with another [storage] path and import converted runs."
 

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from spraydoe.adapters.contract.records import DayRecord, NoteRecord, RunRecord
-from spraydoe.adapters.lab.exports import export_runs
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store.database import Store
+from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
 from support.labs import CENTER, importer, paper_config, write_csv
 

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 
 from spraydoe.adapters import load_campaign
-from spraydoe.adapters.lab.continuity import stored
-from spraydoe.adapters.lab.exports import export_runs
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.config_edits import stored
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store.database import Store
+from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
 from support.labs import importer
 from support.oracle import CASES

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from support import oracle
 from support.labs import gather, write_csv
 from support.oracle import glm

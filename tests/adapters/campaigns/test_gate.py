@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.lab.exports import export_runs
-from spraydoe.adapters.lab.lab import Lab
+from spraydoe.adapters.rig.process import Lab
 from spraydoe.adapters.store.database import Store
+from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
 from spraydoe.service.cli.arguments import numbers
 from support.bench import samples_around

@@ -12,20 +12,20 @@ from pathlib import Path
 from ...engine.campaign import TODAY
 from ...engine.errors import InputError
 from ...engine.model.measurement import measure
+from ..campaigns.baseline import settled
+from ..campaigns.choosing import process_of
+from ..campaigns.initial_days import InitialDays, against, initial_days_of, number_for_a_file
+from ..campaigns.known_runs import KnownRuns, joined
 from ..contract.amendments import amend
 from ..contract.messages import read_samples
 from ..contract.records import DayRecord, EventRecord, RunRecord, SampleRecords, chosen, in_force
+from ..rig.config_edits import attach, record_config
+from ..rig.process import Lab
 from ..store.database import Store
 from ..tables import sensor_log
 from ..tables.runs import Edit, processes_in, read_edits, unknown_columns
 from ..tables.table import warn_of_unknown
-from .continuity import attach, record_config
-from .lab import Lab
-from .lineage import Lineage, against, lineage_of, number_for_a_file
-from .matching import KnownRuns, joined
-from .models import settled
 from .revisions import changes_of, is_same, require_fresh
-from .subject import process_of
 
 log = logging.getLogger(__name__)
 
@@ -109,14 +109,14 @@ class Importer:
         """The process on its initial day, and what a new day of it looks like. That may be there only later."""
         lab, store = self.lab.processes[process], self.store
         try:
-            lineage = lineage_of(lab, store)
+            lineage = initial_days_of(lab, store)
             if lineage.new is not None:
                 settled(against(lab, store, lineage.new), store).lab.campaign()
         except InputError as error:
             if store.initials(process):
                 raise
             log.warning("%s The runs are imported all the same.", error)
-            lineage = Lineage([])
+            lineage = InitialDays([])
         lineage.store(store, self.now)
         if lineage.announcement:
             log.warning("%s", lineage.announcement)

@@ -33,7 +33,7 @@ from ..files import is_same_file
 from ..parsing.columns import Column
 from ..parsing.fields import FieldNames
 from ..tables.runs import RunReader
-from .initial import NoInitialError, in_day_order, read_initial
+from .initial_file import NoInitialError, in_day_order, read_initial
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from ...engine.model.glm import Fit
 from ...engine.model.responses import Response
 from ...engine.model.selection import Selection, select_for_use
 from ..contract.records import DEFAULT_PROCESS, MetaRecord
+from ..rig.process import Lab
 from ..store.database import Store
-from .lab import Lab
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,16 @@ from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ...engine.model.selection import Selection
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, chosen, in_force
+from ..rig.config_edits import stored
+from ..rig.initial_file import in_day_order
+from ..rig.process import Lab
 from ..store.database import Store
 from ..tables.runs import processes_in
-from .campaigns import campaign_on, initial_of, later_runs
-from .continuity import stored
-from .initial import in_day_order
-from .lab import Lab
-from .lineage import against
-from .matching import KnownRuns
-from .models import Settled, settled
-from .opening import consult
+from .baseline import Settled, settled
+from .building import campaign_on, initial_of, later_runs
+from .initial_days import against
+from .known_runs import KnownRuns
+from .startup import consult
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ Fallback = Literal["open", "latest", "real", "any"]
 
 
 @dataclass(frozen=True)
-class Subject:
+class ChosenDay:
     """`day` need not be a stored one. `selections` are the models that had to be selected just now."""
 
     lab: Lab
@@ -61,7 +61,7 @@ def caption(lab: Lab, recipe: str | None, simulated: bool) -> str:
     return f" ({', '.join(parts)})" if parts else ""
 
 
-def subject_of(
+def choose_day(
     lab: Lab,
     files: Sequence[Path],
     day: str | None,
@@ -69,7 +69,7 @@ def subject_of(
     process: str | None = None,
     recipe: str | None = None,
     models: bool = True,
-) -> Subject:
+) -> ChosenDay:
     """The day asked for, else the files' own, else the fallback. Without `models`, each is a mere constant."""
     with stored(lab) as store:
         days = {record.name: record for record in store.days()} if store else {}
@@ -99,7 +99,7 @@ def subject_of(
             whole = _with_models(against(lab.processes[lab.process], store, origin), store, models)
         for reason in whole.lab.left_out.values():
             log.warning("%s", reason)
-        return Subject(whole.lab, record, campaign_on(whole.lab, store, record, days, added), whole.selections)
+        return ChosenDay(whole.lab, record, campaign_on(whole.lab, store, record, days, added), whole.selections)
 
 
 def _with_models(lab: Lab, store: Store | None, models: bool) -> Settled:

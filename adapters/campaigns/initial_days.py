@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 from ...engine.model.responses import Observation
 from ..contract.records import EventRecord, InitialRecord, RunRecord, in_force
+from ..rig.initial_file import NoInitialError
+from ..rig.process import Lab
 from ..store.database import Store
-from .initial import NoInitialError
-from .lab import Lab
 
 _RUNS_NAMED = 5
 
 
 @dataclass(frozen=True)
-class Lineage:
+class InitialDays:
     """`news` is what the file means, if the store does not know it as it is. `new` is then the record to store."""
 
     initials: list[InitialRecord]
@@ -34,15 +34,15 @@ class Lineage:
         return None if self.is_first else self.news
 
 
-def lineage_of(lab: Lab, store: Store | None) -> Lineage:
+def initial_days_of(lab: Lab, store: Store | None) -> InitialDays:
     known = store.initials(lab.process) if store else []
     whose = f" of the process {lab.process}" * (len(lab.processes) > 1)
     try:
         runs, name = lab.initial_file, lab.config.data.initial.name if lab.config.data.initial else ""
     except NoInitialError:
         if (kept := in_force(known)) and kept.runs:
-            return Lineage(known, news=f"The config names no measured runs, so {kept.title}{whose} stays in force.")
-        return Lineage(known)
+            return InitialDays(known, news=f"The config names no measured runs, so {kept.title}{whose} stays in force.")
+        return InitialDays(known)
     by_recency = sorted(known, key=lambda initial: (initial.runs is not None, initial.rank), reverse=True)
     twin = next((i for i in by_recency if not i.simulated and _is_copy(runs, i.runs or runs_of(lab, store, i))), None)
     rank = 1 + max((initial.rank for initial in known), default=0)
@@ -51,14 +51,14 @@ def lineage_of(lab: Lab, store: Store | None) -> Lineage:
         news = f"{name} is initial day {new.number}{whose}, with {len(runs)} runs."
         if known:
             news = f"{name} is a new initial day{whose}, number {new.number}. No older day enters its fits."
-        return Lineage([*known, new], new, news, is_first=not known)
+        return InitialDays([*known, new], new, news, is_first=not known)
     is_same_file = twin.runs is not None and twin is by_recency[0]
     new = replace(twin, name=name, runs=runs, rank=twin.rank if is_same_file else rank)
     news = None if is_same_file else f"{name} is {twin.title}{whose} again, and the days measured against it are back."
     if differences := _differences(runs, twin.runs or runs_of(lab, store, twin)):
         corrected = f"{name} is a corrected copy of initial day {twin.number}{whose}: {differences}."
         news = f"{corrected} The days measured against it stay, and are fitted with the new values."
-    return Lineage([new if initial is twin else initial for initial in known], new if new != twin else None, news)
+    return InitialDays([new if initial is twin else initial for initial in known], new if new != twin else None, news)
 
 
 def number_for_a_file(lab: Lab, store: Store | None) -> int:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ...engine.errors import InputError
 from ..contract.records import InitialRecord, how_to_begin, in_force
+from ..rig import config_edits
+from ..rig.process import Lab
 from ..store.database import Store
-from . import continuity
-from .lab import Lab
-from .lineage import against, lineage_of
-from .models import describe, settled
+from .baseline import describe, settled
+from .initial_days import against, initial_days_of
 
 log = logging.getLogger(__name__)
 
@@ -24,16 +24,16 @@ class News:
 
 def consult(lab: Lab, store: Store | None) -> list[InitialRecord]:
     """For a command that only reads: the process's initial days, with a warning of all that has changed."""
-    lineage = lineage_of(lab, store)
-    for sentence in filter(None, (*(continuity.changes(lab, store) if store else ()), lineage.announcement)):
+    lineage = initial_days_of(lab, store)
+    for sentence in filter(None, (*(config_edits.changes(lab, store) if store else ()), lineage.announcement)):
         log.warning("%s", sentence)
     return lineage.initials
 
 
-def adopt(lab: Lab, store: Store, time: float) -> News:
+def start_up(lab: Lab, store: Store, time: float) -> News:
     """For the daemon. After an InputError nothing is committed, so a file that cannot be fitted replaces nothing."""
-    continuity.attach(lab, store, write=True)
-    continuity.record_config(lab, store, time)
+    config_edits.attach(lab, store, write=True)
+    config_edits.record_config(lab, store, time)
     day = store.day(store.open_day() or "")
     if day is not None and day.process not in lab.processes:
         raise InputError(
@@ -41,11 +41,11 @@ def adopt(lab: Lab, store: Store, time: float) -> News:
         )
     news = News([], [])
     for each in lab.processes.values():
-        lineage, _ = lineage_of(each, store), each.region
+        lineage, _ = initial_days_of(each, store), each.region
         lineage.store(store, time)
-        news.config.extend(continuity.changes(each, store))
+        news.config.extend(config_edits.changes(each, store))
         news.initials.extend(filter(None, [lineage.announcement]))
-        continuity.remember(each, store)
+        config_edits.remember(each, store)
         if (initial := in_force(lineage.initials)) is None:
             log.warning("%s", how_to_begin(each.process, len(lab.processes) > 1))
         if initial is None or initial.runs is None:

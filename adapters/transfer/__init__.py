@@ -1,0 +1,1 @@
+"""Runs into the store from files, and out of it again."""
