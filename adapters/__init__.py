@@ -22,6 +22,6 @@ def load_campaign(
 ) -> Campaign:
     """The campaign that `spraydoe design CONFIG --data FILE --day NAME` works on. It writes nothing."""
     from .campaigns.choosing import choose_day  # only now, so that importing a pure room brings no I/O along
-    from .rig.process import Lab  # only now, so that importing a pure room brings no I/O along
+    from .rig.rig import Rig  # only now, so that importing a pure room brings no I/O along
 
-    return choose_day(Lab(Path(config)), [Path(path) for path in data], day, "open", process, recipe).campaign
+    return choose_day(Rig(Path(config)), [Path(path) for path in data], day, "open", process, recipe).campaign

@@ -17,7 +17,7 @@ def main() -> None:
     logging.disable()
     with TemporaryDirectory() as folder:
         bench = TestBench(paper_config(Path(folder), only=["temperature"], storage={"backups_kept": 0}), simulated=True)
-        bench.rig.speed = 100
+        bench.simulated.speed = 100
         marks = []
         for day in range(1, 1001):
             bench.play_day()

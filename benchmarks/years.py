@@ -49,7 +49,7 @@ def fill(config: Path, days: int) -> None:
         bench.status("finished")
     bench.ok("end_day")
     bench.close()
-    with Store.for_writing(bench.lab.store_path) as store:
+    with Store.for_writing(bench.rig.store_path) as store:
         [day], runs = store.days(), store.runs()
         trail = [*store.commands("0"), *(event for event in store.events() if event.day == "0")]
         plans = [PlanRecord(*row) for _, *row in store.db.execute("SELECT * FROM plans")]

@@ -1,82 +1,174 @@
-"""Links and terms that the config leaves open. The store remembers them, so that none ever changes silently."""
+"""What a process's days are measured against: an initial day, and the models that were chosen on it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import logging
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
-from ...engine.errors import FitError
+from ...engine.campaign import TODAY, Campaign
+from ...engine.design.planning import Policy
+from ...engine.errors import FitError, InputError
 from ...engine.model.data import Data
+from ...engine.model.gate import Gate
 from ...engine.model.glm import Fit
-from ...engine.model.responses import Response
+from ...engine.model.measurement import SampleRules
+from ...engine.model.responses import Observation, Response
 from ...engine.model.selection import Selection, select_for_use
-from ..contract.records import DEFAULT_PROCESS, MetaRecord
-from ..rig.process import Lab
+from ..contract.records import DEFAULT_PROCESS, PRODUCTION, InitialRecord, MetaRecord, in_force
+from ..rig.initial_file import in_day_order
+from ..rig.process import Process
 from ..store.database import Store
+from ..tables.runs import RunReader
+from .initial_days import runs_of
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Settled:
-    """The lab with every model whole, the selections that this took, and how a store is to remember them."""
+class Models:
+    """Each response with its link and terms.
 
-    lab: Lab
-    selections: dict[str, Selection]
-    memory: MetaRecord | None
+    `selections` were made just now, and `memory` is how a store is to remember them, so that no model changes
+    silently. `left_out` says why a response that the initial day cannot yet carry is in no fit.
+    """
 
-
-def recalled(lab: Lab, store: Store | None) -> Lab:
-    """With the models that the store remembers. It selects none."""
-    models = _remembered(lab, store)
-    return lab.with_models(
-        replace(response, link=model["link"], terms=model["terms"])
-        if (model := models.get(response.name)) and model["given"] == _given(lab, response)
-        else response
-        for response in lab.responses
-    )
+    responses: tuple[Response, ...]
+    left_out: dict[str, str] = field(default_factory=dict)
+    selections: dict[str, Selection] = field(default_factory=dict)
+    memory: MetaRecord | None = None
 
 
-def settled(lab: Lab, store: Store | None) -> Settled:
-    """A late response may lack its values yet, and so may one of a day that cannot be edited as a file can."""
-    runs, _ = lab.initial, lab.region  # read now, so that the copies share them
-    responses, models = list(recalled(lab, store).responses), _remembered(lab, store)
-    selections: dict[str, Selection] = {}
-    left_out: dict[str, str] = {}
-    for index, (given, response) in enumerate(zip(lab.responses, responses, strict=True)):
-        name, may_lack = response.name, response.late or (lab.origin is not None and lab.origin.runs is None)
-        try:
-            if response.link is None or response.terms is None:
-                selections[name] = select_for_use(response, lab.factors, Data.of(name, lab.factors, runs))
-                responses[index] = winner = selections[name].winner
-                models[name] = {"given": _given(lab, given), "link": winner.link, "terms": winner.terms}
-            elif may_lack:
-                Fit(response, lab.factors, Data.of(name, lab.factors, runs))
-        except FitError as error:
-            count = sum(name in run.responses for run in runs)
-            awaited = f"It is late, and the initial day has {count} of its {len(runs)} values."
-            why = awaited if response.late and count < len(runs) else error
-            left_out[name] = f"{response.called} is in no fit yet. {why}"
-            if not may_lack or len(left_out) == len(responses):
-                with lab.blamed():
-                    raise
-    memory = MetaRecord(_key(lab), models) if selections else None
-    return Settled(lab.with_models(responses, left_out), selections, memory)
+class Baseline:
+    """The process on the initial day `origin`. Without one, the config's initial file stands in.
+
+    `runs` replace that day's stored runs, and `models` those that the config and the store give.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        store: Store | None = None,
+        origin: InitialRecord | None = None,
+        *,
+        runs: list[Observation] | None = None,
+        models: Models | None = None,
+    ) -> None:
+        self.process, self.origin = process, origin
+        self._runs = runs_of(process, store, origin) if origin and runs is None else runs
+        whose = process.name, origin.number if origin else 1
+        self._key = "models" if whose == (DEFAULT_PROCESS, 1) else "models/{}/{}".format(*whose)
+        kept: dict[str, Any] = (store and store.get(self._key)) or {}
+        renamed = store.renamed.get(process.name, {}) if store else {}
+        self._remembered = {new: kept[old] for old, new in renamed.items() if old in kept} | kept
+        self._models = models
+
+    @classmethod
+    def in_force(cls, process: Process, store: Store) -> Self:
+        return cls(process, store, in_force(store.initials(process.name)))
+
+    @property
+    def runs(self) -> list[Observation]:
+        return self.process.initial_file if self._runs is None else self._runs
+
+    @cached_property
+    def known_models(self) -> tuple[Response, ...]:
+        """The responses with the links and terms that the config gives or the store remembers. None is selected."""
+        return tuple(
+            replace(response, link=model["link"], terms=model["terms"])
+            if (model := self._remembered.get(response.name)) and model["given"] == self._given(response)
+            else response
+            for response in self.process.responses
+        )
+
+    @cached_property
+    def models(self) -> Models:
+        """All of them. Selecting one that is not known yet can take a second."""
+        return self._models or self._complete()
+
+    def gate(self, responses: Iterable[Response] | None = None) -> Gate:
+        """What values are possible. That rests on the links of the `responses`, by default the known ones."""
+        seen: dict[str, list[float]] = defaultdict(list)
+        with suppress(InputError):  # `import` and the console work without the initial day
+            for run in self.runs:
+                for name, value in {**run.settings, **run.responses}.items():
+                    seen[name].append(value)
+        return Gate(self.process.factors, tuple(responses or self.known_models), self.process.valid, seen)
+
+    def reader(self, responses: Iterable[Response] | None = None) -> RunReader:
+        """Reads the runs of later days from files, through the `gate`."""
+        process, responses = self.process, tuple(responses or self.known_models)
+        names = sorted(process.rig.processes, key=lambda name: name != process.name)
+        return RunReader(process.factors, responses, process.columns, self.gate(responses), names)
+
+    @property
+    def sample_rules(self) -> SampleRules:
+        run, labels = self.process.config.run, {response.name: response.called for response in self.process.responses}
+        return SampleRules(run.settle_s, run.min_samples, run.frozen_s, self.gate().ranges, labels)
+
+    def campaign(
+        self,
+        later: Iterable[Observation] = (),
+        day: str = TODAY,
+        policy: Policy | None = None,
+        recipe: str = PRODUCTION,
+    ) -> Campaign:
+        process, models, region = self.process, self.models, self.process.region
+        runs = [*self.runs, *in_day_order(list(_possible(self.gate(models.responses), later)))]
+        fitted = {response.name: response for response in models.responses if response.name not in models.left_out}
+        if models.left_out:
+            runs = [replace(run, responses=_only(fitted, run.responses)) for run in runs]
+            runs = [run for run in runs if run.responses]
+        aim = process.recipes[recipe]
+        with process.blamed():
+            return Campaign(
+                region, fitted.values(), runs, policy or process.policy, aim.settings, day,
+                targets=_only(fitted, aim.targets), window=aim.window,
+            )  # fmt: skip
+
+    def _complete(self) -> Models:
+        """A late response may be left out for want of values. So may any of an initial day that is not a file."""
+        runs, factors, responses = self.runs, self.process.factors, list(self.known_models)
+        selections: dict[str, Selection] = {}
+        memory, left_out = dict(self._remembered), dict[str, str]()
+        for index, (given, response) in enumerate(zip(self.process.responses, responses, strict=True)):
+            name, may_lack = response.name, response.late or (self.origin is not None and self.origin.runs is None)
+            try:
+                if response.link is None or response.terms is None:
+                    selections[name] = select_for_use(response, factors, Data.of(name, factors, runs))
+                    responses[index] = winner = selections[name].winner
+                    memory[name] = {"given": self._given(given), "link": winner.link, "terms": winner.terms}
+                elif may_lack:
+                    Fit(response, factors, Data.of(name, factors, runs))
+            except FitError as error:
+                count = sum(name in run.responses for run in runs)
+                awaited = f"It is late, and the initial day has {count} of its {len(runs)} values."
+                why = awaited if response.late and count < len(runs) else error
+                left_out[name] = f"{response.called} is in no fit yet. {why}"
+                if not may_lack or len(left_out) == len(responses):
+                    with self.process.blamed():
+                        raise
+        return Models(tuple(responses), left_out, selections, MetaRecord(self._key, memory) if selections else None)
+
+    def _given(self, response: Response) -> list[object]:
+        """What a selection started from. If any of it changes, the model is selected again."""
+        values = [sum(response.name in run.responses for run in self.runs)] if response.late else []
+        return [response.family, response.link, response.terms, sorted(self.process.factors.names), *values]
 
 
 def describe(fit: Fit) -> str:
     return f"Model of {fit.response.called}: {fit.response.link} link, {' + '.join(fit.term_names)}."
 
 
-def _key(lab: Lab) -> str:
-    whose = lab.process, lab.origin.number if lab.origin else 1
-    return "models" if whose == (DEFAULT_PROCESS, 1) else "models/{}/{}".format(*whose)
+def _only(names: Container[str], values: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in values.items() if name in names}
 
 
-def _remembered(lab: Lab, store: Store | None) -> dict[str, Any]:
-    if store is None:
-        return {}
-    models = store.get(_key(lab)) or {}
-    return {new: models[old] for old, new in store.renamed.get(lab.process, {}).items() if old in models} | models
-
-
-def _given(lab: Lab, response: Response) -> list[object]:
-    """What a selection started from. If any of it changes, the model is selected again."""
-    values = [sum(response.name in run.responses for run in lab.initial)] if response.late else []
-    return [response.family, response.link, response.terms, sorted(lab.factors.names), *values]
+def _possible(gate: Gate, runs: Iterable[Observation]) -> Iterator[Observation]:
+    for run in runs:
+        if problem := gate.objection({**run.settings, **run.responses}, is_new=False):
+            log.warning("Run %s of the day %s is left out. %s", run.run, run.day, problem)
+        else:
+            yield run

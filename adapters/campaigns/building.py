@@ -10,8 +10,9 @@ from ...engine.diagnosis.history import Marks
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ..contract.records import PRODUCTION, DayRecord, InitialRecord
-from ..rig.process import Lab
+from ..rig.process import Process
 from ..store.database import Store
+from .baseline import Baseline
 
 
 def initial_of(day: DayRecord, initials: Sequence[InitialRecord]) -> InitialRecord | None:
@@ -26,10 +27,14 @@ def initial_of(day: DayRecord, initials: Sequence[InitialRecord]) -> InitialReco
 
 
 def later_runs(
-    lab: Lab, store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], added: Mapping[str, Observation]
+    process: Process,
+    store: Store | None,
+    day: DayRecord,
+    days: Mapping[str, DayRecord],
+    added: Mapping[str, Observation],
 ) -> list[Observation]:
     """`added` are not stored yet, or replace the stored runs of their ids. `days` has the day of each."""
-    stored = store.observations(lab.process, list(lab.config.responses), day.initial) if store else ()
+    stored = store.observations(process.name, list(process.config.responses), day.initial) if store else ()
     runs = {**{run.run: run for run in stored}, **added}
     kin = {
         name
@@ -42,17 +47,17 @@ def later_runs(
 
 
 def campaign_on(
-    lab: Lab,
+    baseline: Baseline,
     store: Store | None,
     day: DayRecord,
     days: Mapping[str, DayRecord],
     added: Mapping[str, Observation],
     policy: Policy | None = None,
 ) -> Campaign:
-    """`lab` is on the day's initial day, with its models settled."""
-    policy = policy or replace(lab.policy, runs=day.runs or lab.policy.runs)
-    recipe = day.recipe if day.recipe in lab.recipes else PRODUCTION
-    campaign = lab.campaign(later_runs(lab, store, day, days, added), day.name, policy, recipe)
+    process = baseline.process
+    policy = policy or replace(process.policy, runs=day.runs or process.policy.runs)
+    recipe = day.recipe if day.recipe in process.recipes else PRODUCTION
+    campaign = baseline.campaign(later_runs(process, store, day, days, added), day.name, policy, recipe)
     campaign.marks = _marks(store, day, days, campaign.observations)
     return campaign
 

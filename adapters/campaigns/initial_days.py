@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ...engine.model.responses import Observation
 from ..contract.records import EventRecord, InitialRecord, RunRecord, in_force
 from ..rig.initial_file import NoInitialError
-from ..rig.process import Lab
+from ..rig.process import Process
 from ..store.database import Store
 
 _RUNS_NAMED = 5
@@ -34,20 +34,22 @@ class InitialDays:
         return None if self.is_first else self.news
 
 
-def initial_days_of(lab: Lab, store: Store | None) -> InitialDays:
-    known = store.initials(lab.process) if store else []
-    whose = f" of the process {lab.process}" * (len(lab.processes) > 1)
+def initial_days_of(process: Process, store: Store | None) -> InitialDays:
+    known = store.initials(process.name) if store else []
+    whose = f" of the process {process.name}" * process.rig.has_several_processes
     try:
-        runs, name = lab.initial_file, lab.config.data.initial.name if lab.config.data.initial else ""
+        runs, name = process.initial_file, process.config.data.initial.name if process.config.data.initial else ""
     except NoInitialError:
         if (kept := in_force(known)) and kept.runs:
             return InitialDays(known, news=f"The config names no measured runs, so {kept.title}{whose} stays in force.")
         return InitialDays(known)
     by_recency = sorted(known, key=lambda initial: (initial.runs is not None, initial.rank), reverse=True)
-    twin = next((i for i in by_recency if not i.simulated and _is_copy(runs, i.runs or runs_of(lab, store, i))), None)
+    twin = next(
+        (i for i in by_recency if not i.simulated and _is_copy(runs, i.runs or runs_of(process, store, i))), None
+    )
     rank = 1 + max((initial.rank for initial in known), default=0)
     if twin is None:
-        new = InitialRecord(lab.process, number_for_a_file(lab, store), rank, name, runs)
+        new = InitialRecord(process.name, number_for_a_file(process, store), rank, name, runs)
         news = f"{name} is initial day {new.number}{whose}, with {len(runs)} runs."
         if known:
             news = f"{name} is a new initial day{whose}, number {new.number}. No older day enters its fits."
@@ -55,35 +57,30 @@ def initial_days_of(lab: Lab, store: Store | None) -> InitialDays:
     is_same_file = twin.runs is not None and twin is by_recency[0]
     new = replace(twin, name=name, runs=runs, rank=twin.rank if is_same_file else rank)
     news = None if is_same_file else f"{name} is {twin.title}{whose} again, and the days measured against it are back."
-    if differences := _differences(runs, twin.runs or runs_of(lab, store, twin)):
+    if differences := _differences(runs, twin.runs or runs_of(process, store, twin)):
         corrected = f"{name} is a corrected copy of initial day {twin.number}{whose}: {differences}."
         news = f"{corrected} The days measured against it stay, and are fitted with the new values."
     return InitialDays([new if initial is twin else initial for initial in known], new if new != twin else None, news)
 
 
-def number_for_a_file(lab: Lab, store: Store | None) -> int:
+def number_for_a_file(process: Process, store: Store | None) -> int:
     """Days that came before any initial day was stored, as under the first release, belong to the first file."""
     if store is None:
         return 1
-    claimed = {initial.number for initial in store.initials(lab.process)}
-    waiting = (day.initial for day in store.days() if day.process == lab.process and not day.is_initial)
-    return (None if claimed else next(waiting, None)) or store.next_initial(lab.process)
+    claimed = {initial.number for initial in store.initials(process.name)}
+    waiting = (day.initial for day in store.days() if day.process == process.name and not day.is_initial)
+    return (None if claimed else next(waiting, None)) or store.next_initial(process.name)
 
 
-def runs_of(lab: Lab, store: Store | None, initial: InitialRecord) -> list[Observation]:
-    names = list(lab.config.responses)
+def runs_of(process: Process, store: Store | None, initial: InitialRecord) -> list[Observation]:
+    names = list(process.config.responses)
     if initial.runs is None:
-        return as_initial(lab, store.runs(initial.name) if store else ())
+        return as_initial(process, store.runs(initial.name) if store else ())
     return [replace(run, responses={n: v for n, v in run.responses.items() if n in names}) for run in initial.runs]
 
 
-def as_initial(lab: Lab, runs: Iterable[RunRecord]) -> list[Observation]:
-    return [replace(run.observation(list(lab.config.responses)), day=None) for run in runs if run.is_fitted]
-
-
-def against(lab: Lab, store: Store | None, initial: InitialRecord | None) -> Lab:
-    """Without an initial day, the lab says how to get one as soon as it is needed."""
-    return lab if initial is None else lab.against(initial, runs_of(lab, store, initial))
+def as_initial(process: Process, runs: Iterable[RunRecord]) -> list[Observation]:
+    return [replace(run.observation(list(process.config.responses)), day=None) for run in runs if run.is_fitted]
 
 
 def _is_copy(runs: Sequence[Observation], known: Sequence[Observation]) -> bool:

@@ -13,9 +13,9 @@ from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ..contract.records import DayRecord
 from ..parsing.times import DayColumn
-from ..rig.process import Lab
+from ..rig.process import Process
 from ..store.database import Store
-from ..tables.runs import DERIVED_ID, FileRun
+from ..tables.runs import DERIVED_ID, FileRun, RunReader
 
 log = logging.getLogger(__name__)
 
@@ -32,29 +32,29 @@ class KnownRuns:
     for one row of a file, so replicates stay. Ids or days tell two runs apart only where both have one.
     """
 
-    def __init__(self, lab: Lab, store: Store | None) -> None:
-        self.lab = lab
+    def __init__(self, process: Process, store: Store | None, reader: RunReader) -> None:
+        self._reader = reader
         self.changed: dict[str, FileRun] = {}
         """The runs that are new, or that gained a response which their sheet lacked before."""
         self._runs: dict[str, FileRun] = {}
         with suppress(InputError):  # runs can be imported before the initial day is there
-            for number, seen in enumerate(lab.initial_file):
+            for number, seen in enumerate(process.initial_file):
                 run_id = f"{DERIVED_ID}initial-{number}"
                 self._runs[run_id] = FileRun(run_id, seen, False, _INITIAL)
         self._sealed = set(self._runs)
         self._foreign: dict[str, str] = {}
         for run in store.runs() if store else ():
-            if run.process != lab.process:
+            if run.process != process.name:
                 self._foreign[run.run_id] = run.process
                 continue
-            seen = run.observation(list(lab.config.responses))
+            seen = run.observation(list(process.config.responses))
             self._runs[run.run_id] = FileRun(run.run_id, seen, run.excluded, _STORE)
             if run.source != "imported":
                 self._sealed.add(run.run_id)
 
     def read(self, path: Path, day: str) -> set[str]:
         """Take in a file, whose rows are of `day` unless they name one. Returns where those of `today` ended up."""
-        rows = self.lab.reader.rows(path, day)
+        rows = self._reader.rows(path, day)
         alike = self._alike(rows)
         twins = self._twins(rows, alike)
         days: set[str] = set()

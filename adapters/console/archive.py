@@ -13,24 +13,25 @@ from .. import audit
 from ..campaigns.choosing import ChosenDay, choose_day
 from ..campaigns.findings import past_runs
 from ..contract.records import DayRecord, chosen
-from ..rig.config_edits import existing
-from ..rig.process import Lab
+from ..rig.process import Process
+from ..rig.reading import existing
+from ..rig.rig import Rig
 from ..transfer.exports import export_runs
 from .feed import description
 
 
-def history(rig: Lab, process: str) -> dict[str, Any]:
+def history(rig: Rig, name: str) -> dict[str, Any]:
     """Every day of a process. Each stretch of the charts is measured against its own initial day."""
-    lab = rig.processes[chosen("process", process, rig.processes)]
-    late = [response.name for response in lab.responses if response.late]
+    process = rig.processes[chosen("process", name, rig.processes)]
+    late = [response.name for response in process.responses if response.late]
     with existing(rig) as store:
-        runs = [run for run in store.runs() if run.process == process and run.is_fitted]
+        runs = [run for run in store.runs() if run.process == name and run.is_fitted]
         answers = {event.day: (event.details or {}).get("answer") for event in store.events("conclusion")}
-        days, maintenance = [day for day in store.days() if day.process == process], store.maintenance()
+        days, maintenance = [day for day in store.days() if day.process == name], store.maintenance()
     counts, waiting = Counter(run.day for run in runs), Counter(r.day for r in runs if set(late) - set(r.values))
-    stretches = _stretches(rig, process, [day for day in days if day.name in counts and not day.is_initial])
+    stretches = _stretches(process, [day for day in days if day.name in counts and not day.is_initial])
     return {
-        "lab": description(lab),
+        "lab": description(process),
         "recipe": stretches[-1].day.recipe if stretches else None,
         "stretches": [_shifts(each) for each in stretches],
         "trends": stretches[-1].campaign.diagnose().trends if stretches else (),
@@ -42,47 +43,47 @@ def history(rig: Lab, process: str) -> dict[str, Any]:
     }
 
 
-def _stretches(rig: Lab, process: str, days: list[DayRecord]) -> list[ChosenDay]:
+def _stretches(process: Process, days: list[DayRecord]) -> list[ChosenDay]:
     """The last day against each initial day, all at the latest recipe. Practice shows only while it is all there is."""
     days = [day for day in days if not day.simulated] or days
-    recipe = next((day.recipe for day in reversed(days) if day.recipe in rig.processes[process].recipes), None)
-    subjects: list[ChosenDay] = []
+    recipe = next((day.recipe for day in reversed(days) if day.recipe in process.recipes), None)
+    stretches: list[ChosenDay] = []
     for name in {day.initial: day.name for day in days}.values() or [None]:  # the initial file may hold later days
         with suppress(InputError):  # a stretch that gives no fit has no chart, and its days are still listed
-            subjects.append(choose_day(rig, [], name, "real", process, recipe))
-    return subjects
+            stretches.append(choose_day(process.rig, [], name, "real", process.name, recipe))
+    return stretches
 
 
-def _shifts(subject: ChosenDay) -> dict[str, Any]:
-    campaign = subject.campaign
+def _shifts(found: ChosenDay) -> dict[str, Any]:
+    campaign = found.campaign
     histories = {name: History.of(campaign.evidence, name, campaign.recipe) for name in campaign.evidence.fits}
     return {name: each.latest(campaign.marks, len(each.days)) for name, each in histories.items()}
 
 
-def day(rig: Lab, name: str) -> dict[str, Any]:
+def day(rig: Rig, name: str) -> dict[str, Any]:
     """Its runs as they are now, and its conclusion as it was then."""
     with existing(rig) as store:
         if (record := store.day(name)) is None:
             raise InputError(f"There is no day {name[:70]!r}.")
-        lab, then = rig.processes[chosen("process", record.process, rig.processes)], store.conclusion(name)
+        process, then = rig.processes[chosen("process", record.process, rig.processes)], store.conclusion(name)
         return {
-            "lab": description(lab),
+            "lab": description(process),
             "day": record,
             "concluded": then and (then.details or {}) | {"time": then.time},
-            "runs": past_runs(store.runs(name), lab.factors, {}, None),
+            "runs": past_runs(store.runs(name), process.factors, {}, None),
             "notes": store.notes_of(name),
             "amendments": store.events("amendment", name),
         }
 
 
-def download(rig: Lab, file: str, day: str | None) -> tuple[str, bytes]:
+def download(rig: Rig, file: str, day: str | None) -> tuple[str, bytes]:
     """A name to save it under, which is safe in a header, and its content."""
     with TemporaryDirectory() as folder, existing(rig) as store:
         if file == "report.html":
             from ..report.page import write_report  # matplotlib is slow to import
 
-            write_report(subject := choose_day(rig, [], day, "any"), Path(folder, file))
-            day = subject.day.name
+            write_report(found := choose_day(rig, [], day, "any"), Path(folder, file))
+            day = found.day.name
         elif file in ("runs.xlsx", "runs.csv"):
             export_runs(Path(folder, file), rig, store)
             day = None

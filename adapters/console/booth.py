@@ -7,7 +7,7 @@ from typing import Any
 
 from ..contract.messages import COMMAND_LIFE_S
 from ..contract.published import rfc3339
-from ..rig.process import Lab
+from ..rig.rig import Rig
 from .door import Door
 from .feed import Feed
 from .manual import ManualRig
@@ -17,10 +17,10 @@ _GO_AHEADS = ("start_day", "resume", "approve")
 
 
 class Booth:
-    def __init__(self, lab: Lab, manual: bool = False, training: bool = False) -> None:
-        self.id, self.lab, self.training = lab.config.rig.id, lab, training
-        self.feed, self.door = Feed(lab), Door(lab)
-        self.manual = ManualRig(lab) if manual or lab.config.rig.manual else None
+    def __init__(self, rig: Rig, manual: bool = False, training: bool = False) -> None:
+        self.id, self.rig, self.training = rig.config.rig.id, rig, training
+        self.feed, self.door = Feed(rig), Door(rig)
+        self.manual = ManualRig(rig) if manual or rig.config.rig.manual else None
 
     def connect(self, stack: ExitStack) -> None:
         stack.enter_context(self.feed.client)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self, get_args
 
-from ..rig.process import Lab
+from ..rig.rig import Rig
 from .roles import RefusedError, Visitor
 from .sign_outs import SignOuts
 from .users import ANYONE, TOKEN, Role, User, Users, folded, hashed
@@ -45,9 +45,9 @@ class _Ticket:
 
 
 class Door:
-    def __init__(self, lab: Lab) -> None:
-        self.users, self._rig, self._life_s = Users(lab), lab.config.rig.id, 3600 * lab.config.rig.sign_in_hours
-        self.cookie, self._sign_outs = f"spraydoe-user-{self._rig}", SignOuts(lab.store_path)
+    def __init__(self, rig: Rig) -> None:
+        self.users, self._rig, self._life_s = Users(rig), rig.config.rig.id, 3600 * rig.config.rig.sign_in_hours
+        self.cookie, self._sign_outs = f"spraydoe-user-{self._rig}", SignOuts(rig.store_path)
 
     def visitor(self, cookies: Mapping[str, str], is_trusted: bool, has_token: bool) -> Visitor:
         """`is_trusted` is whether they get in where there are no users."""

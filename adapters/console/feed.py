@@ -9,40 +9,41 @@ from ..contract.messages import BRAKES, read_samples
 from ..contract.published import SERVICE_TOPICS
 from ..mqtt.client import Client
 from ..mqtt.connection import Endpoint
-from ..rig.process import Lab
+from ..rig.process import Process
+from ..rig.rig import Rig
 
 _SAMPLES_SHOWN = 300
 
 
-def description(lab: Lab) -> dict[str, Any]:
+def description(process: Process) -> dict[str, Any]:
     """Of one process, with the names of all processes and their recipes."""
     return {
-        "rig": lab.config.rig.id,
-        "process": lab.process,
-        "processes": list(lab.processes),
-        "recipe_names": {name: list(each.recipes) for name, each in lab.processes.items()},
-        "recipes": {name: recipe.settings for name, recipe in lab.recipes.items()},
-        "factors": [vars(factor) | {"step": factor.step} for factor in lab.factors],
+        "rig": process.config.rig.id,
+        "process": process.name,
+        "processes": list(process.rig.processes),
+        "recipe_names": {name: list(each.recipes) for name, each in process.rig.processes.items()},
+        "recipes": {name: recipe.settings for name, recipe in process.recipes.items()},
+        "factors": [vars(factor) | {"step": factor.step} for factor in process.factors],
         "responses": [
             {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance, "late": r.late}
-            for r in lab.responses
+            for r in process.responses
         ],
     }
 
 
 class Feed:
-    def __init__(self, lab: Lab) -> None:
-        self.lab = lab
-        self.client = Client(Endpoint.of(lab.config, "operator"), self._hear, [*SERVICE_TOPICS, "rig/samples"])
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.client = Client(Endpoint.of(rig.config, "operator"), self._hear, [*SERVICE_TOPICS, "rig/samples"])
         self._lock = threading.Lock()
         self._samples: deque[dict[str, float]] = deque(maxlen=_SAMPLES_SHOWN)
         self._charted: dict[str, Any] | None = None
         self.stopped_at = 0.0  # when we last knew of a pause or an abort, whoever sent it
 
-    def _process(self) -> Lab:
+    def _process(self) -> Process:
         """That of the day, or of the answer that is still on show."""
         state = self.client.state or {}
-        return self.lab.processes.get((state.get("conclusion") or state).get("process", ""), self.lab)
+        return self.rig.processes.get((state.get("conclusion") or state).get("process", ""), self.rig.default)
 
     def view(self) -> dict[str, Any]:
         client = self.client
@@ -56,7 +57,7 @@ class Feed:
         with self._lock:
             if topic == "rig/samples":
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
-                readings, _ = read_samples(latest, self._process().sample_fields, self.lab.zone)
+                readings, _ = read_samples(latest, self._process().sample_fields, self.rig.zone)
                 self._samples += [reading.values for reading in readings if reading.valid]
             elif topic == "service/reply" and payload.get("command") in BRAKES:
                 self.stopped_at = time.time()

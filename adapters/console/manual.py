@@ -6,18 +6,19 @@ import time
 from typing import Any
 
 from ...engine.errors import InputError
+from ..campaigns.baseline import Baseline
 from ..contract.controller import CONTROLLER_FILTERS, Controller, Payload
 from ..contract.messages import Message, read_typed
 from ..mqtt.connection import BrokerError, Connection, Endpoint
-from ..rig.process import Lab
+from ..rig.rig import Rig
 
 
 class ManualRig:
     """A stop is only shown. The run is reported as aborted when the person says that the gun is off."""
 
-    def __init__(self, lab: Lab) -> None:
-        self.lab, self._controller, self._lock = lab, Controller(), threading.Lock()
-        self.connection = Connection(Endpoint.of(lab.config, "rig"), CONTROLLER_FILTERS, self._hear, self._changed)
+    def __init__(self, rig: Rig) -> None:
+        self._process, self._controller, self._lock = rig.default, Controller(), threading.Lock()
+        self.connection = Connection(Endpoint.of(rig.config, "rig"), CONTROLLER_FILTERS, self._hear, self._changed)
 
     def view(self) -> dict[str, Any]:
         with self._lock:
@@ -42,7 +43,7 @@ class ManualRig:
             self._publish(self._controller.repeats(time.monotonic()))
 
     def _readings(self, typed: dict[str, Any]) -> dict[str, float]:
-        readings, refusals = read_typed(typed, self.lab.response_fields, self.lab.gate)
+        readings, refusals = read_typed(typed, self._process.response_fields, Baseline(self._process).gate())
         if refusals or not readings:
             plain = " ".join(refusal.plain for refusal in refusals)
             raise InputError(" ".join(map(str, refusals)) or "Type at least one reading.", plain=plain)
@@ -52,7 +53,7 @@ class ManualRig:
         payload = json.loads(message.payload or b"{}")
         with self._lock:
             if message.topic == "service/state":
-                self.lab = self.lab.processes.get(payload.get("process"), self.lab)
+                self._process = self._process.rig.processes.get(payload.get("process"), self._process)
                 self._controller.adopt(payload)
             self._publish(self._controller.hear(message.topic, payload, time.time()))
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from ...engine.errors import InputError
 from ..files import keep_private, read_bytes, replacing
 from ..parsing.text import decode
-from ..rig.process import Lab
+from ..rig.rig import Rig
 from ..store.ownership import hand_over
 
 log = logging.getLogger(__name__)
@@ -63,8 +63,8 @@ def require_name(name: str) -> None:
 
 
 class Users:
-    def __init__(self, lab: Lab) -> None:
-        self.path, self._store = lab.path.with_suffix(".users.json"), lab.store_path
+    def __init__(self, rig: Rig) -> None:
+        self.path, self._store = rig.path.with_suffix(".users.json"), rig.store_path
         self._known: dict[str, User] = {}
         self._problem: str | None = None
 

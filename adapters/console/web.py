@@ -169,7 +169,7 @@ class _Rig:
         return _json({"ok": True})
 
     async def _history(self, request: Request) -> Response:
-        process = request.query_params.get("process", self._booth.lab.process)
+        process = request.query_params.get("process", self._booth.rig.default.name)
         return _json(await self._from_store(request, archive.history, process))
 
     async def _day(self, request: Request) -> Response:
@@ -183,7 +183,7 @@ class _Rig:
 
     async def _from_store(self, request: Request, read: Callable[..., Any], *arguments: str | None) -> Any:
         self._admitted(request)
-        return await to_thread.run_sync(read, self._booth.lab, *arguments, limiter=self._shop.for_archive)
+        return await to_thread.run_sync(read, self._booth.rig, *arguments, limiter=self._shop.for_archive)
 
 
 def _files(start: str) -> list[BaseRoute]:

@@ -12,7 +12,7 @@ from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..config.plc import PlcSection, Quantity
 from ..parsing.text import odd_character_note
-from ..rig.process import Lab
+from ..rig.rig import Rig
 from .tags import FLAG, NUMBER, WORD, Tag, Tags
 
 _WRITTEN = ("req_id", "stop_id", "bridge_beat")
@@ -28,38 +28,38 @@ class Wiring:
     memory: Path
 
     @classmethod
-    def of(cls, lab: Lab) -> Self:
-        plc = lab.config.plc
-        with lab.blamed():
+    def of(cls, rig: Rig) -> Self:
+        plc = rig.config.plc
+        with rig.blamed():
             if plc is None:
                 raise InputError("has no [plc]. Add it, with the PLC's url and tags; see docs/bridge.md.")
-            tags = _tags(plc, lab)
+            tags = _tags(plc, rig)
             if plc.protocol.has_registers:
                 _require_registers(tags)
             else:
                 _require_nodes(tags)
-            memory = plc.memory or lab.path.parent / f"{lab.config.rig.id}.bridge.sqlite"
-            if memory.resolve() == lab.store_path.resolve():
+            memory = plc.memory or rig.path.parent / f"{rig.config.rig.id}.bridge.sqlite"
+            if memory.resolve() == rig.store_path.resolve():
                 raise InputError("plc.memory is the daemon's store. Give the bridge a file of its own.")
-        return cls(plc, tags, {name: each.factors for name, each in lab.processes.items()}, memory)
+        return cls(plc, tags, {name: each.factors for name, each in rig.processes.items()}, memory)
 
 
-def _tags(plc: PlcSection, lab: Lab) -> Tags:
-    factors = [factor for each in lab.processes.values() for factor in each.factors]
+def _tags(plc: PlcSection, rig: Rig) -> Tags:
+    factors = [factor for each in rig.processes.values() for factor in each.factors]
     names = dict.fromkeys(factor.name for factor in factors)
     _require_known("factors", plc.factors, names)
-    _require_known("responses", plc.responses, [column.name for column in lab.sensor_columns])
+    _require_known("responses", plc.responses, [column.name for column in rig.sensor_columns])
     sets, actives, values = {}, {}, {}
     for name in names:
         if (given := plc.factors.get(name)) is None:
             raise InputError(f"plc.factors.{name} is required: every factor needs its tags `set` and `active`.")
-        tag = _quantity(Tag(f"Set.{name}", f"plc.factors.{name}.set", given.set), name, given, plc, lab)
+        tag = _quantity(Tag(f"Set.{name}", f"plc.factors.{name}.set", given.set), name, given, plc, rig)
         tag = replace(tag, factors=tuple(factor for factor in factors if factor.name == name))
         sets[name] = replace(tag, is_written=True)
         actives[name] = replace(tag, name=f"Active.{name}", key=f"{tag.section}.active", address=given.active)
     for name, given in plc.responses.items():
         tag = Tag(f"Sensor.{name}", f"plc.responses.{name}.value", given.value, is_sensed=True)
-        values[name] = _quantity(tag, name, given, plc, lab)
+        values[name] = _quantity(tag, name, given, plc, rig)
     count = valid = None
     if plc.sensor:
         count = Tag("Sensor.Count", "plc.sensor.count", plc.sensor.count, is_sensed=True)
@@ -76,10 +76,10 @@ def _require_known(kind: str, used: Iterable[str], known: Collection[str]) -> No
             raise InputError(f"plc.{kind}.{name} is none of the {kind}, {', '.join(known)}.{odd_character_note(name)}")
 
 
-def _quantity(tag: Tag, name: str, given: Quantity, plc: PlcSection, lab: Lab) -> Tag:
+def _quantity(tag: Tag, name: str, given: Quantity, plc: PlcSection, rig: Rig) -> Tag:
     if given.type and not plc.protocol.has_registers:
         raise InputError(f"{tag.section}.type is only for Modbus: {plc.protocol.title} tells the type. Remove it.")
-    unit, *others = dict.fromkeys(each.columns[name].unit for each in lab.processes.values() if name in each.columns)
+    unit, *others = dict.fromkeys(each.columns[name].unit for each in rig.processes.values() if name in each.columns)
     if others:
         raise InputError(f"{tag.section} has one unit in the PLC, and the processes give {unit!r} and {others[0]!r}.")
     kind = (given.type or "float32") if plc.protocol.has_registers else NUMBER

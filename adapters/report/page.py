@@ -16,7 +16,7 @@ from ..campaigns.choosing import ChosenDay
 from ..campaigns.findings import findings_of
 from ..contract.records import CommandRecord, RunRecord
 from ..files import replacing
-from ..rig.config_edits import stored
+from ..rig.reading import stored
 from .plots import response_svg, runs_shown
 
 _DECIDERS = {
@@ -28,9 +28,9 @@ _DECIDERS = {
 }
 
 
-def write_report(subject: ChosenDay, out: Path) -> None:
-    lab, campaign, day = subject.lab, subject.campaign, subject.day.name
-    with stored(lab) as store:
+def write_report(chosen: ChosenDay, out: Path) -> None:
+    process, campaign, day = chosen.process, chosen.campaign, chosen.day.name
+    with stored(process.rig) as store:
         runs = store.runs(day) if store else []
         known = {run.run_id for run in runs}
         runs += [
@@ -57,23 +57,23 @@ def write_report(subject: ChosenDay, out: Path) -> None:
     )
     environment.filters |= {
         "figure": lambda value, form=".5g": "–" if value is None else format(value, form),
-        "clock": lambda seconds: datetime.fromtimestamp(seconds, lab.zone).strftime("%H:%M") if seconds else "",
+        "clock": lambda seconds: datetime.fromtimestamp(seconds, process.rig.zone).strftime("%H:%M") if seconds else "",
         "titled": lambda item: (
             (getattr(item, "title", "") or item.label or item.name) + (f" ({item.unit})" if item.unit else "")
         ),
-        "moment": lambda seconds: datetime.fromtimestamp(seconds, lab.zone).strftime("%Y-%m-%d %H:%M"),
+        "moment": lambda seconds: datetime.fromtimestamp(seconds, process.rig.zone).strftime("%Y-%m-%d %H:%M"),
         "decider": lambda run: _decider(run, approvers.get(run.run_id)),
     }
     page = environment.get_template("report.html").render(
-        rig=lab.config.rig.id,
+        rig=process.config.rig.id,
         campaign=campaign,
-        responses=lab.responses,
+        responses=process.responses,
         runs=runs,
         findings=findings,
         notes=notes,
         alarms=alarms,
-        day=subject.day,
-        origin=lab.origin,
+        day=chosen.day,
+        origin=chosen.baseline.origin,
         then=then,
         amendments=amendments,
         amended={(entry.subject, name) for entry in amendments for name in (entry.details or {})["new"]},
@@ -81,7 +81,7 @@ def write_report(subject: ChosenDay, out: Path) -> None:
         checks={name: checks(fit, runs_shown(fit, findings.history[name])) for name, fit in fits.items()},
         fits=fits,
         version=version("spraydoe"),
-        written=datetime.now(lab.zone).strftime("%Y-%m-%d %H:%M %Z"),
+        written=datetime.now(process.rig.zone).strftime("%Y-%m-%d %H:%M %Z"),
     )
     with replacing(out) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -2,75 +2,55 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 from ...engine.errors import InputError
 from ..config.sections import place_of_recipe
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, EventRecord
 from ..store.database import Store
-from .process import Lab
+from .process import Process
+from .rig import Rig
 
 _REMEDY = "Restore the config, or start a new store with another [storage] path and import converted runs."
 
 
-@contextmanager
-def stored(lab: Lab) -> Iterator[Store | None]:
-    """The rig's store for reading, if it exists."""
-    if not lab.store_path.exists():
-        yield None
-        return
-    with Store.for_reading(lab.store_path) as store:
-        attach(lab, store)
-        yield store
-
-
-@contextmanager
-def existing(lab: Lab) -> Iterator[Store]:
-    """Like `stored`, for whatever has nothing to do without one."""
-    with stored(lab) as store:
-        if store is None:
-            raise InputError(f"{lab.store_path}: there is no store yet. `serve` and `import` create it.")
-        yield store
-
-
-def attach(lab: Lab, store: Store, write: bool = False) -> None:
+def attach(rig: Rig, store: Store, write: bool = False) -> None:
     """Have the store speak in this config's names. Raises InputError if it holds other factors or units."""
-    for each in lab.processes.values():
+    for each in rig.processes.values():
         units = _units(each, store)
         if write:
             store.put(_key(each, "units"), units)
-            if store.get(_key(each, "in_effect")) is None and not store.has_runs(each.process):
+            if store.get(_key(each, "in_effect")) is None and not store.has_runs(each.name):
                 remember(each, store)
 
 
-def remember(lab: Lab, store: Store) -> None:
+def remember(process: Process, store: Store) -> None:
     """Keep enough of a process's config to tell what a later edit has changed."""
-    others = {name: recipe.settings for name, recipe in lab.recipes.items()}
-    kept = {"recipe": others.pop(PRODUCTION), "recipes": others, "responses": list(lab.config.responses)}
-    store.put(_key(lab, "in_effect"), kept | {"processes": list(lab.processes)})
+    others = {name: recipe.settings for name, recipe in process.recipes.items()}
+    kept = {"recipe": others.pop(PRODUCTION), "recipes": others, "responses": list(process.config.responses)}
+    store.put(_key(process, "in_effect"), kept | {"processes": list(process.rig.processes)})
 
 
-def changes(lab: Lab, store: Store) -> list[str]:
+def changes(process: Process, store: Store) -> list[str]:
     """A sentence for each way in which the config has changed the meaning of the process's stored runs."""
-    before, config = store.get(_key(lab, "in_effect")) or {}, lab.config
+    before, config = store.get(_key(process, "in_effect")) or {}, process.config
     sentences = [
         f"The store's runs of the process {name} are in no fit, because the config has no such process."
         for name in before.get("processes", ())
-        if lab.process == DEFAULT_PROCESS and name not in lab.processes and store.has_runs(name)
+        if process.name == DEFAULT_PROCESS and name not in process.rig.processes and store.has_runs(name)
     ]
-    if not store.has_runs(lab.process):
+    if not store.has_runs(process.name):
         return sentences
-    prefix = f"processes.{lab.process}." * (lab.process != DEFAULT_PROCESS)
+    prefix = f"processes.{process.name}." * (process.name != DEFAULT_PROCESS)
     earlier = before.get("recipes", {}) | {PRODUCTION: before.get("recipe", {})}
     sentences += [
         f"The recipe of {factor} has moved from {old:g} to {value:g}, and every target that is not given with it. "
         f"To keep it, put {factor} = {old:g} under [{prefix}{place_of_recipe(name)}] settings."
-        for name, recipe in lab.recipes.items()
+        for name, recipe in process.recipes.items()
         for factor, value in recipe.settings.items()
         if (old := earlier.get(name, {}).get(factor, value)) != value
     ]
-    measured = store.measured_responses(lab.process)
+    measured = store.measured_responses(process.name)
     may_be_renamed = not measured.issuperset(name for name, section in config.responses.items() if not section.late)
     sentences += [
         f"The store's values of {prefix}{name} are in no fit, because the config has no such response. "
@@ -81,11 +61,11 @@ def changes(lab: Lab, store: Store) -> list[str]:
     return sentences
 
 
-def record_config(lab: Lab, store: Store, time: float) -> None:
+def record_config(rig: Rig, store: Store, time: float) -> None:
     """The whole of it the first time, and from then on each key that has changed."""
-    before, now = store.get("config"), json.loads(json.dumps(dict(_flat(lab.written)), default=str))
+    before, now = store.get("config"), json.loads(json.dumps(dict(_flat(rig.written)), default=str))
     if before is None:
-        text = f"The config {lab.path.name} is recorded, with {len(now)} keys."
+        text = f"The config {rig.path.name} is recorded, with {len(now)} keys."
         store.write(EventRecord(time, None, "config", "", text, {"keys": now}))
         before = now
     for key in now | before:
@@ -102,21 +82,21 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
         yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]
 
 
-def _key(lab: Lab, name: str) -> str:
-    return name if lab.process == DEFAULT_PROCESS else f"{name}/{lab.process}"
+def _key(process: Process, name: str) -> str:
+    return name if process.name == DEFAULT_PROCESS else f"{name}/{process.name}"
 
 
-def _units(lab: Lab, store: Store) -> dict[str, dict[str, str]]:
-    config, before = lab.config, store.get(_key(lab, "units"))
+def _units(process: Process, store: Store) -> dict[str, dict[str, str]]:
+    config, before = process.config, store.get(_key(process, "units"))
     gone = [name for name in (before or {}).get("responses", {}) if name not in config.responses]
-    renamed = store.renamed[lab.process] = {old: new for old in gone if (new := lab.response_fields.name_of(old))}
+    renamed = store.renamed[process.name] = {old: new for old in gone if (new := process.response_fields.name_of(old))}
     units = {
         "factors": {name: section.unit for name, section in config.factors.items()},
         "responses": {name: section.unit for name, section in config.responses.items()},
     }
-    if before is None or not store.has_runs(lab.process):
+    if before is None or not store.has_runs(process.name):
         return units
-    place = f"{store.path}{f', process {lab.process}' * (len(lab.processes) > 1)}"
+    place = f"{store.path}{f', process {process.name}' * process.rig.has_several_processes}"
     for name in set(before["factors"]) ^ set(config.factors):
         side = "the config lacks" if name in before["factors"] else "its runs lack"
         raise InputError(f"{place}: {side} the factor {name}. {_REMEDY}")

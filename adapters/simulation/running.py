@@ -14,8 +14,7 @@ from ...simulators.faults import Envelope, Faults
 from ...simulators.plant import MadeUpPlant, Plant
 from ...simulators.replay import Replay
 from ...simulators.sensor import RATE_HZ
-from ..campaigns.baseline import settled
-from ..campaigns.initial_days import against
+from ..campaigns.baseline import Baseline
 from ..campaigns.startup import consult
 from ..contract.controller import CONTROLLER_FILTERS
 from ..contract.messages import Message
@@ -23,8 +22,9 @@ from ..contract.published import Gap
 from ..contract.records import in_force
 from ..mqtt.connection import Connection, Endpoint
 from ..parsing.payloads import parse_json
-from ..rig.config_edits import stored
-from ..rig.process import Lab
+from ..rig.process import Process
+from ..rig.reading import stored
+from ..rig.rig import Rig
 from ..store.database import Store
 from .rig import SimulatedProcess, SimulatedRig
 
@@ -34,36 +34,37 @@ _STEP_S = 0.02
 _MADE_UP_LEVEL = 100.0
 
 
-def build_rig(lab: Lab, replay: Sequence[Path] = (), speed: float = 1.0) -> SimulatedRig:
-    with stored(lab) as store:
-        processes = {name: _process(each, store, replay) for name, each in lab.processes.items()}
-    return SimulatedRig(processes, lab.config.simulator.seed, speed)
+def build_rig(rig: Rig, replay: Sequence[Path] = (), speed: float = 1.0) -> SimulatedRig:
+    with stored(rig) as store:
+        processes = {name: _simulated(each, store, replay) for name, each in rig.processes.items()}
+    return SimulatedRig(processes, rig.config.simulator.seed, speed)
 
 
-def _process(lab: Lab, store: Store | None, replay: Sequence[Path]) -> SimulatedProcess:
-    run, faults = lab.config.run, Faults(**lab.config.simulator.faults.model_dump())
+def _simulated(process: Process, store: Store | None, replay: Sequence[Path]) -> SimulatedProcess:
+    run, faults = process.config.run, Faults(**process.config.simulator.faults.model_dump())
     spray_s = run.settle_s + max(6.0, 2 * run.min_samples / RATE_HZ)
     spray_s = max(spray_s, run.frozen_s + 1) if faults.frozen else spray_s
     if replay:
-        truth = Replay(lab.factors, (run.observation for path in replay for run in lab.reader.runs(path, TODAY)))
+        reader = Baseline(process).reader()
+        truth = Replay(process.factors, (run.observation for path in replay for run in reader.runs(path, TODAY)))
     else:
-        truth = _plant(lab, store)
-    return SimulatedProcess(truth, lab.factors, spray_s, faults)
+        truth = _plant(process, store)
+    return SimulatedProcess(truth, process.factors, spray_s, faults)
 
 
-def _plant(lab: Lab, store: Store | None) -> Plant | MadeUpPlant:
-    """A sensor gives no late response."""
-    config, initial = lab.config, in_force(consult(lab, store), for_practice=True)
+def _plant(process: Process, store: Store | None) -> Plant | MadeUpPlant:
+    """The truth of every response but the late ones, which no sensor gives."""
+    config, initial = process.config, in_force(consult(process, store), for_practice=True)
     if initial is None:
-        log.warning("The process %s has no initial day, so all its values are made up.", lab.process)
-        usual = {name: sum(config.responses[name].valid or (0, 2 * _MADE_UP_LEVEL)) / 2 for name in lab.awaited}
+        log.warning("The process %s has no initial day, so all its values are made up.", process.name)
+        usual = {name: sum(config.responses[name].valid or (0, 2 * _MADE_UP_LEVEL)) / 2 for name in process.awaited}
         levels = {name: config.production.targets.get(name, level) for name, level in usual.items()}
-        return MadeUpPlant(lab.factors, levels, config.simulator.seed)
-    lab = settled(against(lab, store, initial), store).lab
-    fits = {name: fit for name, fit in lab.campaign().evidence.fits.items() if name in lab.awaited}
+        return MadeUpPlant(process.factors, levels, config.simulator.seed)
+    baseline = Baseline(process, store, initial)
+    fits = {name: fit for name, fit in baseline.campaign().evidence.fits.items() if name in process.awaited}
     plant = Plant(fits, {n: config.simulator.day_effects.get(n, fit.response.day_effect) for n, fit in fits.items()})
-    with lab.blamed():
-        plant.require_possible([run.settings for run in lab.initial])
+    with process.blamed():
+        plant.require_possible([run.settings for run in baseline.runs])
     return plant
 
 

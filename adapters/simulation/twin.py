@@ -10,13 +10,14 @@ from typing import Any
 
 from ...engine.errors import InputError
 from ...simulators.plant import Plant, day_to_correct
-from ..campaigns.initial_days import against
+from ..campaigns.baseline import Baseline
 from ..config.scaffold import toml_key, toml_value
 from ..config.sections import Process as ProcessKeys
 from ..contract.records import DEFAULT_PROCESS, in_force
 from ..mqtt.broker import free_port
 from ..rig.config_edits import attach
-from ..rig.process import Lab
+from ..rig.process import Process
+from ..rig.rig import Rig
 from ..store.database import Store, StoreError
 from ..tables.write import write_table
 from .lessons import TrainingRig
@@ -26,15 +27,15 @@ from .running import build_rig
 _SPRAY_S, _SILENCE_S = 6, 3
 
 
-def twin_of(real: Lab, folder: Path) -> Lab:
+def twin_of(real: Rig, folder: Path) -> Rig:
     """It takes over only what describes a process, so a key that leads outside cannot slip in."""
     config = deepcopy(
         {key: real.written[key] for key in (*ProcessKeys.model_fields, "processes") if key in real.written}
     )
     made_by_daemon = _initial_days_in_store(real, folder)
-    for name, lab in real.processes.items():
+    for name, process in real.processes.items():
         table: dict[str, Any] = config if name == DEFAULT_PROCESS else config["processes"][name]
-        initial, candidates = made_by_daemon.get(name, lab.config.data.initial), lab.config.design.candidates
+        initial, candidates = made_by_daemon.get(name, process.config.data.initial), process.config.design.candidates
         table["data"] = {"initial": str(initial.resolve())} if initial else {}
         table["design"] = table.get("design", {}) | ({"candidates": str(candidates.resolve())} if candidates else {})
         table["run"] = table.get("run", {}) | {"silence_s": _SILENCE_S}
@@ -44,10 +45,10 @@ def twin_of(real: Lab, folder: Path) -> Lab:
     config |= {"mqtt": {"port": free_port()}, "storage": {"backups_kept": 0}}
     path = folder / "training.toml"
     path.write_text("".join(f"{toml_key(k)} = {toml_value(v)}\n" for k, v in config.items()), encoding="utf-8")
-    return Lab(path, blame=real.path)
+    return Rig(path, blame=real.path)
 
 
-def _initial_days_in_store(real: Lab, folder: Path) -> dict[str, Path]:
+def _initial_days_in_store(real: Rig, folder: Path) -> dict[str, Path]:
     """Those that the daemon made, as files. Even reading a store makes files beside it, so its bytes are copied."""
     source, copy, files = real.store_path.resolve(), folder / "copy", dict[str, Path]()
     if not source.exists():
@@ -58,11 +59,11 @@ def _initial_days_in_store(real: Lab, folder: Path) -> dict[str, Path]:
             shutil.copyfile(f"{source}-wal", f"{copy}-wal")
         with Store.for_reading(copy) as store:
             attach(real, store)
-            for number, (name, lab) in enumerate(real.processes.items()):
+            for number, (name, process) in enumerate(real.processes.items()):
                 if (initial := in_force(store.initials(name))) and initial.runs is None:
-                    runs = [{**run.settings, **run.responses} for run in against(lab, store, initial).initial]
+                    runs = [{**run.settings, **run.responses} for run in Baseline(process, store, initial).runs]
                     files[name] = folder / f"initial-{number}.csv"
-                    write_table(files[name], list(lab.columns), ([*map(run.get, lab.columns)] for run in runs))
+                    write_table(files[name], list(process.columns), ([*map(run.get, process.columns)] for run in runs))
     except (OSError, StoreError) as error:
         raise InputError(f"{source}: cannot be copied ({error}). Try again, as a user who may read it.") from None
     finally:
@@ -71,16 +72,16 @@ def _initial_days_in_store(real: Lab, folder: Path) -> dict[str, Path]:
     return files
 
 
-def training_rig(twin: Lab, speed: float, tell: Callable[[str], None]) -> TrainingRig:
+def training_rig(twin: Rig, speed: float, tell: Callable[[str], None]) -> TrainingRig:
     """At a `speed` of 1 it sprays for some seconds, however long the real rig must settle."""
     processes = {name: _shifted(each, twin.processes[name]) for name, each in build_rig(twin).processes.items()}
     return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell)
 
 
-def _shifted(process: SimulatedProcess, lab: Lab) -> SimulatedProcess:
+def _shifted(simulated: SimulatedProcess, process: Process) -> SimulatedProcess:
     """So that a short move of the settings corrects it."""
-    if not isinstance(plant := process.truth, Plant):
-        return process
-    recipe = next(iter(lab.recipes.values()))
-    effects = day_to_correct(plant.fits, recipe.point, lab.region.sample)
-    return replace(process, truth=replace(plant, day_effects=effects))
+    if not isinstance(plant := simulated.truth, Plant):
+        return simulated
+    recipe = next(iter(process.recipes.values()))
+    effects = day_to_correct(plant.fits, recipe.point, process.region.sample)
+    return replace(simulated, truth=replace(plant, day_effects=effects))

@@ -14,7 +14,8 @@ from ..contract.published import rfc3339
 from ..contract.records import RunRecord
 from ..contract.transitions import RunStatus
 from ..parsing.columns import Column, key
-from ..rig.process import Lab
+from ..rig.process import Process
+from ..rig.rig import Rig
 from ..store.database import Store
 from ..tables.days import as_day
 from ..tables.escapes import as_name
@@ -23,22 +24,22 @@ from ..tables.write import Value, write_columns, write_table
 from .revisions import changes_of
 
 
-def write_run_sheet(path: Path, lab: Lab, runs: Sequence[Settings], day: str | None = None) -> None:
+def write_run_sheet(path: Path, process: Process, runs: Sequence[Settings], day: str | None = None) -> None:
     """The runs to make, with an empty column for each response."""
-    own = {"day": None if day == TODAY else day, "process": lab.process if len(lab.processes) > 1 else None}
+    own = {"day": None if day == TODAY else day, "process": process.name if process.rig.has_several_processes else None}
     own = {title: value for title, value in own.items() if value is not None}
-    blanks: list[Value] = [None] * len(lab.responses)
+    blanks: list[Value] = [None] * len(process.responses)
     rows = [
-        [number, *map(as_name, own.values()), *(run[n] for n in lab.factors.names), *blanks]
+        [number, *map(as_name, own.values()), *(run[n] for n in process.factors.names), *blanks]
         for number, run in enumerate(runs, 1)
     ]
-    write_table(path, ["run", *own, *_titles(path, lab.columns)], rows)
+    write_table(path, ["run", *own, *_titles(path, process.columns)], rows)
 
 
-def export_runs(path: Path, lab: Lab, store: Store, process: str | None = None) -> int:
+def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) -> int:
     """Each finished run, and then each note in a row of its own. Returns the number of runs."""
     runs = [run for run in _runs(store, process) if run.status == RunStatus.FINISHED]
-    columns, days = lab.processes[process].columns if process else lab.all_columns, {d.name: d for d in store.days()}
+    columns, days = rig.processes[process].columns if process else rig.all_columns, {d.name: d for d in store.days()}
     changes = changes_of(store)
     rows: list[list[Value]] = [
         [as_name(run.run_id), as_day(run.day), rfc3339(run.time),
@@ -56,8 +57,8 @@ def export_runs(path: Path, lab: Lab, store: Store, process: str | None = None) 
     return len(runs)
 
 
-def export_samples(path: Path, lab: Lab, store: Store, process: str | None = None) -> int:
-    columns = {c.name: c for c in (lab.processes[process].response_columns if process else lab.sensor_columns)}
+def export_samples(path: Path, rig: Rig, store: Store, process: str | None = None) -> int:
+    columns = {c.name: c for c in (rig.processes[process].response_columns if process else rig.sensor_columns)}
     simulated, count = {day.name for day in store.days() if day.simulated}, 0
 
     def parts() -> Iterator[list[Value | NDArray[Any]]]:

@@ -14,8 +14,8 @@ class Scope(NamedTuple):
     process: str | None
     recipe: str | None = None
 
-    def subject(self, fallback: "Fallback", models: bool = True) -> "ChosenDay":
+    def choose(self, fallback: "Fallback", models: bool = True) -> "ChosenDay":
         from ...adapters.campaigns.choosing import choose_day  # only now, so that `--help` answers at once
-        from ...adapters.rig.process import Lab  # only now, so that `--help` answers at once
+        from ...adapters.rig.rig import Rig  # only now, so that `--help` answers at once
 
-        return choose_day(Lab(self.config), self.files, self.day, fallback, self.process, self.recipe, models)
+        return choose_day(Rig(self.config), self.files, self.day, fallback, self.process, self.recipe, models)

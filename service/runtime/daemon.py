@@ -18,7 +18,7 @@ from ...adapters.contract.published import Alarm, Cancel, Online, Result, RollCa
 from ...adapters.mqtt.broker import embedded_broker
 from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
-from ...adapters.rig.process import Lab
+from ...adapters.rig.rig import Rig
 from ...adapters.store.backups import folder_of
 from ...adapters.store.database import Store
 from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
@@ -41,18 +41,18 @@ def new_token() -> str:
 
 
 def serve(
-    lab: Lab, stop: threading.Event, on_broker: Callable[[], None] = lambda: None, may_embed: bool = True
+    rig: Rig, stop: threading.Event, on_broker: Callable[[], None] = lambda: None, may_embed: bool = True
 ) -> None:
     """Run until `stop` is set. Bad input raises InputError before the daemon takes its place at the broker."""
-    endpoint, token, embeds = Endpoint.of(lab.config, "service"), new_token(), may_embed and lab.config.mqtt.embedded
-    for each in lab.processes.values():
+    endpoint, token, embeds = Endpoint.of(rig.config, "service"), new_token(), may_embed and rig.config.mqtt.embedded
+    for each in rig.processes.values():
         _ = each.region, initial_days_of(each, None)  # a bad file is refused before a store is made
     with ExitStack() as stack:
-        losses = _why_a_new_store(lab)
-        store = stack.enter_context(Store.for_writing(lab.store_path))
-        news = start_up(lab, store, time.time())
+        losses = _why_a_new_store(rig)
+        store = stack.enter_context(Store.for_writing(rig.store_path))
+        news = start_up(rig, store, time.time())
         revive_broker = stack.enter_context(embedded_broker(endpoint.port)) if embeds else None
-        daemon = _Daemon(lab, store, endpoint, token)
+        daemon = _Daemon(rig, store, endpoint, token)
         if not embeds:
             call_the_roll(endpoint, new_token(), stop)
         if not stop.is_set():
@@ -70,9 +70,9 @@ def _now() -> Now:
     return Now(time.time(), time.monotonic())
 
 
-def _why_a_new_store(lab: Lab) -> list[str]:
+def _why_a_new_store(rig: Rig) -> list[str]:
     """A lost file, or an edit of `path` or of the rig's id, would otherwise drop the history unseen."""
-    path = lab.store_path
+    path = rig.store_path
     if path.exists():
         return []
     text = f"There was no store at {path}, so it starts empty."
@@ -88,9 +88,9 @@ def _aged(request: Request, waited_s: float) -> Request:
 
 
 class _Daemon:
-    def __init__(self, lab: Lab, store: Store, endpoint: Endpoint, token: str) -> None:
-        self.lab, self.loop, self.inbox, self.presence = lab, Loop(lab, store), Inbox(), Presence(token)
-        self.worker = Worker(lab)
+    def __init__(self, rig: Rig, store: Store, endpoint: Endpoint, token: str) -> None:
+        self.loop, self.inbox, self.presence = Loop(rig, store), Inbox(), Presence(token)
+        self.worker = Worker(rig)
         self.analyses: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.backups: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.unsent: deque[Result | Alarm] = deque(maxlen=100)
@@ -99,7 +99,7 @@ class _Daemon:
         self.shortcut = Shortcut(lambda stop: self.loop.cancels_of(stop, _now()), self._send_cancel)
         # Samples and stops must wait at the broker while we are away, and other commands must not. A stop must not
         # wait behind samples either. That takes three sessions.
-        name = f"spraydoe-{lab.config.rig.id}"
+        name = f"spraydoe-{rig.config.rig.id}"
         self.service = Connection(
             endpoint,
             ["operator/#", Online.topic, RollCall.topic],

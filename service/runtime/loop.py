@@ -7,13 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ...adapters.campaigns.baseline import recalled
-from ...adapters.campaigns.initial_days import against
+from ...adapters.campaigns.baseline import Baseline
 from ...adapters.campaigns.startup import News
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
-from ...adapters.contract.records import InitialRecord, MetaRecord, Record, in_force
-from ...adapters.rig.process import Lab
+from ...adapters.contract.records import InitialRecord, MetaRecord, Record
+from ...adapters.rig.rig import Rig
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
 from ..session import events as e
@@ -54,9 +53,9 @@ def as_request(message: Message) -> Request | None:
 class Loop:
     """While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work."""
 
-    def __init__(self, lab: Lab, store: Store) -> None:
-        self.lab, self.store, self.setups = lab, store, _setups_of(lab, store)
-        self._housekeeper = Housekeeper(store, lab.config.storage.samples_kept_days)
+    def __init__(self, rig: Rig, store: Store) -> None:
+        self.rig, self.store, self.setups = rig, store, _setups_of(rig, store)
+        self._housekeeper = Housekeeper(store, rig.config.storage.samples_kept_days)
         self.state = from_snapshot(store.get("session"))
         self.held: list[e.FromRig] = []
         self._held_bytes = 0
@@ -117,7 +116,7 @@ class Loop:
                 else:
                     effects.append(effect)
             if any(isinstance(effect, InitialRecord | MetaRecord) for effect in own):
-                self.setups = _setups_of(self.lab, self.store)
+                self.setups = _setups_of(self.rig, self.store)
         effects += self._housekeeper.after(events, effects, state, now)
         if state.kept() != self._saved or self.state.store_failure:
             self.store.put("session", to_snapshot(state))
@@ -202,32 +201,29 @@ class Loop:
         return [self._view] if self._view != previous else []
 
 
-def _setups_of(lab: Lab, store: Store) -> Setups:
+def _setups_of(rig: Rig, store: Store) -> Setups:
     """What is possible rests on each process's real initial day, and on the links."""
-    return {
-        name: _setup_of(recalled(against(each, store, in_force(store.initials(name))), store))
-        for name, each in lab.processes.items()
-    }
+    return {name: _setup_of(Baseline.in_force(process, store)) for name, process in rig.processes.items()}
 
 
-def _setup_of(lab: Lab) -> Setup:
-    config = lab.config
+def _setup_of(baseline: Baseline) -> Setup:
+    process, config = baseline.process, baseline.process.config
     return Setup(
         **config.rig.model_dump(include={"mode", "resume_after_restart", "manual"}),
         **config.run.model_dump(exclude={"settle_s"}),
         **config.schedule.model_dump(),
         has_sensor_log=config.sensor.log is not None,
-        zone=lab.zone,
-        policy=lab.policy,
-        region=lab.region,
-        gate=lab.gate,
+        zone=process.rig.zone,
+        policy=process.policy,
+        region=process.region,
+        gate=baseline.gate(),
         responses=tuple(config.responses),
-        awaited=tuple(lab.awaited),
-        recipes=tuple(lab.recipes),
-        initial_groups=frozenset(run.group for run in (lab.initial if lab.origin else ())),
-        factor_fields=lab.factor_fields,
-        response_fields=lab.response_fields,
-        sample_fields=lab.sample_fields,
+        awaited=tuple(process.awaited),
+        recipes=tuple(process.recipes),
+        initial_groups=frozenset(run.group for run in (baseline.runs if baseline.origin else ())),
+        factor_fields=process.factor_fields,
+        response_fields=process.response_fields,
+        sample_fields=process.sample_fields,
     )
 
 

@@ -2,25 +2,26 @@
 
 from dataclasses import replace
 
+from ...adapters.campaigns.baseline import Baseline
 from ...adapters.contract.published import Findings, Result
 from ...adapters.contract.records import RunRecord
-from ...adapters.rig.process import Lab
 from ...adapters.store.database import Store
 from ...engine.model.measurement import Measurement, measure
 
 
-def measured(lab: Lab, store: Store, run: RunRecord) -> tuple[RunRecord, Measurement]:
-    names = lab.awaited
-    taken = measure(store.sample_arrays(run, names), lab.sample_rules)
+def measured(baseline: Baseline, store: Store, run: RunRecord) -> tuple[RunRecord, Measurement]:
+    process = baseline.process
+    names = process.awaited
+    taken = measure(store.sample_arrays(run, names), baseline.sample_rules)
     if run.values.keys() >= set(names):  # all were read by a person
         taken = replace(taken, doubts=())
-    responses = {name: run.values.get(name, taken.responses.get(name)) for name in lab.config.responses}
+    responses = {name: run.values.get(name, taken.responses.get(name)) for name in process.config.responses}
     run = replace(run, responses=responses, samples=taken.samples, gap=run.gap or taken.gap)
     if not (run.values or run.reason):
         came = ", ".join(filter(None, (f"{taken.samples} came", taken.left_out_text)))
         remedy = f"Check the sensor, and that its fields are called {', '.join(names)} or an alias."
-        run = replace(run, reason=f"No response had {lab.config.run.min_samples} usable samples ({came}). {remedy}")
-    if problem := lab.gate.objection(run.settings | run.values):
+        run = replace(run, reason=f"No response had {process.config.run.min_samples} usable samples ({came}). {remedy}")
+    if problem := baseline.gate().objection(run.settings | run.values):
         reason = f"The rig reported what cannot be: {problem} {run.reason or ''}".strip()
         run = replace(run, excluded=True, reason=reason)
     return run, taken

@@ -7,7 +7,7 @@ from typing import Any
 from ...adapters.campaigns.startup import start_up
 from ...adapters.contract.messages import Message
 from ...adapters.contract.published import Published, Reply, RollCall, ServiceState
-from ...adapters.rig.process import Lab
+from ...adapters.rig.rig import Rig
 from ...adapters.simulation.rig import SimulatedRig
 from ...adapters.simulation.running import exchange
 from ...adapters.store.database import Store
@@ -20,10 +20,10 @@ _START = datetime(2026, 1, 5, 8, tzinfo=UTC).timestamp()
 
 
 class Bench:
-    """Without a `rig`, the caller plays it through `deliver`. With `holds_jobs`, analyses wait for `work`."""
+    """Without a `simulated` rig, the caller plays it through `deliver`. With `holds_jobs`, analyses wait for `work`."""
 
-    def __init__(self, lab: Lab, rig: SimulatedRig | None = None, wall: float = _START) -> None:
-        self.lab, self.rig, self.now = lab, rig, Now(wall, 0.0)
+    def __init__(self, rig: Rig, simulated: SimulatedRig | None = None, wall: float = _START) -> None:
+        self.rig, self.simulated, self.now = rig, simulated, Now(wall, 0.0)
         self.published: list[Published] = []
         self.acknowledged: list[Message] = []
         self.holds_jobs = False
@@ -46,7 +46,7 @@ class Bench:
         while (left := min(step, end - self.now.monotonic)) > 1e-9:
             self.now = Now(self.now.wall + left, self.now.monotonic + left)
             heard, self._for_rig = self._for_rig, []
-            sent = exchange(self.rig, heard, self.now.monotonic, self.now.wall) if self.rig else []
+            sent = exchange(self.simulated, heard, self.now.monotonic, self.now.wall) if self.simulated else []
             self.deliver(*(FromRig(message, self.now) for message in sent), Tick())
 
     def close(self) -> None:
@@ -57,7 +57,7 @@ class Bench:
         outcome = self.loop.process(events, self.now)
         self.published += outcome.publish
         self.acknowledged += outcome.acknowledge
-        self._for_rig += [Message(m.topic, m.payload()) for m in outcome.publish if self.rig and not m.retain]
+        self._for_rig += [Message(m.topic, m.payload()) for m in outcome.publish if self.simulated and not m.retain]
         self._jobs += outcome.jobs
         while self._jobs and not self.holds_jobs:
             self.work()
@@ -68,9 +68,9 @@ class Bench:
             self.deliver(event)
 
     def _start(self, session_was_kept: bool) -> None:
-        self.store = Store.for_writing(self.lab.store_path)
-        news = start_up(self.lab, self.store, self.now.wall)
-        self.loop, self._worker = Loop(self.lab, self.store), Worker(self.lab)
+        self.store = Store.for_writing(self.rig.store_path)
+        news = start_up(self.rig, self.store, self.now.wall)
+        self.loop, self._worker = Loop(self.rig, self.store), Worker(self.rig)
         self._jobs: list[Job] = []
         roll_call = RollCall(instance=new_token())
         self.deliver(self.loop.started(roll_call.instance, news))

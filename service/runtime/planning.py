@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from ...adapters.contract.records import PlanRecord
-from ...adapters.rig.process import Lab
+from ...adapters.rig.process import Process
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
 from ...engine.design.initial import InitialDesign
@@ -18,7 +18,7 @@ FAILURES = (ValueError, ArithmeticError)
 _VERSION = version("spraydoe")
 
 
-def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Planned:
+def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan) -> Planned:
     day, fixed = job.day, tuple(forecast(campaign, settings) for settings in job.fixed)
     if (left := day.runs - day.runs_done - len(fixed)) <= 0:
         return Planned(job.revision, fixed)
@@ -27,7 +27,7 @@ def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Plan
     except FAILURES as failure:
         return Planned(job.revision, fixed, error=None if fixed else cause_of(failure))
     inputs = {
-        "config": lab.config.model_dump(mode="json", include={"factors", "responses", "design"}),
+        "config": process.config.model_dump(mode="json", include={"factors", "responses", "design"}),
         "policy": campaign.policy,
         "models": {
             n: {"link": f.response.link, "coefficients": f.coefficients} for n, f in campaign.evidence.fits.items()
@@ -41,9 +41,9 @@ def make_plan(lab: Lab, store: Store, campaign: Campaign, job: MakePlan) -> Plan
     return Planned(job.revision, fixed, runs, record, tuple(plan.warnings))
 
 
-def plan_initial(lab: Lab, store: Store, job: MakePlan) -> Planned:
+def plan_initial(process: Process, store: Store, job: MakePlan) -> Planned:
     """There is no model yet, so nothing is forecast."""
-    day, design, seed = job.day, InitialDesign(lab.region, lab.responses), lab.policy.seed
+    day, design, seed = job.day, InitialDesign(process.region, process.responses), process.policy.seed
     made = [*(run.commanded for run in store.runs(day.name) if run.is_fitted), *job.fixed]
     sheet, warnings = day.sheet, ()
     try:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 
-from ...adapters.campaigns.baseline import describe, recalled, settled
+from ...adapters.campaigns.baseline import Baseline, describe
 from ...adapters.campaigns.building import campaign_on, initial_of
 from ...adapters.campaigns.findings import findings_of, latest_notes, past_runs
-from ...adapters.campaigns.initial_days import against, as_initial
+from ...adapters.campaigns.initial_days import as_initial
 from ...adapters.contract.published import Findings
-from ...adapters.contract.records import DayRecord, MetaRecord, RunRecord, how_to_begin, in_force
-from ...adapters.rig.process import Lab
+from ...adapters.contract.records import DayRecord, MetaRecord, RunRecord, in_force
+from ...adapters.rig.process import Process
+from ...adapters.rig.rig import Rig
 from ...adapters.store.database import Store
 from ...engine.campaign import Campaign
 from ...engine.design.initial import InitialDesign
@@ -30,21 +31,26 @@ class _Refit:
     models: MetaRecord | None = None
 
 
-def refit(rig: Lab, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
+def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
     """The campaign is for the plan that may follow."""
     days = {day.name: day for day in store.days()}
-    taken = [measured(_to_measure(rig, store, days[run.day]), store, run) for run in job.finished]
+    taken = [
+        measured(Baseline.in_force(rig.processes.get(days[run.day].process, rig.default), store), store, run)
+        for run in job.finished
+    ]
     new = {run.run_id: run for run, _ in taken}
 
     def refit_of(record: DayRecord, day: Day | None) -> tuple[_Refit, int]:
         runs = _runs_of(store, record, new)
         runs_done = sum(run.is_fitted and run.source != "correction" for run in runs)
-        lab, day = rig.processes.get(record.process, rig), day and replace(day, runs_done=runs_done)
-        bare = Findings(runs=past_runs(runs, lab.factors, {}, None))
+        process, day = rig.processes.get(record.process, rig.default), day and replace(day, runs_done=runs_done)
+        bare = Findings(runs=past_runs(runs, process.factors, {}, None))
         try:
             if record.is_initial:
-                return _of_initial(lab, store, record, runs, bare) if day and day.is_done else _Refit(bare), runs_done
-            return _of_later(lab, store, record, days, new, day), runs_done
+                return _of_initial(process, store, record, runs, bare) if day and day.is_done else _Refit(
+                    bare
+                ), runs_done
+            return _of_later(process, store, record, days, new, day), runs_done
         except FAILURES as failure:
             return _Refit(bare, error=cause_of(failure)), runs_done
 
@@ -55,7 +61,7 @@ def refit(rig: Lab, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     findings[record.name] = today.findings
     results = tuple(result_of(run, values, findings[run.day], days[run.day].simulated) for run, values in taken)
     lacking = tuple(name for name in rig.processes if in_force(store.initials(name)) is None)
-    advice = (*today.findings.advice, *(how_to_begin(n, len(rig.processes) > 1) for n in lacking if not job.day))
+    advice = (*today.findings.advice, *(rig.processes[n].how_to_begin for n in lacking if not job.day))
     of_rig = {"process": record.process, "needs_initial": lacking, "advice": advice, "notes": latest_notes(store)}
     shown = today.findings.model_copy(update=of_rig)
     outcome = runs_done, today.is_settled, shown, today.correction, today.error, today.models
@@ -66,13 +72,7 @@ def _runs_of(store: Store, day: DayRecord, new: dict[str, RunRecord]) -> list[Ru
     return [new.get(run.run_id, run) for run in store.runs(day.name)]
 
 
-def _to_measure(rig: Lab, store: Store, day: DayRecord) -> Lab:
-    """Only a real initial day says what is possible."""
-    lab = rig.processes.get(day.process, rig)
-    return recalled(against(lab, store, in_force(store.initials(lab.process))), store)
-
-
-def _between_days(rig: Lab, store: Store, days: dict[str, DayRecord]) -> DayRecord:
+def _between_days(rig: Rig, store: Store, days: dict[str, DayRecord]) -> DayRecord:
     """The history shown is that of the latest day's process, and of practice only while there is nothing else."""
     latest = next((day for day in reversed(days.values()) if day.process in rig.processes), DayRecord(_NO_DAY, 0.0))
     initial = in_force(store.initials(latest.process), for_practice=True)
@@ -84,29 +84,34 @@ def _between_days(rig: Lab, store: Store, days: dict[str, DayRecord]) -> DayReco
     return replace(blank, simulated=all(d.simulated for d in kin if d.name in measured_days))
 
 
-def _of_initial(lab: Lab, store: Store, record: DayRecord, runs: list[RunRecord], bare: Findings) -> _Refit:
+def _of_initial(process: Process, store: Store, record: DayRecord, runs: list[RunRecord], bare: Findings) -> _Refit:
     """Its models are remembered only once it has closed, as a run may yet be mended."""
-    seen, origin = as_initial(lab, runs), initial_of(record, store.initials(lab.process))
-    if objection := InitialDesign(lab.region).objection(seen, lab.awaited):
+    seen, origin = as_initial(process, runs), initial_of(record, store.initials(process.name))
+    if objection := InitialDesign(process.region).objection(seen, process.awaited):
         return _Refit(
             bare.model_copy(update={"advice": (f"It can carry no model. {objection} Give the day more runs.",)})
         )
     assert origin is not None
-    lab = settled(lab.against(origin, seen), store).lab
-    advice = (*map(describe, lab.campaign().fits.values()), *lab.left_out.values())
+    baseline = Baseline(process, store, origin, runs=seen)
+    advice = (*map(describe, baseline.campaign().fits.values()), *baseline.models.left_out.values())
     return _Refit(bare.model_copy(update={"advice": advice}))
 
 
 def _of_later(
-    lab: Lab, store: Store, record: DayRecord, days: dict[str, DayRecord], new: dict[str, RunRecord], day: Day | None
+    process: Process,
+    store: Store,
+    record: DayRecord,
+    days: dict[str, DayRecord],
+    new: dict[str, RunRecord],
+    day: Day | None,
 ) -> _Refit:
-    whole = settled(against(lab, store, initial_of(record, store.initials(lab.process))), store)
-    added = {run.run_id: run.observation(list(lab.config.responses)) for run in new.values() if run.is_fitted}
-    policy = day and replace(lab.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
-    campaign = campaign_on(whole.lab, store, record, days, added, policy)
+    baseline = Baseline(process, store, initial_of(record, store.initials(process.name)))
+    added = {run.run_id: run.observation(list(process.config.responses)) for run in new.values() if run.is_fitted}
+    policy = day and replace(process.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
+    campaign = campaign_on(baseline, store, record, days, added, policy)
     diagnosis, is_settled = campaign.diagnose(), campaign.is_settled
     is_done = day is not None and replace(day, is_settled=is_settled).is_done
     runs = _runs_of(store, record, new)
     findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
     correction = findings.correction and forecast(campaign, findings.correction.settings)
-    return _Refit(findings, campaign, is_settled, correction, models=whole.memory)
+    return _Refit(findings, campaign, is_settled, correction, models=baseline.models.memory)

@@ -3,7 +3,7 @@
 import scipy.optimize  # noqa: F401 - now, and not while the first plan is awaited
 
 from ...adapters.rig.config_edits import attach
-from ...adapters.rig.process import Lab
+from ...adapters.rig.rig import Rig
 from ...adapters.store.backups import back_up, expire_samples
 from ...adapters.store.database import Store, StoreError
 from ...engine.errors import InputError
@@ -15,27 +15,27 @@ from .refitting import refit
 class Worker:
     """Reads the store through a connection of its own, and never writes to it."""
 
-    def __init__(self, lab: Lab) -> None:
-        self.lab, self.store = lab, Store.for_reading(lab.store_path)
-        attach(lab, self.store)
+    def __init__(self, rig: Rig) -> None:
+        self.rig, self.store = rig, Store.for_reading(rig.store_path)
+        attach(rig, self.store)
         self._revision, self._campaign = None, None
 
     def do(self, job: Job) -> Event | None:
         match job:
             case Assess():
-                assessed, self._campaign = refit(self.lab, self.store, job)
+                assessed, self._campaign = refit(self.rig, self.store, job)
                 self._revision = job.revision
                 return assessed
             case MakePlan() if job.day.is_initial:
-                return plan_initial(self.lab.processes[job.day.process], self.store, job)
+                return plan_initial(self.rig.processes[job.day.process], self.store, job)
             case MakePlan():
                 assert self._campaign is not None and self._revision == job.revision, "a plan follows its refit"
-                return make_plan(self.lab.processes[job.day.process], self.store, self._campaign, job)
+                return make_plan(self.rig.processes[job.day.process], self.store, self._campaign, job)
             case BackUp() | ExpireInBackups():
                 try:
                     if isinstance(job, ExpireInBackups):
-                        expire_samples(self.lab.store_path, job.before)
-                    elif kept := self.lab.config.storage.backups_kept:
-                        back_up(self.lab.store_path, job.day_opened_at, kept)
+                        expire_samples(self.rig.store_path, job.before)
+                    elif kept := self.rig.config.storage.backups_kept:
+                        back_up(self.rig.store_path, job.day_opened_at, kept)
                 except (OSError, StoreError, InputError) as error:
                     return Trouble("backup_failed", f"The backup failed ({error}). Check the disk.", pause=False)

@@ -3,7 +3,7 @@
 import json
 
 from spraydoe.adapters.contract.messages import Message
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.running import build_rig
 from spraydoe.service.runtime.offline import Bench
 from spraydoe.service.session.events import Away, Connected, FromRig, Now, Present
@@ -21,8 +21,8 @@ class TestBench(Bench):
     __test__ = False
 
     def __init__(self, config, simulated=False, **options):
-        lab = Lab(config)
-        super().__init__(lab, build_rig(lab) if simulated else None, **options)
+        rig = Rig(config)
+        super().__init__(rig, build_rig(rig) if simulated else None, **options)
 
     def from_rig(self, topic, payload):
         raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
@@ -40,16 +40,16 @@ class TestBench(Bench):
 
     def cut_off(self, seconds):
         """As when the daemon loses the broker for so long. What it sends meanwhile is lost."""
-        rig, self.rig = self.rig, None
+        simulated, self.simulated = self.simulated, None
         self.deliver(Away())
         self.advance(seconds)
-        self.rig = rig
+        self.simulated = simulated
         self.deliver(Connected(session_was_kept=True), Present())
 
-    def restart(self, session_was_kept=True, lab=None):
+    def restart(self, session_was_kept=True, rig=None):
         """As after `kill -9`: all that is not committed is gone."""
         self.close()
-        self.lab = lab or self.lab
+        self.rig = rig or self.rig
         self._start(session_was_kept)
 
     def all(self, kind):
@@ -79,8 +79,10 @@ class TestBench(Bench):
     def spray(self, off=None):
         """Make the commanded run. It comes out as the paper's models predict, plus `off`."""
         setpoint = self.last("setpoint")
-        point = dict(zip(oracle.FACTORS, self.lab.factors.coded([setpoint.settings])[0], strict=True))
-        values = {name: oracle.mean(name, point) + (off or {}).get(name, 0) for name in self.lab.config.responses}
+        point = dict(zip(oracle.FACTORS, self.rig.default.factors.coded([setpoint.settings])[0], strict=True))
+        values = {
+            name: oracle.mean(name, point) + (off or {}).get(name, 0) for name in self.rig.default.config.responses
+        }
         self.status("spraying")
         self.from_rig("samples", samples_around(values))
         self.status("finished")

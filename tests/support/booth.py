@@ -11,7 +11,7 @@ from spraydoe.adapters.plc.handshake import Handshake
 from spraydoe.adapters.plc.link import Clock
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.wiring import Wiring
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 
 from .plcs import LIMITS, MODBUS_TAGS, SETTINGS, plc_config
 
@@ -23,7 +23,7 @@ BEAT_S, TIMEOUT_S = 0.5, 2
 @cache
 def wiring():
     with TemporaryDirectory() as folder:
-        return Wiring.of(Lab(plc_config(Path(folder), MODBUS_TAGS, {"url": "modbus://plc"})))
+        return Wiring.of(Rig(plc_config(Path(folder), MODBUS_TAGS, {"url": "modbus://plc"})))
 
 
 class ModelPlc:

@@ -81,11 +81,11 @@ def _toml(value):
     return json.dumps(value, default=str)
 
 
-def gather(lab, files, day, fallback):
-    return choose_day(lab, files, day, fallback).campaign
+def gather(rig, files, day, fallback):
+    return choose_day(rig, files, day, fallback).campaign
 
 
-def importer(lab, store, now=0):
-    importer = Importer(lab, store, None, now)
+def importer(rig, store, now=0):
+    importer = Importer(rig, store, None, now)
     importer.prepare()
     return importer

@@ -14,7 +14,7 @@ from datetime import UTC, datetime, timedelta
 from spraydoe.adapters.mqtt.connection import Endpoint
 from spraydoe.adapters.plc.bridge import run_bridge
 from spraydoe.adapters.plc.wiring import Wiring
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 
 from .labs import LEVELS, TYPICAL, merged, paper_config
 from .processes import NODE_MODULES, ROOT, Process, eventually, free_port, lacking, required
@@ -136,9 +136,9 @@ def offer(peer, run_id, expires_in=60, **changes):
 @contextmanager
 def bridging(config):
     """The bridge in a thread, which saves the second that a process takes to start."""
-    lab, stop = Lab(config), threading.Event()
+    rig, stop = Rig(config), threading.Event()
     with ThreadPoolExecutor() as pool:
-        bridge = pool.submit(run_bridge, Wiring.of(lab), Endpoint.of(lab.config, "rig"), stop)
+        bridge = pool.submit(run_bridge, Wiring.of(rig), Endpoint.of(rig.config, "rig"), stop)
         try:
             yield
         finally:

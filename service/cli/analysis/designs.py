@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ....adapters.campaigns.choosing import ChosenDay, process_of
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ....adapters.transfer.exports import write_run_sheet
 from ....engine.design.initial import InitialDesign
 from ....engine.errors import InputError
@@ -27,23 +27,23 @@ def design(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    subject = _subject(scope, policy)
-    lab, campaign = subject.lab, subject.campaign
+    chosen = _choose(scope, policy)
+    process, campaign = chosen.process, chosen.campaign
     if runs is None and campaign.runs_done >= campaign.policy.runs:
         runs = campaign.policy.runs
         log.warning("The day's budget is spent. These are %d runs beyond it.", runs)
-    with working("Searching"), lab.blamed():
+    with working("Searching"), process.blamed():
         plan = campaign.plan(runs, responses=responses)
     for warning in plan.warnings:
         log.warning("%s", warning)
     if out is not None:
-        lab.refuse_to_overwrite(out, scope.files)
-        write_run_sheet(out, lab, plan.runs, campaign.day if scope.day or campaign.runs_done else None)
+        process.rig.refuse_to_overwrite(out, scope.files)
+        write_run_sheet(out, process, plan.runs, campaign.day if scope.day or campaign.runs_done else None)
     if as_json:
-        print_json({"criterion": campaign.policy.criterion, "day": campaign.day} | subject.labels | vars(plan))
+        print_json({"criterion": campaign.policy.criterion, "day": campaign.day} | chosen.labels | vars(plan))
         return
-    if subject.caption:
-        say(f"The day {campaign.day}{subject.caption}.")
+    if chosen.caption:
+        say(f"The day {campaign.day}{chosen.caption}.")
     print_runs(campaign.factors, plan.runs, plan.extrapolates)
     say(f"Efficiency {plan.efficiency:.4f} by the criterion {campaign.policy.criterion}, where 1 is the ideal.")
     if not responses and campaign.is_checking and campaign.factors.are_same(plan.runs[0], campaign.recipe.settings):
@@ -60,21 +60,21 @@ def initial(
     """The plan that `start_day` with `initial` would follow."""
     if scope.files or responses or policy["criterion"] or policy["alpha"] is not None:
         raise InputError("--initial plans without a model, so it takes no --data, --response, --criterion or --alpha.")
-    rig = Lab(scope.config)
-    lab = rig.processes[process_of(rig, None, [], None, "open", scope.process)]
-    planner = InitialDesign(lab.region, lab.responses)
-    seed = lab.policy.seed if policy["seed"] is None else policy["seed"]
-    with working("Searching"), lab.blamed():
+    rig = Rig(scope.config)
+    process = rig.processes[process_of(rig, None, [], None, "open", scope.process)]
+    planner = InitialDesign(process.region, process.responses)
+    seed = process.policy.seed if policy["seed"] is None else policy["seed"]
+    with working("Searching"), process.blamed():
         plan = planner.plan(planner.usual_runs if runs is None else runs, seed)
     for warning in plan.warnings:
         log.warning("%s", warning)
     if out is not None:
-        lab.refuse_to_overwrite(out)
-        write_run_sheet(out, lab, plan.runs)
+        process.rig.refuse_to_overwrite(out)
+        write_run_sheet(out, process, plan.runs)
     if as_json:
-        print_json({"process": lab.process} | vars(plan))
+        print_json({"process": process.name} | vars(plan))
         return
-    print_runs(lab.factors, plan.runs)
+    print_runs(process.factors, plan.runs)
     say(f"A {'central composite' if plan.is_composite else 'D-optimal'} design. Spray it in this order.")
     if out is not None:
         say(f"The run sheet is {out}. Fill in the responses, then name it in data.initial.")
@@ -88,9 +88,9 @@ def evaluate(
     detect: list[str],
     as_json: bool,
 ) -> None:
-    subject = _subject(scope, policy)
-    lab, campaign = subject.lab, subject.campaign
-    runs = lab.reader.settings(file)
+    chosen = _choose(scope, policy)
+    campaign = chosen.campaign
+    runs = chosen.baseline.reader().settings(file)
     for number, run in enumerate(runs, 1):
         if problem := campaign.region.violation(run):
             log.warning("Run %d of %s could not be commanded. %s", number, file, problem)
@@ -103,7 +103,7 @@ def evaluate(
     if as_json:
         print_json(
             {"criterion": campaign.policy.criterion, "runs": runs, "extrapolates": extrapolates}
-            | subject.labels
+            | chosen.labels
             | vars(evaluation)
         )
         return
@@ -130,10 +130,10 @@ def print_runs(factors: Factors, runs: Sequence[Settings], extrapolates: Sequenc
     print_table(header + ["extrapolates"] * bool(extrapolates), rows)
 
 
-def _subject(scope: Scope, policy: dict[str, Any]) -> ChosenDay:
-    subject = scope.subject("open")
+def _choose(scope: Scope, policy: dict[str, Any]) -> ChosenDay:
+    chosen = scope.choose("open")
     changes = {name: value for name, value in policy.items() if value is not None}
     if "criterion" in changes:
         changes["check_first"] = False
-    subject.campaign.policy = replace(subject.campaign.policy, **changes)
-    return subject
+    chosen.campaign.policy = replace(chosen.campaign.policy, **changes)
+    return chosen

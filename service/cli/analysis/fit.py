@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from ....adapters.campaigns.baseline import Baseline
 from ....adapters.config.scaffold import toml_key, toml_value
 from ....adapters.contract.records import DEFAULT_PROCESS
 from ....engine.campaign import Campaign
@@ -19,17 +20,20 @@ _DAYS_SHOWN = 15
 
 def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: bool = False) -> None:
     with working("Fitting"):
-        subject = scope.subject("real", models=not choose)  # even a model that cannot be fitted is not in the way
-        lab, campaign, selections = subject.lab, subject.campaign, subject.selections
+        chosen = scope.choose("real", models=not choose)  # even a model that cannot be fitted is not in the way
+        process, campaign, models = chosen.process, chosen.campaign, chosen.baseline.models
+        selections = models.selections
         if choose:
             for name, response in campaign.responses.items():
-                runs = Data.of(name, lab.factors, campaign.observations)
-                with lab.blamed():
-                    selections[name] = select(replace(response, link=None, terms=None), lab.factors, runs, hierarchy)
-            lab = lab.with_models(
-                (selections[r.name].winner if r.name in selections else r for r in lab.responses), lab.left_out
-            )
-            campaign = lab.campaign(campaign.observations[len(lab.initial) :], campaign.day, recipe=subject.day.recipe)
+                runs = Data.of(name, process.factors, campaign.observations)
+                with process.blamed():
+                    selections[name] = select(
+                        replace(response, link=None, terms=None), process.factors, runs, hierarchy
+                    )
+            winners = tuple(selections[r.name].winner if r.name in selections else r for r in models.responses)
+            runs, models = chosen.baseline.runs, replace(models, responses=winners)
+            baseline = Baseline(process, runs=runs, models=models)
+            campaign = baseline.campaign(campaign.observations[len(runs) :], campaign.day, recipe=chosen.day.recipe)
         summaries = {n: _summary(campaign, fit, selections.get(n), scope.day) for n, fit in campaign.fits.items()}
         if with_table:
             summaries = {
@@ -37,15 +41,15 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
             }
         advice = gross_error_advice(campaign.evidence.set_aside)
     if as_json:
-        print_json({"responses": summaries, "advice": advice} | subject.labels)
+        print_json({"responses": summaries, "advice": advice} | chosen.labels)
         return
-    if subject.caption:
-        say(f"The fit{subject.caption}.", "")
+    if chosen.caption:
+        say(f"The fit{chosen.caption}.", "")
     for name, summary in summaries.items():
         _print(campaign.fits[name], summary)
     for line in advice:
         say(f"! {line}", "")
-    place = f"processes.{toml_key(lab.process)}." * (lab.process != DEFAULT_PROCESS)
+    place = f"processes.{toml_key(process.name)}." * (process.name != DEFAULT_PROCESS)
     if selections:
         say("To keep these models, put this in the config:", "")
     for name, selection in selections.items():
@@ -53,7 +57,7 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
         say(
             f"[{place}responses.{toml_key(name)}]", f'link = "{winner.link}"', f"terms = {toml_value(winner.terms)}", ""
         )
-        if winner.link != lab.config.responses[name].link and winner.day_effect:
+        if winner.link != process.config.responses[name].link and winner.day_effect:
             say("# day_effect is on the link's scale, so it must change with the link.", "")
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ....adapters import paper
-from ....adapters.rig.process import Lab
+from ....adapters.campaigns.baseline import Baseline
+from ....adapters.rig.rig import Rig
 from ....engine.arrays import Array
 from ....engine.campaign import TODAY, Campaign
 from ....engine.design.criteria import Criterion, Measure, Objective
@@ -32,27 +33,27 @@ _BAYESIAN: dict[str, tuple[Criterion, list[float]]] = {
 
 
 def run(as_json: bool) -> None:
-    lab = Lab(paper.CONFIG)
+    baseline = Baseline(Rig(paper.CONFIG).default)
     with working("Reproducing"):
-        campaign = lab.campaign()
+        campaign = baseline.campaign()
         optimal, reference, validation = (
-            [run.observation for run in lab.reader.runs(path, TODAY)] for path in paper.SECOND_DAY
+            [run.observation for run in baseline.reader().runs(path, TODAY)] for path in paper.SECOND_DAY
         )
-        refits = {"optimal": lab.campaign(optimal), "reference": lab.campaign(reference)}
+        refits = {"optimal": baseline.campaign(optimal), "reference": baseline.campaign(reference)}
         result = {
             "fits": {
                 name: {"bic": fit.bic, "coefficients": fit.coefficients, "standard_errors": fit.standard_errors}
                 for name, fit in campaign.fits.items()
             },
             "efficiencies": _efficiencies(campaign),
-            "designs": _designs(lab),
+            "designs": _designs(baseline),
             "observed_d_efficiency": {
                 n: _observed(refits["reference"].fits[n], refits["optimal"].fits[n]) for n in campaign.fits
             },
             "validation_rmse": {
                 n: c.prediction_errors(validation) for n, c in (refits | {"uncorrected": campaign}).items()
             },
-            "coverage": {k: _coverage(lab, [*reference, *validation], k) for k in (1, 2, 4)},
+            "coverage": {k: _coverage(baseline, [*reference, *validation], k) for k in (1, 2, 4)},
         }
     print_json(result) if as_json else _print(result, list(campaign.fits))
 
@@ -82,19 +83,21 @@ def _efficiencies(campaign: Campaign) -> list[dict[str, Any]]:
     ]
 
 
-def _designs(lab: Lab) -> dict[str, dict[str, Any]]:
+def _designs(baseline: Baseline) -> dict[str, dict[str, Any]]:
     """Each of the paper's designs and ours, by the criterion that it was made for."""
     problems: dict[str, tuple[Criterion, list[float], list[str]]] = {
-        f"local_{measure}_{name}": (measure, [1], [name]) for measure in ("d", "d1") for name in lab.config.responses
+        f"local_{measure}_{name}": (measure, [1], [name])
+        for measure in ("d", "d1")
+        for name in baseline.process.config.responses
     }
     problems |= {name: (criterion, spread, []) for name, (criterion, spread) in _BAYESIAN.items()}
     problems["maximin"] = ("maximin", [1], [])
     designs: dict[str, dict[str, Any]] = {}
     for name, (criterion, spread, responses) in problems.items():
-        policy = replace(lab.policy, criterion=criterion, day_effect_spread=spread)
-        problem = lab.campaign(policy=policy).problem(responses)
+        policy = replace(baseline.process.policy, criterion=criterion, day_effect_spread=spread)
+        problem = baseline.campaign(policy=policy).problem(responses)
         runs, ours = problem.solve(4)
-        theirs = None if name == "maximin" else problem.value(lab.factors.coded(paper.design(name)))
+        theirs = None if name == "maximin" else problem.value(baseline.process.factors.coded(paper.design(name)))
         designs[name] = {"paper": theirs, "ours": ours, "runs": runs}
     return designs
 
@@ -104,21 +107,21 @@ def _observed(reference: Fit, optimal: Fit) -> float:
     return float(100 * np.exp((logs[0] - logs[1]) / optimal.parameters))
 
 
-def _coverage(lab: Lab, day: list[Observation], k: int) -> dict[str, Any]:
+def _coverage(baseline: Baseline, day: list[Observation], k: int) -> dict[str, Any]:
     """Tell k of the day's runs, and predict the others: as a mere shift, and as spraydoe does.
 
     The interval score is the width, plus 40 times the distance of a value outside, in standard deviations.
     """
     choices = list(combinations(range(len(day)), k))
     choices = np.random.default_rng(0).permutation(choices)[:_CHOICES].tolist()
-    scatters = {name: fit.scatter(float(fit.fitted.mean())) for name, fit in lab.campaign().fits.items()}
+    scatters = {name: fit.scatter(float(fit.fitted.mean())) for name, fit in baseline.campaign().fits.items()}
     widths, outside = defaultdict(list), defaultdict(list)
     for chosen in choices:
         evidence, others = (
-            lab.campaign(day[i] for i in chosen).evidence,
+            baseline.campaign(day[i] for i in chosen).evidence,
             [r for i, r in enumerate(day) if i not in chosen],
         )
-        points = lab.factors.coded(run.settings for run in others)
+        points = baseline.process.factors.coded(run.settings for run in others)
         for name, fit in evidence.fits.items():
             even = Surface(fit, np.flatnonzero(fit.data.on(TODAY)), np.zeros(()), fit.dispersion)
             for kind, surface in (("mere_shift", even), ("ours", evidence.surfaces[name])):

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from ....adapters import paper
 from ....adapters.config.scaffold import RECOMMENDED_CRITERION
 from ....adapters.report.plots import save_study_plot
-from ....adapters.rig.process import Lab
+from ....adapters.rig.process import Process
 from ....engine.campaign import Campaign
 from ....engine.design.criteria import Criterion
 from ....engine.errors import InputError
@@ -59,9 +59,12 @@ def run(
 ) -> None:
     if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
-    subject = scope.subject("open")
-    lab, base = subject.lab, subject.lab.campaign(recipe=subject.day.recipe)
-    all_truths, all_strategies = {t.name: t for t in _truths(lab, base)}, {s.name: s for s in _strategies(lab, base)}
+    chosen = scope.choose("open")
+    process, base = chosen.process, chosen.baseline.campaign(recipe=chosen.day.recipe)
+    all_truths, all_strategies = (
+        {t.name: t for t in _truths(process, base)},
+        {s.name: s for s in _strategies(process, base)},
+    )
     truths = _chosen([*all_truths, *HISTORIES], truths)
     chosen, histories = _chosen(list(all_strategies), strategies), [name for name in truths if name in HISTORIES]
     pairs = [
@@ -69,7 +72,7 @@ def run(
         for truth in all_truths.values()
         if truth.name in truths
     ]
-    with lab.blamed():
+    with process.blamed():
         study = Study(World(base, seed), pairs)
     played = Parallel(jobs or -1, return_as="generator")(delayed(_play)(study, histories, day) for day in range(days))
     summary = summarize(progress(played, days, "Simulated days"))  # pyright: ignore[reportArgumentType]
@@ -141,10 +144,10 @@ def _is_the_papers(base: Campaign) -> bool:
     return list(base.factors.names) == paper.expected()["factors"] and links == {n: f["link"] for n, f in fits.items()}
 
 
-def _truths(lab: Lab, base: Campaign) -> list[Truth]:
+def _truths(process: Process, base: Campaign) -> list[Truth]:
     """A shifted day has the simulator's effects, else the paper's real ones, else two standard deviations."""
-    if lab.config.simulator.day_effects:
-        effects = lab.config.simulator.day_effects
+    if process.config.simulator.day_effects:
+        effects = process.config.simulator.day_effects
     elif _is_the_papers(base):
         effects = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
     else:
@@ -160,9 +163,9 @@ def _truths(lab: Lab, base: Campaign) -> list[Truth]:
     ]
 
 
-def _strategies(lab: Lab, base: Campaign) -> list[Strategy]:
-    factors, design = base.factors, lab.config.design
-    covered = np.linalg.norm(factors.coded(run.settings for run in lab.initial), axis=1).max()
+def _strategies(process: Process, base: Campaign) -> list[Strategy]:
+    factors, design = base.factors, process.config.design
+    covered = np.linalg.norm(factors.coded(run.settings for run in base.observations), axis=1).max()
     whole = Region(factors, None, design.constraints, base.region.candidates)
     limited = Region(factors, design.max_radius or float(covered), design.constraints, base.region.candidates)
     strategies = [Strategy("none", whole)]

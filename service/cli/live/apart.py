@@ -13,38 +13,38 @@ from ....adapters.files import is_same_file
 from ....adapters.mqtt.broker import LOOPBACK
 from ....adapters.plc.tags import Tag
 from ....adapters.plc.wiring import Wiring
-from ....adapters.rig.process import Lab, require_distinct
+from ....adapters.rig.rig import Rig, require_distinct
 from ....engine.errors import InputError
 
 _LOOK_UP_S = 3.0
 
 
-def require_apart(labs: Sequence[Lab]) -> None:
+def require_apart(rigs: Sequence[Rig]) -> None:
     """A wrong tag is refused here too."""
-    require_distinct(labs)
-    wirings = {lab: Wiring.of(lab) for lab in labs if lab.config.plc}
+    require_distinct(rigs)
+    wirings = {rig: Wiring.of(rig) for rig in rigs if rig.config.plc}
     _require_own_plcs(wirings)
-    for first, second in combinations(labs, 2):
-        ours, theirs = (_files(lab, wirings.get(lab)).items() for lab in (first, second))
+    for first, second in combinations(rigs, 2):
+        ours, theirs = (_files(rig, wirings.get(rig)).items() for rig in (first, second))
         for (key, path), (other_key, other) in product(ours, theirs):
             if is_same_file(path, other):
                 keys = " and ".join(dict.fromkeys([key, other_key]))
                 raise InputError(f"{first.path} and {second.path} have the same {keys}, {path}. Give each its own.")
 
 
-def _files(lab: Lab, wiring: Wiring | None) -> dict[str, Path]:
+def _files(rig: Rig, wiring: Wiring | None) -> dict[str, Path]:
     files = {
-        "store ([storage] path)": lab.store_path,
-        "sensor log ([sensor] log)": lab.config.sensor.log,
+        "store ([storage] path)": rig.store_path,
+        "sensor log ([sensor] log)": rig.config.sensor.log,
         "bridge memory (plc.memory)": wiring and wiring.memory,
     }
     return {key: path for key, path in files.items() if path}
 
 
-def _require_own_plcs(wirings: dict[Lab, Wiring]) -> None:
-    hosts = {lab: wiring.plc.host_and_port[0] for lab, wiring in wirings.items()}
+def _require_own_plcs(wirings: dict[Rig, Wiring]) -> None:
+    hosts = {rig: wiring.plc.host_and_port[0] for rig, wiring in wirings.items()}
     alike = [(a, b, tag) for a, b in combinations(wirings, 2) if (tag := _shared_tag(wirings[a], wirings[b]))]
-    addresses = _addresses({hosts[lab] for first, second, _ in alike for lab in (first, second)})
+    addresses = _addresses({hosts[rig] for first, second, _ in alike for rig in (first, second)})
     for first, second, tag in alike:
         if addresses[hosts[first]] & addresses[hosts[second]]:
             raise InputError(

@@ -7,7 +7,7 @@ from ....adapters.mqtt.connection import Endpoint
 from ....adapters.plc.bridge import run_bridge
 from ....adapters.plc.tags import Tag
 from ....adapters.plc.wiring import Wiring
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ..output import log_to_stderr, print_json, print_table, say
 from .signals import stop_on_signal
 
@@ -16,12 +16,12 @@ _GONE_WITHIN_S = 4.0
 
 def run(config: Path) -> None:
     log_to_stderr(running=True)
-    stop, lab = stop_on_signal(_GONE_WITHIN_S), Lab(config)
-    run_bridge(Wiring.of(lab), Endpoint.of(lab.config, "rig"), stop)
+    stop, rig = stop_on_signal(_GONE_WITHIN_S), Rig(config)
+    run_bridge(Wiring.of(rig), Endpoint.of(rig.config, "rig"), stop)
 
 
 def print_tags(config: Path, as_json: bool) -> None:
-    wiring = Wiring.of(Lab(config))
+    wiring = Wiring.of(Rig(config))
     plc, rows = wiring.plc, [_row(tag) for tag in wiring.tags]
     place = plc.model_dump(include={"url", *{"namespace", "unit_id", "word_order"}.intersection(plc.protocol.own_keys)})
     if as_json:

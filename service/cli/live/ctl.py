@@ -13,7 +13,7 @@ from ....adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
 from ....adapters.contract.published import Online, ServiceState, rfc3339
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import Endpoint
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ....engine.errors import InputError
 from ..arguments import login, numbers, pair
 from ..display import describe_values, headline, print_state
@@ -29,15 +29,15 @@ def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
     if command in BRAKES:
         return _brake(config, command, arguments, as_json)
     asked = {"by": login(), "expires_at": rfc3339(time.time() + COMMAND_LIFE_S)}  # connecting may take its time
-    lab = Lab(config)
-    fields = _fields(lab, command, arguments)
+    rig = Rig(config)
+    fields = _fields(rig, command, arguments)
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-    with Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client:
+    with Client(Endpoint.of(rig.config, "operator"), lambda *message: heard.put(message)) as client:
         state = client.require_daemon()
         if command == "watch":
-            _watch(lab, client, heard, as_json)
+            _watch(rig, client, heard, as_json)
         elif command == "status":
-            print_json(state) if as_json else print_state(lab, ServiceState.model_validate(state))
+            print_json(state) if as_json else print_state(rig, ServiceState.model_validate(state))
         else:
             return _show(command, client.command(command, asked | fields), as_json)
     return 0
@@ -68,7 +68,7 @@ def _show(command: str, reply: dict[str, Any], as_json: bool) -> int:
     return 0 if reply["ok"] and reply["command"] == command else 2
 
 
-def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
+def _fields(rig: Rig, command: str, arguments: list[str]) -> dict[str, Any]:
     """Values stay text, which the daemon reads. `K=22`, `settings.K=22` and `settings={"K": 22}` are the same."""
     known = COMMANDS[command].model_fields if command in COMMANDS else {}
     fields: dict[str, Any] = {}
@@ -85,15 +85,21 @@ def _fields(lab: Lab, command: str, arguments: list[str]) -> dict[str, Any]:
         elif key in known or "settings" not in known:
             fields[key] = value
         else:
-            labs = lab.processes.values()
-            is_response = any(key not in each.config.factors and each.response_fields.name_of(key) for each in labs)
-            if "responses" in known and not is_response and not any(each.factor_fields.name_of(key) for each in labs):
-                raise InputError(f"{key!r} is no field, factor or response. There are {', '.join(lab.all_columns)}.")
+            processes = rig.processes.values()
+            is_response = any(
+                key not in each.config.factors and each.response_fields.name_of(key) for each in processes
+            )
+            if (
+                "responses" in known
+                and not is_response
+                and not any(each.factor_fields.name_of(key) for each in processes)
+            ):
+                raise InputError(f"{key!r} is no field, factor or response. There are {', '.join(rig.all_columns)}.")
             fields.setdefault("responses" if is_response else "settings", {})[key] = value
     return fields
 
 
-def _watch(lab: Lab, client: Client, heard: "queue.SimpleQueue[tuple[str, Any]]", as_json: bool) -> None:
+def _watch(rig: Rig, client: Client, heard: "queue.SimpleQueue[tuple[str, Any]]", as_json: bool) -> None:
     log_to_stderr(running=True)  # so that a lost broker is told
     stop, previous, was_online = stop_on_signal(), "", None
     while not stop.is_set():
@@ -104,18 +110,18 @@ def _watch(lab: Lab, client: Client, heard: "queue.SimpleQueue[tuple[str, Any]]"
             topic, payload = heard.get(timeout=0.2)
             if as_json:
                 print(json.dumps({"topic": topic, "payload": payload}), flush=True)
-            elif topic != Online.topic and (line := _line(lab, topic, payload)) != previous:
+            elif topic != Online.topic and (line := _line(rig, topic, payload)) != previous:
                 say(f"{time.strftime('%H:%M:%S')} {line}")
                 previous = line
 
 
-def _line(lab: Lab, topic: str, payload: Any) -> str:
+def _line(rig: Rig, topic: str, payload: Any) -> str:
     kind = topic.removeprefix("service/")
     with suppress(KeyError, TypeError, ValueError, AttributeError):
-        own = lab.processes.get(payload.get("process"), lab)
+        own = rig.processes.get(payload.get("process"), rig.default)
         match kind:
             case "state":
-                return headline(lab, ServiceState.model_validate(payload))
+                return headline(rig, ServiceState.model_validate(payload))
             case "setpoint":
                 return f"setpoint {payload['run_id']}: {describe_values(own, payload['settings'])}"
             case "result":

@@ -13,13 +13,14 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ....adapters import paper
+from ....adapters.campaigns.baseline import Baseline
 from ....adapters.campaigns.choosing import choose_day
 from ....adapters.config import scaffold
 from ....adapters.contract.published import Result, ServiceState
 from ....adapters.mqtt.broker import LOOPBACK, free_port
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Endpoint
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ....adapters.simulation.running import build_rig
 from ....adapters.tables.write import write_table
 from ....engine.campaign import TODAY
@@ -39,14 +40,14 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
         text = _simulated_config(Path(folder), console) if simulated or console else _real_config(Path(folder))
         config = Path(folder, "demo.toml")
         config.write_text(re.sub(r"(?m)^criterion = .*", f'criterion = "{criterion}"', text), encoding="utf-8")
-        lab = Lab(config)
+        rig = Rig(config)
         replay = [] if simulated or console else [Path(folder, "candidates.csv")]
         if console:
             is_at_terminal = sys.stdout.isatty()
             wait_for_no_reader()
-            with _running(lab, [], 1, stop):
+            with _running(rig, [], 1, stop):
                 invitation = f"{_SIMULATED_DAY[0]} Approve each run there. Ctrl-C ends the demo."
-                sandbox.show_console(lab, free_port(), stop, invitation, is_at_terminal)
+                sandbox.show_console(rig, free_port(), stop, invitation, is_at_terminal)
             return
         logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the story is told from the topics
         tell = (lambda *_: None) if as_json else say
@@ -55,20 +56,20 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
             f"It chooses them by the criterion {criterion}, and plans again after each.",
             *_CRITERIA.get(criterion, ()),
             "A day effect is today's offset on the model's link scale, ± its standard error.",
-            f"Broker, daemon and rig talk over MQTT on {LOOPBACK}:{lab.config.mqtt.port}.",
+            f"Broker, daemon and rig talk over MQTT on {LOOPBACK}:{rig.config.mqtt.port}.",
             "",
         )
-        with _running(lab, replay, 10, stop) as (client, heard):
-            state = _narrate(lab, client, heard, stop, tell)
-        ending = _against_unused_runs(lab, replay[0], state) if replay else _against_truth(lab, state)
+        with _running(rig, replay, 10, stop) as (client, heard):
+            state = _narrate(rig, client, heard, stop, tell)
+        ending = _against_unused_runs(rig, replay[0], state) if replay else _against_truth(rig, state)
     if as_json:
         print_json({"state": state, "comparison": ending})
         return
     print_answer(state)
-    if replay and _are_the_papers(lab, state):
+    if replay and _are_the_papers(rig, state):
         say("These are the very four runs that the paper's authors sprayed.", "")
     say("The shifts at the recipe (the center), with 95 % intervals:")
-    print_findings(lab, state)
+    print_findings(rig.default, state)
     (_print_errors if replay else _print_truth)(ending)
 
 
@@ -91,26 +92,29 @@ _CRITERIA = {
 
 
 def _real_config(folder: Path) -> str:
-    source = Lab(paper.CONFIG)
-    runs = [run.observation for path in paper.SECOND_DAY for run in source.reader.runs(path, TODAY)]
+    source = Baseline(Rig(paper.CONFIG).default)
+    runs = [run.observation for path in paper.SECOND_DAY for run in source.reader().runs(path, TODAY)]
     write_table(
-        folder / "candidates.csv", list(source.columns), ([*r.settings.values(), *r.responses.values()] for r in runs)
+        folder / "candidates.csv",
+        list(source.process.columns),
+        ([*r.settings.values(), *r.responses.values()] for r in runs),
     )
     text = paper.CONFIG.read_text(encoding="utf-8")
-    text = text.replace('"initial_day.csv"', scaffold.toml_value(str(source.config.data.initial)))
+    text = text.replace('"initial_day.csv"', scaffold.toml_value(str(source.process.config.data.initial)))
     text = text.replace("[mqtt]", f"[mqtt]\nport = {free_port()}")
     return text.replace("[design]", '[design]\ncandidates = "candidates.csv"')
 
 
 def _simulated_config(folder: Path, for_console: bool) -> str:
-    source, factors = Lab(paper.CONFIG), Factors(scaffold.EXAMPLE_FACTORS)
+    source, factors = Baseline(Rig(paper.CONFIG).default), Factors(scaffold.EXAMPLE_FACTORS)
     rows = [
-        [*factors.settings(source.factors.coded([r.settings])[0]).values(), *r.responses.values()]
-        for r in source.initial
+        [*factors.settings(source.process.factors.coded([r.settings])[0]).values(), *r.responses.values()]
+        for r in source.runs
     ]
-    write_table(folder / "initial_day.csv", list(source.columns), rows)
+    write_table(folder / "initial_day.csv", list(source.process.columns), rows)
     responses = [
-        replace(each, unit=scaffold.EXAMPLE_UNITS[each.name], label=each.title.lower()) for each in source.responses
+        replace(each, unit=scaffold.EXAMPLE_UNITS[each.name], label=each.title.lower())
+        for each in source.process.responses
     ]
     truth = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
     fits = source.campaign().fits
@@ -125,13 +129,13 @@ def _simulated_config(folder: Path, for_console: bool) -> str:
 
 @contextmanager
 def _running(
-    lab: Lab, replay: list[Path], speed: float, stop: threading.Event
+    rig: Rig, replay: list[Path], speed: float, stop: threading.Event
 ) -> Iterator[tuple[Client, "queue.SimpleQueue[tuple[str, Any]]"]]:
     """The daemon and the rig, and an operator who has started a day."""
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     with (
-        sandbox.running(lab, build_rig(lab, replay, speed), stop),
-        Client(Endpoint.of(lab.config, "operator"), lambda *message: heard.put(message)) as client,
+        sandbox.running(rig, build_rig(rig, replay, speed), stop),
+        Client(Endpoint.of(rig.config, "operator"), lambda *message: heard.put(message)) as client,
     ):
         if not client.wait_for(lambda: client.is_online, sandbox.PATIENCE_S):
             raise BrokerError("The demo's daemon did not come online.")
@@ -140,7 +144,7 @@ def _running(
 
 
 def _narrate(
-    lab: Lab,
+    rig: Rig,
     client: Client,
     heard: "queue.SimpleQueue[tuple[str, Any]]",
     stop: threading.Event,
@@ -155,14 +159,14 @@ def _narrate(
         if topic == "service/setpoint" and payload["run_id"] not in announced:
             announced.append(payload["run_id"])
             tell(f"Run {len(announced)} ({payload['run_id']})")
-            tell(f"  setpoint     {describe_values(lab, payload['settings'])}")
+            tell(f"  setpoint     {describe_values(rig.default, payload['settings'])}")
         elif topic == "service/result":
             result = Result.model_validate(payload)
             effects = ", ".join(
                 f"{name} {e.estimate:+.3g} ± {e.standard_error:.2g}" for name, e in result.day_effects.items()
             )
             tell(
-                f"  measured     {describe_values(lab, result.responses)} ({result.samples} samples)",
+                f"  measured     {describe_values(rig.default, result.responses)} ({result.samples} samples)",
                 f"  day effects  {effects}",
                 *alarms,
                 "",
@@ -177,15 +181,19 @@ def _narrate(
     raise BrokerError("The demo stopped before its day was done.")
 
 
-def _are_the_papers(lab: Lab, state: ServiceState) -> bool:
+def _are_the_papers(rig: Rig, state: ServiceState) -> bool:
     made = [run.settings for run in state.runs]
-    return all(settings in made for settings in lab.reader.settings(paper.SECOND_DAY[0]))
+    return all(settings in made for settings in Baseline(rig.default).reader().settings(paper.SECOND_DAY[0]))
 
 
-def _against_unused_runs(lab: Lab, recorded: Path, state: ServiceState) -> dict[str, Any]:
+def _against_unused_runs(rig: Rig, recorded: Path, state: ServiceState) -> dict[str, Any]:
     used = [run.settings for run in state.runs]
-    unused = [run.observation for run in lab.reader.runs(recorded, TODAY) if run.observation.settings not in used]
-    before, after = lab.campaign(), choose_day(lab, [], TODAY, "latest").campaign
+    unused = [
+        run.observation
+        for run in Baseline(rig.default).reader().runs(recorded, TODAY)
+        if run.observation.settings not in used
+    ]
+    before, after = Baseline(rig.default).campaign(), choose_day(rig, [], TODAY, "latest").campaign
     near = [run for run in unused if not before.extrapolates(run.settings)]
     return {
         name: {
@@ -210,8 +218,8 @@ def _print_errors(errors: dict[str, Any]) -> None:
     print_table(["RMSE", "all: uncorrected", "refitted", "within reach: uncorrected", "refitted"], rows)
 
 
-def _against_truth(lab: Lab, state: ServiceState) -> dict[str, Any]:
-    truth = lab.config.simulator.day_effects
+def _against_truth(rig: Rig, state: ServiceState) -> dict[str, Any]:
+    truth = rig.config.simulator.day_effects
     return {
         name: {"truth": truth[name], "estimate": e.estimate, "interval": e.interval}
         for name, e in state.day_effects.items()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ....adapters.mqtt.connection import Endpoint
-from ....adapters.rig.process import Lab, require_distinct
+from ....adapters.rig.rig import Rig, require_distinct
 from ....engine.errors import InputError
 from ...runtime.parts import is_part
 from ..output import log_to_stderr, wait_for_no_reader
@@ -30,7 +30,7 @@ def serve(config: Path) -> None:
     from ...runtime import daemon
 
     stop = _begin()
-    daemon.serve(Lab(config), stop, may_embed=not is_part())
+    daemon.serve(Rig(config), stop, may_embed=not is_part())
 
 
 def broker(port: int) -> None:
@@ -46,20 +46,20 @@ def broker(port: int) -> None:
 def simulate(config: Path, replay: list[Path], speed: float) -> None:
     from ....adapters.simulation.running import build_rig, run_on_broker
 
-    stop, lab = _begin(), Lab(config)
-    run_on_broker(build_rig(lab, replay, speed), Endpoint.of(lab.config, "rig"), stop)
+    stop, rig = _begin(), Rig(config)
+    run_on_broker(build_rig(rig, replay, speed), Endpoint.of(rig.config, "rig"), stop)
 
 
 def tail(config: Path, file: Path | None) -> None:
     from ....adapters.tables.follow import Follower
     from ....adapters.tail import publish_log
 
-    stop, lab = _begin(), Lab(config)
-    if (file := file or lab.config.sensor.log) is None:
+    stop, rig = _begin(), Rig(config)
+    if (file := file or rig.config.sensor.log) is None:
         raise InputError(f"{config}: names no log under [sensor]. Add it there, or give FILE.")
-    follower = Follower(file, lab.sensor_columns)
+    follower = Follower(file, rig.sensor_columns)
     log.info("Following %s%s.", file, "" if file.exists() else ", once it exists")
-    publish_log(follower, Endpoint.of(lab.config, "rig"), stop)
+    publish_log(follower, Endpoint.of(rig.config, "rig"), stop)
 
 
 def console(configs: Sequence[Path], site: "Site", manual: bool) -> None:
@@ -71,10 +71,10 @@ def console(configs: Sequence[Path], site: "Site", manual: bool) -> None:
     stop, booths = _begin(), list[Booth]()
     for config in configs:
         try:
-            booths.append(Booth(Lab(config), manual))
+            booths.append(Booth(Rig(config), manual))
         except InputError as error:
             if not is_part() or (config == configs[-1] and not booths):
                 raise
             log.warning("%s That rig is left off the console until its next start.", error)  # the others need Abort
-    require_distinct([booth.lab for booth in booths])
+    require_distinct([booth.rig for booth in booths])
     serve_console(booths, site, stop)

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ....adapters.mqtt.broker import free_port, is_listening
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ....adapters.simulation.twin import training_rig, twin_of
 from ..output import say, wait_for_no_reader
 from . import sandbox
@@ -21,8 +21,8 @@ def run(config: Path, port: int | None, speed: float) -> None:
     wait_for_no_reader()
     logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the page tells the story
     with TemporaryDirectory(prefix="spraydoe-training-") as folder:
-        lab = twin_of(Lab(config), Path(folder))
-        rig = training_rig(lab, speed, lambda lesson: say(f"For the trainer: {lesson}"))
-        with sandbox.running(lab, rig, stop):
+        rig = twin_of(Rig(config), Path(folder))
+        simulated = training_rig(rig, speed, lambda lesson: say(f"For the trainer: {lesson}"))
+        with sandbox.running(rig, simulated, stop):
             port = port or (free_port() if is_listening(_PORT) else _PORT)
-            sandbox.show_console(lab, port, stop, _INVITATION, is_at_terminal)
+            sandbox.show_console(rig, port, stop, _INVITATION, is_at_terminal)

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from ....adapters.console.server import READY, WAITS, Site
 from ....adapters.mqtt.broker import LISTENS
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ...runtime import turns
 from ...runtime.parts import BAD_INPUT, ONLINE, Part, stop_all
 from ..output import say, wait_for_no_reader
@@ -23,15 +23,15 @@ _PATIENCE_S = 12.0
 
 def run(configs: Sequence[Path], site: Site) -> int:
     wait_for_no_reader()
-    stop, labs = stop_on_signal(), [Lab(config.absolute()) for config in configs]
-    require_apart(labs)
+    stop, rigs = stop_on_signal(), [Rig(config.absolute()) for config in configs]
+    require_apart(rigs)
     folder = TemporaryDirectory(prefix="spraydoe-turns-", ignore_cleanup_errors=True)
     env = {turns.FOLDER: folder.name}
-    ports = dict.fromkeys(lab.config.mqtt.port for lab in labs if lab.config.mqtt.embedded)
+    ports = dict.fromkeys(rig.config.mqtt.port for rig in rigs if rig.config.mqtt.embedded)
     brokers = [Part(f"broker {port}", ["broker", port], [LISTENS], env) for port in ports]
-    gateways = [part for lab in labs for part in _gateways(lab)]
-    daemons = [Part(f"{lab.config.rig.id} serve", ["serve", lab.path], [ONLINE], env) for lab in labs]
-    console, is_announced = _console(labs, site, env), False
+    gateways = [part for rig in rigs for part in _gateways(rig)]
+    daemons = [Part(f"{rig.config.rig.id} serve", ["serve", rig.path], [ONLINE], env) for rig in rigs]
+    console, is_announced = _console(rigs, site, env), False
     try:
         # No daemon starts, and so no store is opened, while another program has one of the ports.
         if failure := _start(brokers, stop) or _start([console], stop):
@@ -54,15 +54,15 @@ def run(configs: Sequence[Path], site: Site) -> int:
         folder.cleanup()
 
 
-def _gateways(lab: Lab) -> list[Part]:
-    needs = {"bridge": lab.config.plc, "tail": lab.config.sensor.log}
-    return [Part(f"{lab.config.rig.id} {name}", [name, lab.path]) for name, need in needs.items() if need]
+def _gateways(rig: Rig) -> list[Part]:
+    needs = {"bridge": rig.config.plc, "tail": rig.config.sensor.log}
+    return [Part(f"{rig.config.rig.id} {name}", [name, rig.path]) for name, need in needs.items() if need]
 
 
-def _console(labs: Sequence[Lab], site: Site, env: Mapping[str, str]) -> Part:
+def _console(rigs: Sequence[Rig], site: Site, env: Mapping[str, str]) -> Part:
     """The token goes by the environment, where other users of the PC cannot see it."""
     flags = {"--host": site.host, "--port": site.port, "--tls-cert": site.tls_cert, "--tls-key": site.tls_key}
-    arguments = ["console", *(lab.path for lab in labs), *(f"{flag}={value}" for flag, value in flags.items() if value)]
+    arguments = ["console", *(rig.path for rig in rigs), *(f"{flag}={value}" for flag, value in flags.items() if value)]
     return Part("console", arguments, [READY, WAITS], {**env, "SPRAYDOE_CONSOLE_TOKEN": site.token or ""})
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ....adapters import audit as trail
 from ....adapters.contract.records import chosen
-from ....adapters.rig.config_edits import existing
-from ....adapters.rig.process import Lab
+from ....adapters.rig.reading import existing
+from ....adapters.rig.rig import Rig
 from ....adapters.store import backups
 from ....adapters.transfer.exports import export_runs, export_samples
 from ..output import print_json, say, working
@@ -13,20 +13,20 @@ from ..scope import Scope
 
 
 def export(config: Path, out: Path, samples: bool, process: str | None, as_json: bool) -> None:
-    lab = Lab(config)
-    lab.refuse_to_overwrite(out)
-    process = process and chosen("process", process, lab.processes)
-    with existing(lab) as store, working("Exporting"):
-        count = (export_samples if samples else export_runs)(out, lab, store, process)
+    rig = Rig(config)
+    rig.refuse_to_overwrite(out)
+    process = process and chosen("process", process, rig.processes)
+    with existing(rig) as store, working("Exporting"):
+        count = (export_samples if samples else export_runs)(out, rig, store, process)
     kind = "samples" if samples else "runs"
     print_json({kind: count, "file": out}) if as_json else say(f"Wrote {count:,} {kind} to {out}.")
 
 
 def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, as_json: bool) -> None:
-    lab = Lab(config)
+    rig = Rig(config)
     if out is not None:
-        lab.refuse_to_overwrite(out)
-    with existing(lab) as store:
+        rig.refuse_to_overwrite(out)
+    with existing(rig) as store:
         entries = trail.audit(store, day, run_id)
     if out is not None:
         trail.write(out, entries)
@@ -39,16 +39,16 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
 
 
 def restore(config: Path, backup: Path) -> None:
-    lab = Lab(config)
-    aside = backups.restore(lab.store_path, backup, lab.config.rig.id)
-    say(f"{lab.store_path} is now a copy of {backup}." + (f" The store that was there is {aside}." if aside else ""))
+    rig = Rig(config)
+    aside = backups.restore(rig.store_path, backup, rig.config.rig.id)
+    say(f"{rig.store_path} is now a copy of {backup}." + (f" The store that was there is {aside}." if aside else ""))
 
 
 def report(scope: Scope, out: Path) -> None:
     from ....adapters.report.page import write_report  # matplotlib is slow to import
 
     with working("Writing the report"):
-        subject = scope.subject("any")
-        subject.lab.refuse_to_overwrite(out, scope.files)
-        write_report(subject, out)
-    say(f"Wrote the report of the day {subject.day.name}{subject.caption} to {out}.")
+        found = scope.choose("any")
+        found.process.rig.refuse_to_overwrite(out, scope.files)
+        write_report(found, out)
+    say(f"Wrote the report of the day {found.day.name}{found.caption} to {out}.")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ....adapters.campaigns.choosing import choose_day
 from ....adapters.campaigns.initial_days import initial_days_of
-from ....adapters.contract.records import how_to_begin, in_force
+from ....adapters.contract.records import in_force
 from ....adapters.mqtt.broker import embedded_broker, is_listening
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Connection, Endpoint, Role
@@ -18,9 +18,10 @@ from ....adapters.plc import memory
 from ....adapters.plc.orders import LinkError
 from ....adapters.plc.probe import probe
 from ....adapters.plc.wiring import Wiring
-from ....adapters.rig.config_edits import stored
 from ....adapters.rig.initial_file import NoInitialError
-from ....adapters.rig.process import Lab
+from ....adapters.rig.process import Process
+from ....adapters.rig.reading import stored
+from ....adapters.rig.rig import Rig
 from ....engine.design.initial import InitialDesign
 from ....engine.errors import InputError
 from ..output import print_json, say
@@ -29,23 +30,23 @@ _ROUND_TRIP_S = 3.0
 
 
 def run(config: Path, as_json: bool) -> int:
-    lab = Lab(config)
-    mqtt = lab.config.mqtt
+    rig = Rig(config)
+    mqtt = rig.config.mqtt
     roles: dict[Role, bool] = {"service": True, "operator": mqtt.operator is not None, "rig": mqtt.rig is not None}
     results: dict[str, dict[str, object]] = {}
     code = 0
     with ExitStack() as stack:
-        labs = {"" if each is lab else name: each for name, each in lab.processes.items()}
-        checks: dict[str, Callable[[], str]] = {"config": partial(_config, lab)}
-        checks |= {f"data {name}".rstrip(): partial(_data, each) for name, each in labs.items()}
-        checks["store"] = partial(_store, lab)
-        checks |= {f"models {name}".rstrip(): partial(_models, each) for name, each in labs.items()}
-        checks["broker"] = partial(_broker, lab, stack)
-        checks |= {f"{role} account": partial(_round_trip, lab, role) for role, exists in roles.items() if exists}
-        if lab.config.plc:
-            checks["plc config"] = lambda: f"{len(list(Wiring.of(lab).tags))} tags, none of which overlap."
-            checks["plc memory"] = lambda: memory.inspect(Wiring.of(lab).memory)
-            checks["plc"] = lambda: probe(Wiring.of(lab))
+        processes = {"" if each is rig.default else name: each for name, each in rig.processes.items()}
+        checks: dict[str, Callable[[], str]] = {"config": partial(_config, rig)}
+        checks |= {f"data {name}".rstrip(): partial(_data, each) for name, each in processes.items()}
+        checks["store"] = partial(_store, rig)
+        checks |= {f"models {name}".rstrip(): partial(_models, each) for name, each in processes.items()}
+        checks["broker"] = partial(_broker, rig, stack)
+        checks |= {f"{role} account": partial(_round_trip, rig, role) for role, exists in roles.items() if exists}
+        if rig.config.plc:
+            checks["plc config"] = lambda: f"{len(list(Wiring.of(rig).tags))} tags, none of which overlap."
+            checks["plc memory"] = lambda: memory.inspect(Wiring.of(rig).memory)
+            checks["plc"] = lambda: probe(Wiring.of(rig))
         for name, check in checks.items():
             if not all(results[need]["ok"] for need in _needs(name)):
                 continue
@@ -69,29 +70,30 @@ def _needs(check: str) -> list[str]:
     return ["broker"] if check in ("service account", "operator account", "rig account") else []
 
 
-def _config(lab: Lab) -> str:
-    others = f" The processes are {', '.join(lab.processes)}." * (len(lab.processes) > 1)
-    return f"{len(lab.factors)} factors and {len(lab.responses)} responses, in {lab.config.rig.mode} mode.{others}"
+def _config(rig: Rig) -> str:
+    others = f" The processes are {', '.join(rig.processes)}." * rig.has_several_processes
+    counts = f"{len(rig.default.factors)} factors and {len(rig.default.responses)} responses"
+    return f"{counts}, in {rig.config.rig.mode} mode.{others}"
 
 
-def _data(lab: Lab) -> str:
+def _data(process: Process) -> str:
     """It is no fault to name no file, or an empty run sheet once the store has an initial day."""
-    lineage = initial_days_of(lab, None)
-    with suppress(InputError), stored(lab) as store:  # the store has a check of its own
-        lineage = initial_days_of(lab, store)
-    initial = in_force(lineage.initials)
-    if initial is None and lab.config.data.initial is None:
-        return how_to_begin(lab.process, len(lab.processes) > 1)
-    if initial is not None and (initial.runs is None or (lineage.news and not lineage.new)):
-        return lineage.announcement or f"In force is {initial.title}, from the store."
-    return f"{len(lab.initial_file)} runs in {lab.config.data.initial}. {lineage.announcement or ''}".rstrip()
+    known = initial_days_of(process, None)
+    with suppress(InputError), stored(process.rig) as store:  # the store has a check of its own
+        known = initial_days_of(process, store)
+    initial = in_force(known.initials)
+    if initial is None and process.config.data.initial is None:
+        return process.how_to_begin
+    if initial is not None and (initial.runs is None or (known.news and not known.new)):
+        return known.announcement or f"In force is {initial.title}, from the store."
+    return f"{len(process.initial_file)} runs in {process.config.data.initial}. {known.announcement or ''}".rstrip()
 
 
-def _store(lab: Lab) -> str:
-    path = lab.store_path
+def _store(rig: Rig) -> str:
+    path = rig.store_path
     if not access(path.parent, W_OK) or (path.exists() and not access(path, R_OK | W_OK)):
         raise InputError(f"{path}: the store cannot be written. Create its folder, or check the permissions.")
-    with stored(lab) as store:
+    with stored(rig) as store:
         if store is None:
             return f"{path} will be created."
         if damage := store.damage():
@@ -99,38 +101,38 @@ def _store(lab: Lab) -> str:
         return f"{path} is sound, and holds {len(store.runs())} runs."
 
 
-def _models(lab: Lab) -> str:
+def _models(process: Process) -> str:
     try:
-        campaign = choose_day(lab, [], None, "open", lab.process).campaign
+        campaign = choose_day(process.rig, [], None, "open", process.name).campaign
     except NoInitialError:
-        with lab.blamed():
-            design = InitialDesign(lab.region)
-            initial = design.plan(design.usual_runs, lab.policy.seed)
+        with process.blamed():
+            design = InitialDesign(process.region)
+            initial = design.plan(design.usual_runs, process.policy.seed)
         return " ".join([f"None yet. An initial day of {len(initial.runs)} runs can be planned.", *initial.warnings])
-    with lab.blamed():
+    with process.blamed():
         plan = campaign.plan(campaign.policy.runs, at_most=True)
     return " ".join([f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.", *plan.warnings])
 
 
-def _broker(lab: Lab, stack: ExitStack) -> str:
-    endpoint = Endpoint.of(lab.config, "service")
-    if lab.config.mqtt.embedded and not is_listening(endpoint.port):
+def _broker(rig: Rig, stack: ExitStack) -> str:
+    endpoint = Endpoint.of(rig.config, "service")
+    if rig.config.mqtt.embedded and not is_listening(endpoint.port):
         stack.enter_context(embedded_broker(endpoint.port))
         return f"The embedded broker can listen on {endpoint}. No daemon is running."
     with Client(endpoint, filters=["service/online", "service/state"]) as client:
         client.connection.require_ready()
         if client.wait_for(lambda: client.is_online, 0.5):
             return f"Connected to {endpoint}, where the daemon is online."
-    if lab.config.mqtt.embedded:
+    if rig.config.mqtt.embedded:
         raise BrokerError(
             f"Another broker listens on {endpoint}. Set embedded = false to use it, or choose another port."
         )
     return f"Connected to {endpoint}. No daemon is online."
 
 
-def _round_trip(lab: Lab, role: Role) -> str:
+def _round_trip(rig: Rig, role: Role) -> str:
     """MQTT 3.1.1 denies in silence, so the only test of an ACL is a message that comes back."""
-    endpoint, topic, returned = (Endpoint.of(lab.config, role), f"check/{secrets.token_hex(8)}", threading.Event())
+    endpoint, topic, returned = (Endpoint.of(rig.config, role), f"check/{secrets.token_hex(8)}", threading.Event())
     with Connection(endpoint, [topic], lambda _: returned.set()) as connection:
         connection.require_ready()
         connection.publish(topic, b"{}")

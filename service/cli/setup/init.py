@@ -8,9 +8,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ....adapters.campaigns.baseline import settled
+from ....adapters.campaigns.baseline import Baseline
 from ....adapters.config import scaffold
-from ....adapters.rig.process import Lab
+from ....adapters.rig.process import Process
+from ....adapters.rig.rig import Rig
 from ....adapters.tables.table import read_table
 from ....adapters.transfer import guessing
 from ....adapters.transfer.exports import write_run_sheet
@@ -69,9 +70,9 @@ def _example(rig: str, port: int) -> dict[str, bytes]:
     preface = "An example. Its levels are made up and only illustrative: replace them with your rig's."
     text = scaffold.render_config(rig, port, "initial_day.csv", scaffold.EXAMPLE_FACTORS, responses, 2.0, preface)
     with TemporaryDirectory() as scratch:
-        lab, sheet = _draft(Path(scratch), text), Path(scratch, "sheet.csv")
-        design = InitialDesign(lab.region)
-        write_run_sheet(sheet, lab, design.plan(design.usual_runs, lab.policy.seed).runs)
+        process, sheet = _draft(Path(scratch), text), Path(scratch, "sheet.csv")
+        design = InitialDesign(process.region)
+        write_run_sheet(sheet, process, design.plan(design.usual_runs, process.policy.seed).runs)
         return {"initial_day.csv": sheet.read_bytes(), CONFIG_NAME: text.encode()}
 
 
@@ -85,9 +86,9 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
     ]
     with TemporaryDirectory() as scratch:
         draft = scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
-        lab = settled(_draft(Path(scratch), draft, blame=source), None).lab
-        campaign = lab.campaign()
-    if blocks := len({run.block for run in lab.initial} - {None}):
+        baseline = Baseline(_draft(Path(scratch), draft, blame=source))
+        campaign = baseline.campaign()
+    if blocks := len({run.block for run in baseline.runs} - {None}):
         log.warning(
             "%s: its runs are in %d blocks or days. The first is the reference, and each other gets an effect. "
             "To fit them as one, rename that column.",
@@ -95,7 +96,7 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         )  # fmt: skip
     for line in gross_error_advice(campaign.evidence.set_aside):
         log.warning("%s: %s", source, line)
-    made = lab.factors.coded(run.settings for run in lab.initial)
+    made = campaign.factors.coded(run.settings for run in baseline.runs)
     reach = np.linalg.norm(made, axis=1).max()
     sprayable = np.vstack([made, np.zeros(len(factors)), Region(factors, float(reach)).sample])
     fits = campaign.evidence.fits
@@ -104,7 +105,7 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
         port,
         source.name,
         factors,
-        lab.responses,
+        baseline.models.responses,
         math.floor(reach * 1000 + 1e-6) / 1000,
         "Written by `spraydoe init` from the initial day's runs.",
         scatters={
@@ -116,9 +117,9 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
     return {source.name: source.read_bytes(), CONFIG_NAME: text.encode()}
 
 
-def _draft(scratch: Path, text: str, blame: Path | None = None) -> Lab:
+def _draft(scratch: Path, text: str, blame: Path | None = None) -> Process:
     (scratch / CONFIG_NAME).write_text(text, encoding="utf-8")
-    return Lab(scratch / CONFIG_NAME, blame)
+    return Rig(scratch / CONFIG_NAME, blame).default
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import get_args
 
 from ....adapters.console.users import LONGEST, Role, Users, require_name
-from ....adapters.rig.process import Lab
+from ....adapters.rig.rig import Rig
 from ....engine.errors import InputError
 from ..output import say
 
 
 def run(config: Path, name: str, role: str | None, remove: bool, may_open: bool) -> None:
-    users, roles = Users(Lab(config)), get_args(Role)
+    users, roles = Users(Rig(config)), get_args(Role)
     if remove == (role is not None) or role not in (None, *roles):
         raise InputError(f"Give either --role, with one of {', '.join(roles)}, or --remove.")
     if may_open and not remove:

@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.campaigns.baseline import Baseline
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store.database import Store
 from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
@@ -23,22 +24,22 @@ def files(tmp_path):
 
 
 def imported(config, log, settings=AT):
-    lab = Lab(config)
-    with Store.for_writing(lab.store_path) as store:
-        return importer(lab, store).log(log, settings, "d")[0].responses
+    rig = Rig(config)
+    with Store.for_writing(rig.store_path) as store:
+        return importer(rig, store).log(log, settings, "d")[0].responses
 
 
 def test_the_gate_follows_a_link_that_was_selected_and_the_lab_itself_does_not_change(tmp_path):
     """Only the log link fits these made-up values, and it takes no negative one, though their family would."""
     open_model = {"temperature": {"family": "gaussian", "link": None, "terms": ["K"]}}
-    lab = Lab(paper_config(tmp_path, only=["temperature"], responses=open_model))
+    rig = Rig(paper_config(tmp_path, only=["temperature"], responses=open_model))
     made = [run | {"temperature": 3 ** run["K"] + 0.01 * (-1) ** i} for i, run in enumerate(INITIAL)]
     write_csv(tmp_path / "initial_day.csv", made)
     later = write_csv(tmp_path / "later.csv", [CENTER | {"temperature": -1}])
-    assert len(lab.reader.runs(later, "d")) == 1
+    assert len(Baseline(rig.default).reader().runs(later, "d")) == 1
     with pytest.raises(InputError, match=r"later.csv, row 2.*not possible for the log link"):
-        gather(lab, [later], None, "latest")
-    assert lab.responses[0].link is None
+        gather(rig, [later], None, "latest")
+    assert rig.default.responses[0].link is None
 
 
 @pytest.mark.parametrize("name", ["24_hour", "12_hour", "dotted_date", "slashed_date", "excel_serial"])
@@ -89,10 +90,10 @@ def test_a_coarse_log_gives_its_mean_and_a_spike_is_named(files):
     ],
 )
 def test_an_impossible_cell_is_refused_with_its_place(tmp_path, cells, words):
-    lab = Lab(paper_config(tmp_path, responses={"temperature": {"valid": [1000, 2500]}}))
+    rig = Rig(paper_config(tmp_path, responses={"temperature": {"valid": [1000, 2500]}}))
     good = CENTER | {"temperature": 1500, "velocity": 700, "excluded": 0}
     with pytest.raises(InputError, match=f'row 3, column "{next(iter(cells))}".*{words}'):
-        gather(lab, [write_csv(tmp_path / "day.csv", [good, good | cells])], None, "latest")
+        gather(rig, [write_csv(tmp_path / "day.csv", [good, good | cells])], None, "latest")
 
 
 def test_a_setting_on_the_command_line_with_two_readings_is_refused():
@@ -106,7 +107,7 @@ def test_narrower_limits_leave_every_old_run_valid(tmp_path, in_physical_units, 
     convert = physical if in_physical_units else dict
     later = write_csv(tmp_path / "day2.csv", [convert(run) for run in rows("day2_reference")])
     narrow = {"factors": {"K": {"min": low, "max": high}}, "only": ["velocity"]}
-    fit = gather(Lab(paper_config(tmp_path, in_physical_units, **narrow)), [later], None, "latest").fits["velocity"]
+    fit = gather(Rig(paper_config(tmp_path, in_physical_units, **narrow)), [later], None, "latest").fits["velocity"]
     assert fit.effect("today") == pytest.approx(EXPECTED["day_effects"]["reference"]["velocity"]["estimate"], rel=1e-4)
 
 
@@ -115,9 +116,9 @@ def test_a_typing_error_in_the_initial_file_is_still_named(tmp_path, caplog):
     runs = [physical(run) for run in INITIAL]
     write_csv(tmp_path / "initial_day.csv", [runs[0] | {"K": 250}, *runs[1:]])
     with pytest.raises(InputError, match=r"row 2.*K = 250 is far outside"):
-        Lab(config).campaign()
+        Baseline(Rig(config).default).campaign()
     write_csv(tmp_path / "initial_day.csv", [runs[0] | {"temperature": 15200}, *runs[1:]])
-    assert len(Lab(config).initial) == 30
+    assert len(Rig(config).default.initial_file) == 30
     assert "temperature = 15200 is outside its valid range" in caplog.text
 
 
@@ -128,16 +129,18 @@ def test_an_export_with_an_impossible_run_is_read_back(make_bench, tmp_path):
     bench.status("spraying", settings={"K": -9999})
     bench.from_rig("samples", samples_around({"temperature": 1500}))
     bench.status("finished")
-    export_runs(tmp_path / "runs.csv", bench.lab, bench.store)
-    fresh = Lab(paper_config(tmp_path / "fresh", only=["temperature"]))
+    export_runs(tmp_path / "runs.csv", bench.rig, bench.store)
+    fresh = Rig(paper_config(tmp_path / "fresh", only=["temperature"]))
     with Store.for_writing(fresh.store_path) as store:
         assert [run.excluded for run in importer(fresh, store).runs([tmp_path / "runs.csv"], "d")] == [False, True]
 
 
 def test_an_export_with_a_factor_called_time_is_read_back(files):
     run("init", files / "new", "--from", files / "time_factor.csv")
-    lab = Lab(files / "new/spraydoe.toml")
-    with Store.for_writing(lab.store_path) as store:
-        importer(lab, store).runs([write_csv(files / "day.csv", [{"K": 22, "Time": 60, "thickness": 301.5}])], "d")
-        export_runs(files / "runs.csv", lab, store)
-    assert [row.observation.settings for row in lab.reader.runs(files / "runs.csv", "d")] == [{"K": 22, "time_": 60}]
+    rig = Rig(files / "new/spraydoe.toml")
+    with Store.for_writing(rig.store_path) as store:
+        importer(rig, store).runs([write_csv(files / "day.csv", [{"K": 22, "Time": 60, "thickness": 301.5}])], "d")
+        export_runs(files / "runs.csv", rig, store)
+    assert [row.observation.settings for row in Baseline(rig.default).reader().runs(files / "runs.csv", "d")] == [
+        {"K": 22, "time_": 60}
+    ]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from support import oracle
 from support.labs import gather, write_csv
 from support.oracle import glm
@@ -22,12 +22,12 @@ def shop(bench):
 
 
 def edit(bench, runs):
-    write_csv(bench.lab.path.with_name("initial_day.csv"), runs)
-    return Lab(bench.lab.path)
+    write_csv(bench.rig.path.with_name("initial_day.csv"), runs)
+    return Rig(bench.rig.path)
 
 
-def assert_fits(lab, day, runs):
-    fit = gather(lab, [], day, "latest").fits["temperature"]
+def assert_fits(rig, day, runs):
+    fit = gather(rig, [], day, "latest").fits["temperature"]
     assert len(fit.data.y) == len(runs)
     assert list(fit.coefficients.values()) == pytest.approx(glm(runs, "temperature").params[:5])
 
@@ -42,31 +42,31 @@ def assert_fits(lab, day, runs):
     ],
 )
 def test_it_means_the_same_offline_and_to_the_daemon_and_both_say_so(shop, caplog, runs, words, is_new):
-    lab = edit(shop, runs)
+    rig = edit(shop, runs)
     for _ in range(2):
-        assert_fits(lab, None, runs + shop.old * (not is_new))
-        assert_fits(lab, "old", (INITIAL if is_new else runs) + shop.old)
+        assert_fits(rig, None, runs + shop.old * (not is_new))
+        assert_fits(rig, "old", (INITIAL if is_new else runs) + shop.old)
         assert words in caplog.text
-        shop.restart(lab=lab)
+        shop.restart(rig=rig)
     assert shop.alarm_codes() == ["initial_day"] and words in shop.last("alarm").message
 
 
 def test_another_order_of_rows_is_no_news(shop):
-    shop.restart(lab=edit(shop, INITIAL[::-1]))
+    shop.restart(rig=edit(shop, INITIAL[::-1]))
     assert (shop.alarm_codes(), len(shop.state.history["temperature"])) == ([], 1)
 
 
 def test_the_old_file_put_back_brings_its_days_back(shop):
-    shop.restart(lab=edit(shop, BARREL))
-    shop.restart(lab=edit(shop, INITIAL))
+    shop.restart(rig=edit(shop, BARREL))
+    shop.restart(rig=edit(shop, INITIAL))
     assert "again, and the days measured against it are back" in shop.last("alarm").message
-    assert_fits(shop.lab, None, INITIAL + shop.old)
+    assert_fits(shop.rig, None, INITIAL + shop.old)
 
 
 @pytest.mark.parametrize("has_run", [False, True])
 def test_an_open_day_moves_to_a_new_file_only_before_its_first_run(make_bench, has_run):
     bench = make_bench(rig={"mode": "auto" if has_run else "approve"})
     bench.ok("start_day", day="open")
-    bench.restart(lab=edit(bench, BARREL))
-    assert_fits(bench.lab, "open", INITIAL if has_run else BARREL)
+    bench.restart(rig=edit(bench, BARREL))
+    assert_fits(bench.rig, "open", INITIAL if has_run else BARREL)
     assert ("stays with initial day 1" in bench.last("alarm").message) == has_run

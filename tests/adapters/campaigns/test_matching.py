@@ -7,8 +7,8 @@ from collections import Counter
 import pytest
 
 from spraydoe.adapters import load_campaign
-from spraydoe.adapters.rig.config_edits import stored
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.reading import stored
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store.database import Store
 from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
@@ -40,9 +40,9 @@ def sheet(folder):
 @pytest.fixture
 def imported(folder):
     def imported(name, day="today"):
-        lab = Lab(folder / "rig.toml")
-        with Store.for_writing(lab.store_path) as store:
-            added = importer(lab, store, 1e9).runs([folder / name], day)
+        rig = Rig(folder / "rig.toml")
+        with Store.for_writing(rig.store_path) as store:
+            added = importer(rig, store, 1e9).runs([folder / name], day)
             store.commit()
         return len(added)
 
@@ -108,9 +108,9 @@ def test_a_coarse_value_that_recurs_on_another_day_is_a_new_run(imported, sheet)
 
 def test_an_edited_export_names_its_row_and_an_unchanged_one_none(imported, folder, caplog):
     imported("export.csv")
-    lab = Lab(folder / "rig.toml")
-    with stored(lab) as store:
-        export_runs(folder / "again.xlsx", lab, store)
+    rig = Rig(folder / "rig.toml")
+    with stored(rig) as store:
+        export_runs(folder / "again.xlsx", rig, store)
     assert (imported("export.csv"), imported("again.xlsx"), caplog.messages) == (0, 0, [])
     assert imported("export_edited.csv") == 0
     [message] = caplog.messages

@@ -5,7 +5,7 @@ import pytest
 
 from spraydoe.adapters.config.json_schemas import schemas
 from spraydoe.adapters.parsing.cron import next_firing
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.oracle import ROOT
@@ -36,14 +36,14 @@ from support.oracle import ROOT
 )
 def test_a_bad_config_names_the_file_the_key_and_the_remedy(tmp_path, changes, words):
     with pytest.raises(InputError) as raised:
-        Lab(paper_config(tmp_path, **changes))
+        Rig(paper_config(tmp_path, **changes))
     assert "rig.toml" in str(raised.value)
     assert words in str(raised.value)
 
 
 def test_a_password_in_the_config_is_refused_and_not_repeated(tmp_path):
     with pytest.raises(InputError, match="password_env") as raised:
-        Lab(paper_config(tmp_path, mqtt={"password": "hunter2"}))
+        Rig(paper_config(tmp_path, mqtt={"password": "hunter2"}))
     assert "hunter2" not in str(raised.value)
 
 
@@ -53,15 +53,15 @@ def test_a_password_in_the_config_is_refused_and_not_repeated(tmp_path):
 def test_a_config_from_notepad_reads_the_same(tmp_path, mark, encoding):
     path = paper_config(tmp_path, responses={"temperature": {"unit": "UNIT"}})
     path.write_bytes(mark + path.read_text().replace("UNIT", "°C").replace("\n", "\r\n").encode(encoding))
-    assert Lab(path).config.responses["temperature"].unit == "°C"
+    assert Rig(path).config.responses["temperature"].unit == "°C"
 
 
 def test_defaults_follow_the_contract(tmp_path):
-    lab = Lab(paper_config(tmp_path, in_physical_units=True))
-    assert [(f.center, f.scale, f.step) for f in lab.factors] == [
+    rig = Rig(paper_config(tmp_path, in_physical_units=True))
+    assert [(f.center, f.scale, f.step) for f in rig.default.factors] == [
         pytest.approx(expected) for expected in [(1.15, 0.1, 0.001), (22, 3, 0.01), (300, 40, 0.1), (10, 2.5, 0.01)]
     ]
-    assert lab.store_path == tmp_path / "paper.sqlite"
+    assert rig.store_path == tmp_path / "paper.sqlite"
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_every_part_of_a_cron_line_counts(cron, dates):
 )
 def test_a_cron_line_that_cannot_be_followed_in_full_is_refused(tmp_path, cron, words):
     with pytest.raises(InputError, match=r"schedule\.prepare_day") as raised:
-        Lab(paper_config(tmp_path, schedule={"prepare_day": cron}))
+        Rig(paper_config(tmp_path, schedule={"prepare_day": cron}))
     assert words in str(raised.value)
 
 
@@ -143,7 +143,7 @@ def test_a_cron_line_that_cannot_be_followed_in_full_is_refused(tmp_path, cron, 
 def test_a_pasted_character_that_breaks_the_syntax_is_named_with_its_place(tmp_path, line, encoding, words):
     (tmp_path / "rig.toml").write_bytes(f"[rig]\r\n{line}".encode(encoding))
     with pytest.raises(InputError) as raised:
-        Lab(tmp_path / "rig.toml")
+        Rig(tmp_path / "rig.toml")
     assert words in str(raised.value)
 
 
@@ -162,13 +162,13 @@ def test_a_pasted_character_that_breaks_the_syntax_is_named_with_its_place(tmp_p
 )
 def test_a_pasted_character_in_a_refused_value_is_named(tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
-        _ = Lab(paper_config(tmp_path, **changes)).initial
+        _ = Rig(paper_config(tmp_path, **changes)).default.initial_file
 
 
 def test_such_characters_stay_allowed_where_they_do_no_harm(tmp_path):
     label = "“Kerosene” –\u00a0hot"
     changes = {"factors": {"K": {"label": label}}, "responses": {"velocity": {"terms": ["L\u00a0*\u00a0K"]}}}
-    assert Lab(paper_config(tmp_path, **changes)).config.factors["K"].label == label
+    assert Rig(paper_config(tmp_path, **changes)).config.factors["K"].label == label
 
 
 def test_the_shipped_json_schemas_are_current():

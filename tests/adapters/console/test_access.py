@@ -22,7 +22,7 @@ from spraydoe.adapters.console.booth import Booth
 from spraydoe.adapters.console.server import Site, serve_console
 from spraydoe.adapters.console.users import Users
 from spraydoe.adapters.contract.messages import COMMANDS
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.processes import PATIENCE_S, SPRAYDOE, eventually, free_port, required, run
@@ -65,7 +65,7 @@ def shop(tmp_path, mosquitto, cleanup, connect, caplog):
     caplog.set_level(logging.INFO)
     labs, sent = {}, []
     for name in ("east", "west"):
-        labs[name] = Lab(paper_config(tmp_path / name, rig={"id": name, "manual": True}, mqtt=mosquitto.settings))
+        labs[name] = Rig(paper_config(tmp_path / name, rig={"id": name, "manual": True}, mqtt=mosquitto.settings))
         peer = connect(mosquitto.port, name, filters=["operator/#"])
 
         def agree(_client, _user, message, peer=peer):
@@ -294,6 +294,6 @@ def test_user_asks_twice_at_a_terminal_and_keeps_only_a_hash_that_others_cannot_
     file = tmp_path / "rig.users.json"
     assert (process.returncode, PASSWORD.encode() in shown + file.read_bytes()) == (0, False)
     assert (stat.S_IMODE(file.stat().st_mode), "$argon2id$" in file.read_text()) == (0o600, True)
-    assert Users(Lab(config)).read()["anna"].has_password(PASSWORD)
+    assert Users(Rig(config)).read()["anna"].has_password(PASSWORD)
     assert "8 to 200" in run("user", config, "ben", "--role", "viewer", cold=True, input="short\n", code=2).stderr
     assert "no users" in run("user", config, "Anna", "--remove", "--open").stdout

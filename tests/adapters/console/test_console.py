@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from spraydoe.adapters.console.users import Users
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from support import days
 from support.bench import TestBench
 from support.labs import CENTER, paper_config, physical, write_csv
@@ -333,7 +333,7 @@ def test_three_booths_share_a_broker_and_a_console_and_one_daemon_is_killed(tmp_
         for name in rigs
     ]
     for config, role in zip(configs, ("operator", "viewer", "engineer"), strict=True):
-        Users(Lab(config)).add(MARKUP, role, "correct horse")
+        Users(Rig(config)).add(MARKUP, role, "correct horse")
     process, port = launch("up", *configs)
     peers, page = {name: connect(mqtt["port"], name) for name in rigs}, screen.page
     card = {name: f"[id='booth {name}']" for name in rigs}

@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from spraydoe.adapters.console.users import Users
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from support.bench import samples_around
 from support.labs import CENTER, physical
 from support.processes import run
@@ -30,7 +30,7 @@ def record(peer, temperature):
 
 def test_each_user_gets_a_fresh_page_that_promises_only_what_works(booth, screen):
     booth, page = booth(), screen.page
-    users, peer = Users(Lab(booth.config)), booth.peer
+    users, peer = Users(Rig(booth.config)), booth.peer
     for name, role in {"erik": "engineer", "anna": "operator", "vera": "viewer"}.items():
         users.add(name, role, PASSWORD)
     screen.open(booth.port)

@@ -10,7 +10,7 @@ from spraydoe.adapters.plc import driver
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
 from support.plcs import ModbusPlc, OpcUaPlc, make_certificate, offer, plc_config
 from support.processes import Mosquitto, free_port, run
@@ -37,7 +37,7 @@ def broker(tmp_path_factory):
 
 
 def checked(config):
-    return probe(Wiring.of(Lab(config)))
+    return probe(Wiring.of(Rig(config)))
 
 
 def wrong_password(folder):

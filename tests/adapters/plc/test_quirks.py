@@ -12,7 +12,6 @@ from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
-from spraydoe.adapters.rig.process import Lab
 from support.plcs import PLCS, SENSED, SETTINGS, offer, plc_config
 from support.processes import PATIENCE_S, Mosquitto, eventually
 
@@ -46,7 +45,7 @@ def rig(tmp_path, plc_of, broker, connect, bridge):
             self.config = plc_config(tmp_path, self.plc.settings, keys or {}, mqtt=broker.settings)
 
         def check(self):
-            return probe(Wiring.of(Lab(self.config)))
+            return probe(Wiring.of(Rig(self.config)))
 
         def start(self):
             bridge(self.config)

@@ -8,7 +8,7 @@ import pytest
 
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.wiring import Wiring
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
 from support.labs import paper_config
 from support.plcs import MODBUS_TAGS, OPCUA_TAGS, plc_config
@@ -48,22 +48,22 @@ MODBUS, OPCUA = MODBUS_TAGS | {"url": "modbus://plc"}, OPCUA_TAGS | {"url": "opc
 )
 def test_what_could_not_work_is_refused_by_its_key(tmp_path, plc, change, words):
     with pytest.raises(InputError, match=re.escape(words)):
-        Wiring.of(Lab(plc_config(tmp_path, plc, change)))
+        Wiring.of(Rig(plc_config(tmp_path, plc, change)))
 
 
 def test_a_password_in_the_url_is_refused_and_not_repeated(tmp_path):
     with pytest.raises(InputError, match="cannot hold an account") as refusal:
-        Lab(plc_config(tmp_path, OPCUA, {"url": "opc.tcp://bridge:hunter2@plc"}))
+        Rig(plc_config(tmp_path, OPCUA, {"url": "opc.tcp://bridge:hunter2@plc"}))
     assert "hunter2" not in str(refusal.value)
 
 
 def test_a_config_without_a_plc_says_what_to_add(tmp_path):
     with pytest.raises(InputError, match=r"has no \[plc\]"):
-        Wiring.of(Lab(paper_config(tmp_path)))
+        Wiring.of(Rig(paper_config(tmp_path)))
 
 
 def test_every_setting_on_the_grid_survives_its_register(tmp_path):
-    tags = Wiring.of(Lab(plc_config(tmp_path, MODBUS))).tags
+    tags = Wiring.of(Rig(plc_config(tmp_path, MODBUS))).tags
     for hundredths in range(1600, 2801):
         assert tags.set["K"].raw(hundredths / 100, "int16") == hundredths
         assert tags.active["K"].physical(hundredths, "int16") == hundredths / 100

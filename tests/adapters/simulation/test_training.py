@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.twin import training_rig, twin_of
 from support import days
 from support.bench import TestBench
@@ -21,9 +21,9 @@ def test_its_days_are_normal_shifted_spoilt_by_a_run_and_by_a_silent_sensor(tmp_
     design = {"check_first": True, "stop_early": True, "criterion": "d1", "max_radius": 2}
     responses = {"temperature": {"tolerance": 3 * days.SCATTERS["temperature"]}}
     real = paper_config(tmp_path, only=["temperature"], design=design, responses=responses)
-    bench = TestBench(twin_of(Lab(real), folder).path)
+    bench = TestBench(twin_of(Rig(real), folder).path)
     cleanup.callback(bench.close)
-    bench.rig, seen = training_rig(bench.lab, 1, lambda _: None), []
+    bench.simulated, seen = training_rig(bench.rig, 1, lambda _: None), []
     for _ in range(4):
         bench.ok("start_day")
         bench.run_until(lambda state: state.paused)
@@ -49,5 +49,5 @@ def test_it_has_the_initial_day_that_the_daemon_made_and_leaves_the_store_alone(
     bench.close()
     for real in (config.parent, tmp_path / "running"):
         before = {path: path.stat().st_mtime_ns for path in real.iterdir()}
-        assert [run.responses["T"] for run in twin_of(Lab(real / "rig.toml"), folder).initial] == made
+        assert [run.responses["T"] for run in twin_of(Rig(real / "rig.toml"), folder).default.initial_file] == made
         assert {path: path.stat().st_mtime_ns for path in real.iterdir()} == before

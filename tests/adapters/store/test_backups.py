@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store import backups
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine import InputError
@@ -42,14 +42,14 @@ def dumped(path, version):
 def booth(folder, rig, store=None, has_a_day=False):
     config = paper_config(folder, only=["temperature"], rig={"id": rig}, storage={"path": store})
     if has_a_day:
-        with Store.for_writing((lab := Lab(config)).store_path) as opened:
-            importer(lab, opened).runs([write_csv(folder / "day.csv", [CENTER | {"temperature": 1500}])], "own")
+        with Store.for_writing((own := Rig(config)).store_path) as opened:
+            importer(own, opened).runs([write_csv(folder / "day.csv", [CENTER | {"temperature": 1500}])], "own")
             opened.commit()
     return config
 
 
 def days_in(config):
-    with Store.for_reading(Lab(config).store_path) as store:
+    with Store.for_reading(Rig(config).store_path) as store:
         return [day.name for day in store.days()]
 
 
@@ -70,14 +70,14 @@ def test_a_backup_of_another_rig_is_refused_and_nothing_changes(tmp_path, versio
     dumped(tmp_path / "1/store.sqlite", version)
     with pytest.raises(InputError, match=r"of the rig.*booth-2.*Take one from"):
         files.restore(config, dumped(tmp_path / backup, version))
-    assert days_in(config) == ["own"] if has_a_day else not Lab(config).store_path.exists()
+    assert days_in(config) == ["own"] if has_a_day else not Rig(config).store_path.exists()
 
 
 def test_an_old_backup_under_any_name_is_known_by_the_days_that_the_store_shares(tmp_path):
     backup, own = dumped(tmp_path / "copy.sqlite", 1), booth(tmp_path / "1", "paper")
     with pytest.raises(InputError, match="no day in common"):
         files.restore(booth(tmp_path / "2", "booth-2", has_a_day=True), backup)
-    dumped(Lab(own).store_path, 1)
+    dumped(Rig(own).store_path, 1)
     files.restore(own, backup)
 
 
@@ -90,7 +90,7 @@ def test_an_old_backup_under_any_name_is_known_by_the_days_that_the_store_shares
 def test_a_backup_of_any_release_restores_into_its_own_rig(tmp_path, version, state, store, backup):
     config = booth(tmp_path, "paper", store, has_a_day=state == "begun anew")
     if state == "damaged":
-        Lab(config).store_path.write_text("not a store " * 100)
+        Rig(config).store_path.write_text("not a store " * 100)
     files.restore(config, dumped(tmp_path / backup, version))
     assert days_in(config) == ["first", "second"]
 

@@ -23,7 +23,7 @@ def owner(path):
 @pytest.fixture
 def store(bench):
     bench.ok("start_day")
-    bench.store.copy_to(path := bench.lab.store_path.with_name("backup.sqlite"))
+    bench.store.copy_to(path := bench.rig.store_path.with_name("backup.sqlite"))
     (path.parent / "state").mkdir()
     bench.store.copy_to(path := path.parent / "state/store.sqlite")
     return path

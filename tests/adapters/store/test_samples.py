@@ -57,8 +57,8 @@ def test_a_settled_sample_takes_under_60_bytes_and_exports_as_it_came(make_bench
     bench.status("finished")
     bench.advance(3)
     bench.close()
-    assert bench.lab.store_path.stat().st_size - empty < 60 * len(sent)
-    files.export(bench.lab.path, tmp_path / "samples.csv", True, None, False)
+    assert bench.rig.store_path.stat().st_size - empty < 60 * len(sent)
+    files.export(bench.rig.path, tmp_path / "samples.csv", True, None, False)
     with (tmp_path / "samples.csv").open() as file:
         assert [{name: float(row[name]) for name in sent[0]} for row in csv.DictReader(file)] == sent
 
@@ -72,7 +72,7 @@ def play_two_days(bench, days_apart):
         if day == "a":
             bench.set_clock(bench.now.wall + days_apart * 86_400)
             bench.advance(2)
-    return [count_in(path) for path in (bench.lab.store_path, *sorted(bench.lab.path.parent.glob("*-backups/*")))]
+    return [count_in(path) for path in (bench.rig.store_path, *sorted(bench.rig.path.parent.glob("*-backups/*")))]
 
 
 def test_samples_expire_in_store_and_backups_and_nothing_else_does(make_bench):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store import backups, migrations
 from spraydoe.adapters.store import database as store
 from spraydoe.adapters.store.database import Store
@@ -79,14 +79,14 @@ def test_a_file_that_is_not_a_store_is_refused_and_untouched(tmp_path):
 def test_a_changed_unit_or_factor_is_refused_with_the_remedy(tmp_path, changes, words):
     stored_version(tmp_path, 1)
     with pytest.raises(InputError, match=f"{words}.*new store"):
-        gather(Lab(paper_config(tmp_path, only=["temperature"], **changes)), [], None, "open")
+        gather(Rig(paper_config(tmp_path, only=["temperature"], **changes)), [], None, "open")
 
 
 def test_a_changed_center_limit_or_response_loses_nothing(tmp_path):
     stored_version(tmp_path, 1)
-    campaign = gather(Lab(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})), [], None, "latest")
+    campaign = gather(Rig(paper_config(tmp_path, factors={"K": {"center": 0.5, "max": 1}})), [], None, "latest")
     assert campaign.fits["temperature"].effect("first") == pytest.approx(-20, abs=0.01)
-    heat = gather(Lab(renamed(tmp_path, aliases=["temperature"])), [], None, "latest").fits["heat"]
+    heat = gather(Rig(renamed(tmp_path, aliases=["temperature"])), [], None, "latest").fits["heat"]
     assert heat.effect("first") == pytest.approx(-20, abs=0.01)
 
 
@@ -102,7 +102,7 @@ def test_a_renamed_response_is_announced_and_its_alias_brings_back_runs_and_samp
     cleanup.callback(bench.close)
     assert (bench.alarm_codes(), bench.state.history) == (["config_changed"], {"heat": []})
     assert 'aliases = ["temperature"]' in bench.last("alarm").message
-    bench.restart(lab=Lab(renamed(tmp_path, aliases=["temperature"])))
+    bench.restart(rig=Rig(renamed(tmp_path, aliases=["temperature"])))
     assert (bench.state.alarms, len(bench.state.history["heat"])) == ((), 1)
     bench.from_rig("samples", samples_around({"heat": 1500}, 2))
     bench.status("finished", bench.state.run.run_id)
@@ -113,7 +113,7 @@ def test_a_rename_does_not_hide_a_change_of_unit(make_bench, tmp_path):
     bench = make_bench(responses={"temperature": {"unit": "°C"}})
     bench.ok("start_day")
     with pytest.raises(InputError, match="holds temperature in °C"):
-        gather(Lab(renamed(tmp_path, aliases=["temperature"], unit="K")), [], None, "open")
+        gather(Rig(renamed(tmp_path, aliases=["temperature"], unit="K")), [], None, "open")
 
 
 def test_a_limit_that_moves_the_recipe_is_announced_once(make_bench, tmp_path, caplog):
@@ -121,16 +121,16 @@ def test_a_limit_that_moves_the_recipe_is_announced_once(make_bench, tmp_path, c
     bench.ok("start_day")
     bench.spray()
     narrower = paper_config(tmp_path, True, ["temperature"], factors={"K": {"max": 24}})
-    gather(Lab(narrower), [], None, "open")
+    gather(Rig(narrower), [], None, "open")
     assert "recipe of K has moved from 22 to 20" in caplog.text
     for _ in range(2):
-        bench.restart(lab=Lab(narrower))
+        bench.restart(rig=Rig(narrower))
     assert bench.alarm_codes().count("config_changed") == 1
 
 
 def test_impossible_runs_that_the_first_release_stored_keep_nothing_from_planning(tmp_path, cleanup, caplog):
     config = stored_version(tmp_path, 1, "impossible-runs.sql")
-    assert gather(Lab(config), [], None, "latest").runs_done == 1
+    assert gather(Rig(config), [], None, "latest").runs_done == 1
     assert "K = -9999 is far outside" in caplog.text
     bench = TestBench(config)
     cleanup.callback(bench.close)
@@ -159,11 +159,11 @@ def test_a_store_that_vanishes_pauses_acknowledges_nothing_and_is_rescued(bench,
 
 def test_a_store_that_is_moved_back_goes_on_and_has_lost_nothing(bench, tmp_path):
     bench.ok("start_day")
-    moved = bench.lab.store_path.rename(tmp_path / "elsewhere")
+    moved = bench.rig.store_path.rename(tmp_path / "elsewhere")
     bench.status("spraying")
     bench.from_rig("samples", samples_around({"temperature": 1500}))
     assert bench.state.paused
-    moved.rename(bench.lab.store_path)
+    moved.rename(bench.rig.store_path)
     bench.advance(2)
     bench.status("finished")
     assert bench.last("result").samples == 10
@@ -180,12 +180,12 @@ def test_a_store_on_a_windows_share_is_read(tmp_path, monkeypatch):
 def test_a_selected_model_is_remembered_when_the_data_are_corrected(make_bench, tmp_path):
     config = {"only": ["temperature"], "responses": {"temperature": {"link": None, "terms": None}}}
     make_bench(**config).close()
-    lab = Lab(paper_config(tmp_path, **config))
+    rig = Rig(paper_config(tmp_path, **config))
     mended = [run | {"temperature": run["temperature"] + 150 * run["FDV"] * (abs(run["FDV"]) > 1)} for run in INITIAL]
     write_csv(tmp_path / "initial_day.csv", mended)
-    assert gather(lab, [], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
-    lab.store_path.unlink()
-    assert "FDV" in gather(lab, [], None, "open").fits["temperature"].term_names
+    assert gather(rig, [], None, "open").fits["temperature"].term_names == ["intercept", "L", "K", "D", "K^2"]
+    rig.store_path.unlink()
+    assert "FDV" in gather(rig, [], None, "open").fits["temperature"].term_names
 
 
 def test_only_the_newest_backups_are_kept_and_one_restores_without_reusing_a_run_id(make_bench, tmp_path, cleanup):
@@ -196,15 +196,15 @@ def test_only_the_newest_backups_are_kept_and_one_restores_without_reusing_a_run
         bench.ok("end_day")
         bench.advance(5)
     with pytest.raises(InputError, match="already running"):
-        backups.restore(bench.lab.store_path, tmp_path)
+        backups.restore(bench.rig.store_path, tmp_path)
     bench.close()
     older, _ = sorted((tmp_path / "paper-backups").iterdir())
     damaged = shutil.copy(tmp_path / "initial_day.csv", tmp_path / "damaged.sqlite")
     with pytest.raises(InputError, match="cannot be opened"):
-        backups.restore(bench.lab.store_path, damaged)
+        backups.restore(bench.rig.store_path, damaged)
 
-    aside = backups.restore(bench.lab.store_path, older)
-    restored = TestBench(bench.lab.path)
+    aside = backups.restore(bench.rig.store_path, older)
+    restored = TestBench(bench.rig.path)
     cleanup.callback(restored.close)
     assert [run.day for run in restored.store.runs()] == ["a", "b"]
     restored.ok("start_day")

@@ -9,7 +9,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.cli.records import files
 from support.bench import TestBench, samples_around
 from support.labs import gather, paper_config
@@ -68,7 +68,7 @@ def test_the_daemon_migrates_it_and_finishes_the_run(config, cleanup):
     bench.from_rig("samples", samples_around({"temperature": 1500, "velocity": 700}, 2))
     bench.status("finished", bench.state.run.run_id)
     assert (bench.last("result").samples, bench.last("result").counted) == (14, True)
-    assert gather(Lab(config), [], None, "latest").fits["temperature"].days == ["2026-01-02", "first", "second"]
+    assert gather(Rig(config), [], None, "latest").fits["temperature"].days == ["2026-01-02", "first", "second"]
 
 
 @pytest.mark.parametrize(

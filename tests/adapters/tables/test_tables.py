@@ -6,8 +6,9 @@ from itertools import product
 import openpyxl
 import pytest
 
+from spraydoe.adapters.campaigns.baseline import Baseline
 from spraydoe.adapters.parsing.columns import Column
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.tables.follow import Follower
 from spraydoe.adapters.tables.sensor_log import read_samples
 from spraydoe.adapters.tables.table import read_table
@@ -34,16 +35,16 @@ BODY = [[run[name] for name in ("run", *FACTORS, *RESPONSES)] for run in REFEREN
 
 
 @pytest.fixture
-def lab(tmp_path):
-    return Lab(paper_config(tmp_path, responses={"temperature": {"unit": "°C"}, "velocity": {"unit": "m/s"}}))
+def rig(tmp_path):
+    return Rig(paper_config(tmp_path, responses={"temperature": {"unit": "°C"}, "velocity": {"unit": "m/s"}}))
 
 
 @pytest.fixture
-def read(lab, tmp_path):
+def read(rig, tmp_path):
     def read(content):
         path = tmp_path / "day.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return [run.observation for run in lab.reader.runs(path, "today")]
+        return [run.observation for run in Baseline(rig.default).reader().runs(path, "today")]
 
     return read
 
@@ -148,10 +149,17 @@ def test_a_file_past_the_limit_is_refused(read):
 
 
 def test_coded_data_with_a_physical_config_is_refused_and_narrowed_limits_are_not(tmp_path):
-    lab = Lab(paper_config(tmp_path, in_physical_units=True, factors={"K": {"min": 21, "max": 23}}))
-    assert len(lab.reader.runs(write_csv(tmp_path / "a.csv", [physical(run) for run in REFERENCE]), "today")) == 4
+    rig = Rig(paper_config(tmp_path, in_physical_units=True, factors={"K": {"min": 21, "max": 23}}))
+    assert (
+        len(
+            Baseline(rig.default)
+            .reader()
+            .runs(write_csv(tmp_path / "a.csv", [physical(run) for run in REFERENCE]), "today")
+        )
+        == 4
+    )
     with pytest.raises(InputError, match="coded units and the config in physical"):
-        lab.reader.runs(write_csv(tmp_path / "b.csv", REFERENCE), "today")
+        Baseline(rig.default).reader().runs(write_csv(tmp_path / "b.csv", REFERENCE), "today")
 
 
 def test_every_spelling_of_a_date_is_one_day(read):
@@ -182,7 +190,7 @@ def test_text_in_an_export_never_becomes_a_formula(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
-def test_following_a_log_survives_half_written_lines_and_a_replaced_file(lab, tmp_path, encoding):
+def test_following_a_log_survives_half_written_lines_and_a_replaced_file(rig, tmp_path, encoding):
     path = tmp_path / "log.txt"
 
     def log(*lines):
@@ -190,7 +198,7 @@ def test_following_a_log_survives_half_written_lines_and_a_replaced_file(lab, tm
 
     old, grown = log("1;1400,5"), log("1;1400,5", "1;1501,5", "0;0", "1;1502,5")
     path.write_bytes(old)
-    follower, seen = Follower(path, lab.response_columns), []
+    follower, seen = Follower(path, rig.default.response_columns), []
     for size in range(len(old), len(grown) + 1):
         path.write_bytes(grown[:size])
         seen += follower.poll()
@@ -239,7 +247,7 @@ def test_columns_are_guessed_across_a_second_header(tmp_path):
 
 
 def test_a_sheet_of_percentages_holds_the_same_runs_as_plain_numbers():
-    reader = Lab(FILES / "rig.toml").reader
+    reader = Baseline(Rig(FILES / "rig.toml").default).reader()
     sheet, plain = (
         [run.observation for run in reader.runs(FILES / name, "d")] for name in ("percent.xlsx", "day2.csv")
     )

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from spraydoe.adapters.contract.records import DayRecord, NoteRecord, RunRecord
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store.database import Store
 from spraydoe.adapters.transfer.exports import export_runs
 from spraydoe.engine import InputError
@@ -23,8 +23,8 @@ NAMES = [
 @pytest.fixture
 def rig(tmp_path, cleanup):
     def rig(name="rig", **changes):
-        lab = Lab(paper_config(tmp_path / name, only=["temperature", "velocity"], **changes))
-        return importer(lab, cleanup.enter_context(Store.for_writing(lab.store_path)))
+        own = Rig(paper_config(tmp_path / name, only=["temperature", "velocity"], **changes))
+        return importer(own, cleanup.enter_context(Store.for_writing(own.store_path)))
 
     return rig
 
@@ -36,7 +36,7 @@ def test_any_name_of_a_day_or_run_comes_back_as_it_was_and_is_never_a_formula(ri
         old.store.write(DayRecord(name, 0, 0))
         old.store.write(RunRecord.imported(name, name, CENTER, 0, responses={"temperature": 1500.0 + number}))
         old.store.write(NoteRecord(0, name, f"{name}\x00\n{'then, ' * 30}"))
-    export_runs(path, old.lab, old.store)
+    export_runs(path, old.rig, old.store)
     assert [(run.run_id, run.day) for run in new.runs([path], None)] == [(name, name) for name in NAMES]
     assert not caplog.text
     if suffix == "xlsx":
@@ -61,7 +61,7 @@ class Desk:
         importer.runs([write_csv(self.path, runs)], "day")
 
     def export(self, without=()):
-        export_runs(self.path, self.importer.lab, self.importer.store)
+        export_runs(self.path, self.importer.rig, self.importer.store)
         with self.path.open() as file:
             return [{name: row[name] for name in row if name not in without} for row in csv.DictReader(file)]
 

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
 from spraydoe.service.cli.live import apart
 from support.labs import merged
@@ -46,7 +46,7 @@ def moved(tags, by=1000):
 
 def rigs(folder, first, second):
     return [
-        Lab(plc_config(folder / name, rig={"id": name}, **changes)) for name, changes in (("a", first), ("b", second))
+        Rig(plc_config(folder / name, rig={"id": name}, **changes)) for name, changes in (("a", first), ("b", second))
     ]
 
 

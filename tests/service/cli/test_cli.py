@@ -119,12 +119,12 @@ def test_an_export_read_back_gives_the_same_fits_and_keeps_text_as_text(make_ben
     bench.play_day()
     bench.ok("exclude_run", run_id=bench.last("result").run_id, reason="-1+1")
     bench.ok("note", text="=HYPERLINK(1)")
-    run("export", bench.lab.path, "--out", tmp_path / name)
+    run("export", bench.rig.path, "--out", tmp_path / name)
     kept = [result.settings | result.responses | {"day": result.day} for result in bench.all("result")[:-1]]
     expected = glm([physical(run) for run in INITIAL] + kept, "temperature").params[-2:]
     fresh = paper_config(tmp_path / "fresh", in_physical_units=True, only=["temperature"])
     run("import", fresh, tmp_path / name)
-    for config in (bench.lab.path, fresh):
+    for config in (bench.rig.path, fresh):
         effects = day_effects(config, "--data", tmp_path / name)["temperature"]
         assert {day: e["estimate"] for day, e in effects.items()} == pytest.approx(
             dict(zip(["=day", "2026-01-05"], expected, strict=True))

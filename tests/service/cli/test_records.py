@@ -114,7 +114,7 @@ def test_neither_design_nor_the_daemon_plans_an_initial_day_that_can_carry_no_mo
         design={"max_radius": radius},
         responses={"temperature": {"terms": terms}},
     )
-    assert words in run("design", bench.lab.path, "--initial", code=2).stderr
+    assert words in run("design", bench.rig.path, "--initial", code=2).stderr
     reply = bench.operator("start_day", initial=True)
     assert words in (reply.error or bench.last("alarm").message)
     assert not bench.all("setpoint")

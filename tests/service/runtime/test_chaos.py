@@ -9,7 +9,7 @@ import time
 from collections import Counter, defaultdict
 
 from spraydoe.adapters.mqtt.connection import Endpoint
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.simulated.rig import Rig
 from spraydoe.adapters.simulation.running import build_rig, run_on_broker
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config
@@ -59,9 +59,9 @@ def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path
         "run": {"resend_s": 0.2, "accept_timeout_s": 3, "run_timeout_s": 3},
     }
     daemon = start("serve", paper_config(tmp_path, mqtt={"embedded": False, "port": tap.port}, **options))
-    lab = Lab(paper_config(tmp_path / "rig", mqtt=mosquitto.settings, **options))
-    rig, peer, approved = build_rig(lab, speed=20), connect(mosquitto.port), set()
-    sent, commanded, sprayed, step = defaultdict(dict), set(), Counter(), rig.step
+    rig = Rig(paper_config(tmp_path / "rig", mqtt=mosquitto.settings, **options))
+    simulated, peer, approved = build_rig(rig, speed=20), connect(mosquitto.port), set()
+    sent, commanded, sprayed, step = defaultdict(dict), set(), Counter(), simulated.step
 
     def recording(now, wall, heard):
         commanded.update(message["run_id"] for topic, message in heard if topic == "service/setpoint")
@@ -71,9 +71,9 @@ def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path
             sprayed[sample["run_id"]] += sample["seq"] == 0
         return outgoing
 
-    rig.step = recording
+    simulated.step = recording
     cleanup.callback(stop.set)
-    threading.Thread(target=run_on_broker, args=(rig, Endpoint.of(lab.config, "rig"), stop), daemon=True).start()
+    threading.Thread(target=run_on_broker, args=(simulated, Endpoint.of(rig.config, "rig"), stop), daemon=True).start()
     threading.Thread(target=operate, args=(peer, approved, stop), daemon=True).start()
 
     victims, near_broker_kill = [daemon] * DAEMON_KILLS + [mosquitto] * BROKER_KILLS, set()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.session import commands
 from spraydoe.service.session.events import Connected
 from support.bench import samples_around
@@ -91,7 +91,7 @@ def test_limits_narrowed_during_a_restart_hold_for_what_was_planned_before(make_
     bench = make_bench(rig=rig)
     bench.ok("start_day")
     sent = len(bench.all("setpoint"))
-    bench.restart(lab=Lab(paper_config(tmp_path, only=["temperature"], rig=rig, design={"max_radius": 1})))
+    bench.restart(rig=Rig(paper_config(tmp_path, only=["temperature"], rig=rig, design={"max_radius": 1})))
     bench.advance(10)
     assert len(bench.all("setpoint")) == sent
     assert all(sum(v * v for v in run.values()) <= 1 + 1e-9 for run in bench.state.plan[sent:])

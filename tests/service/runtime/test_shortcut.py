@@ -10,7 +10,7 @@ from datetime import datetime
 
 from filelock import FileLock
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.store.database import Store
 from spraydoe.service.runtime import turns
 from spraydoe.service.runtime.daemon import serve
@@ -47,8 +47,8 @@ def test_an_abort_does_not_wait_for_a_disk_that_hangs(tmp_path, mosquitto, conne
     stop, disk_works, commit = threading.Event(), threading.Event(), Store.commit
     monkeypatch.setattr(Store, "commit", lambda store: disk_works.wait() and commit(store))
     disk_works.set()
-    lab, peer = Lab(paper_config(tmp_path, only=["temperature"], mqtt=mosquitto.settings)), connect(mosquitto.port)
-    cleanup.enter_context(ThreadPoolExecutor()).submit(serve, lab, stop)
+    rig, peer = Rig(paper_config(tmp_path, only=["temperature"], mqtt=mosquitto.settings)), connect(mosquitto.port)
+    cleanup.enter_context(ThreadPoolExecutor()).submit(serve, rig, stop)
     cleanup.callback(lambda: (stop.set(), disk_works.set()))
     peer.wait("online", online=True)
     run_id = spraying(peer)

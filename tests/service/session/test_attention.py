@@ -31,7 +31,7 @@ def test_an_alarm_outlasts_a_resume_a_restart_and_a_new_day_until_it_is_acknowle
     bench.ok("acknowledge", by="anna")
     bench.restart()
     assert waiting(bench) == []
-    with Store.for_reading(bench.lab.store_path) as store:
+    with Store.for_reading(bench.rig.store_path) as store:
         assert [entry["by"] for entry in audit(store) if entry["text"] == "acknowledge: ok."] == ["anna"]
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from support.labs import gather, paper_config
 from support.processes import run_json
 
@@ -25,7 +25,7 @@ def sprayed(bench):
 
 
 def intercept(bench, day=None):
-    return gather(bench.lab, [], day, "latest").fits["temperature"].coefficients["intercept"]
+    return gather(bench.rig, [], day, "latest").fits["temperature"].coefficients["intercept"]
 
 
 def test_it_follows_the_run_sheet_across_nights_and_a_restart_and_is_then_in_force(make_bench):
@@ -41,7 +41,7 @@ def test_it_follows_the_run_sheet_across_nights_and_a_restart_and_is_then_in_for
     assert (bench.state.day, bench.state.initial, bench.state.runs_done) == ("one", True, 5)
     bench.ok("resume")
     spray(bench, 9)
-    assert sprayed(bench) == run_json("design", bench.lab.path, "--initial")["runs"]
+    assert sprayed(bench) == run_json("design", bench.rig.path, "--initial")["runs"]
     bench.advance(1)
     assert (bench.state.phase, bench.state.needs_initial) == ("done", ())
     assert "no corrected settings" in bench.refused("confirm")
@@ -121,17 +121,17 @@ def test_a_new_one_starts_afresh_and_outlasts_the_old_file(make_bench):
 
 def test_a_simulated_one_serves_only_the_simulator(make_bench, tmp_path):
     bench = make_bench(simulated=True, **NOTHING)
-    bench.rig.speed = 50
+    bench.simulated.speed = 50
     bench.play_day(initial=True)
     bench.play_day()
     assert bench.state.simulated and bench.state.verdicts
     bench.ok("start_day")
-    bench.rig = None
+    bench.simulated = None
     bench.status("accepted")
     assert (bench.alarm_codes()[-1], bench.state.paused) == ("simulated_run", True)
     bench.status("aborted")
     bench.ok("end_day")
-    bench.restart(lab=Lab(paper_config(tmp_path, only=["temperature"], **NOTHING)))
+    bench.restart(rig=Rig(paper_config(tmp_path, only=["temperature"], **NOTHING)))
     assert "A simulated one serves only the simulator" in bench.refused("start_day")
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from spraydoe.adapters.audit import audit
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from support.labs import CENTER, paper_config
 
 CRC = {"crc": {"data": {"initial": "initial_day.csv"}, "factors": {"K": {"max": 1}}}}
@@ -106,7 +106,7 @@ def test_another_recipe_cancels_a_confirming_run_that_was_sent(make_bench):
 def test_a_recipe_that_leaves_the_config_is_announced(make_bench, tmp_path):
     bench = make_bench(recipes=THIN, rig={"mode": "approve"})
     bench.ok("start_day", recipe="thin")
-    bench.restart(lab=Lab(paper_config(tmp_path, only=["temperature"])))
+    bench.restart(rig=Rig(paper_config(tmp_path, only=["temperature"])))
     assert (bench.state.recipe, bench.alarm_codes()) == ("production", ["config_changed"])
 
 

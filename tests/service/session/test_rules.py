@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from spraydoe.adapters.contract.messages import Message, Request
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.session.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
 from support.bench import TestBench
@@ -48,13 +48,13 @@ class Watched(TestBench):
         super().__init__(*arguments, **options)
 
     def query(self, sql, *parameters):
-        with sqlite3.connect(self.lab.store_path) as db:
+        with sqlite3.connect(self.rig.store_path) as db:
             rows = db.execute(sql, parameters).fetchall()
         db.close()
         return rows
 
     def samples(self, run_id):
-        with closing(sqlite3.connect(self.lab.store_path)) as db:
+        with closing(sqlite3.connect(self.rig.store_path)) as db:
             return samples_in(db, run_id)
 
     def deliver(self, *events):
@@ -98,7 +98,7 @@ class Watched(TestBench):
         assert state.paused or not self.owes_pause, "8: a stop is remembered"
         if any(isinstance(event, Started) for event in events):
             self.process_started_at, self.was_paused = now, False
-            assert state.paused or not state.day or self.lab.config.rig.resume_after_restart, "1: a restart pauses"
+            assert state.paused or not state.day or self.rig.config.rig.resume_after_restart, "1: a restart pauses"
         if self.was_paused and state.day and not state.paused:
             assert obeyed & {"start_day", "resume"}, "1: only a person lifts a pause"
         self.was_paused = state.paused
@@ -176,7 +176,7 @@ class Session(RuleBasedStateMachine):
     def start(self, mode, resumes, seed):
         self.folder, self.mode, self.resumes, self.seed = TemporaryDirectory(), mode, resumes, seed
         self.bench = Watched(self.config(*EDITS[0]), simulated=True)
-        self.bench.rig.speed = 4
+        self.bench.simulated.speed = 4
         self.bench.operator("start_day")
 
     def config(self, radius, candidates):
@@ -222,7 +222,7 @@ class Session(RuleBasedStateMachine):
 
     @rule(value=st.sampled_from([3.4e38, -9999, 1e308]), is_setting=st.booleans())
     def an_absurd_value(self, value, is_setting):
-        controller = self.bench.rig.controller
+        controller = self.bench.simulated.controller
         if controller.state == "spraying":
             fields = {"settings": {"K": value}} if is_setting else {"readings": {"temperature": value}}
             self.bench.from_rig("status", controller.report("finished", **fields)[0])
@@ -268,7 +268,7 @@ class Session(RuleBasedStateMachine):
 
     @rule(fault=st.sampled_from(list(vars(Faults()))), chance=st.sampled_from([0, 0.3, 1]))
     def fault(self, fault, chance):
-        processes = self.bench.rig.processes
+        processes = self.bench.simulated.processes
         processes["default"] = replace(processes["default"], faults=Faults(**{fault: chance}))
 
     @rule(name=st.sampled_from(["pause", "abort", "skip"]), seconds=st.sampled_from([2, 7]))
@@ -301,7 +301,7 @@ class Session(RuleBasedStateMachine):
     def restart(self, session_was_kept, edit):
         bench = self.bench
         unacknowledged, bench.edit = bench.loop.held, edit or bench.edit
-        bench.restart(session_was_kept, Lab(self.config(*edit)) if edit else None)
+        bench.restart(session_was_kept, Rig(self.config(*edit)) if edit else None)
         bench.deliver(*unacknowledged if session_was_kept else ())
 
     @rule(name=st.sampled_from(BRAKES))

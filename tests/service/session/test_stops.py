@@ -5,7 +5,7 @@ import sqlite3
 import pytest
 
 from spraydoe.adapters.contract.messages import Message
-from spraydoe.adapters.rig.process import Lab
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.runtime.loop import as_request
 from spraydoe.service.session import dispatch as session
 from support.labs import CENTER, paper_config, write_csv
@@ -67,7 +67,7 @@ def test_a_bug_in_what_follows_does_not_take_an_abort_along(bench, monkeypatch):
 @pytest.fixture
 def lock(cleanup):
     def lock(bench):
-        other = sqlite3.connect(bench.lab.store_path)
+        other = sqlite3.connect(bench.rig.store_path)
         cleanup.callback(other.close)
         other.execute("BEGIN IMMEDIATE")
         return other
@@ -195,7 +195,7 @@ def test_a_tolerance_that_reopens_a_day_during_a_restart_sends_nothing(make_benc
     bench.spray()
     bench.ok("resume")
     narrow = paper_config(tmp_path, only=["temperature"], responses={"temperature": {"tolerance": 5}}, **config)
-    bench.restart(lab=Lab(narrow))
+    bench.restart(rig=Rig(narrow))
     assert (bench.state.phase, len(bench.all("setpoint"))) == ("awaiting_approval", 1)
 
 
@@ -221,7 +221,7 @@ def test_a_row_taken_out_of_the_candidates_is_never_sent(make_bench, tmp_path, m
     bench.ok("start_day")
     banned, sent = bench.state.plan[removed], len(bench.all("setpoint"))
     write_csv(tmp_path / "allowed.csv", [row for row in rows if row != banned])
-    bench.restart(lab=Lab(bench.lab.path))
+    bench.restart(rig=Rig(bench.rig.path))
     bench.advance(3)
     if sent:
         bench.status("rejected")

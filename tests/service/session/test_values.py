@@ -238,7 +238,7 @@ def test_a_confirmation_names_what_was_sprayed_and_says_that_the_advice_has_move
     bench.ok("resume")
     bench.ok("approve", run_id=run_id)
     bench.spray(off={"temperature": -40})
-    print_state(bench.lab, bench.state)
+    print_state(bench.rig, bench.state)
     [line] = [line for line in capsys.readouterr().out.splitlines() if "was sprayed at" in line]
     assert f"Stand-off distance = {advice['D']:g}" in line
     assert f"Stand-off distance from {advice['D']:g} to {bench.state.correction.settings['D']:g}" in line
