@@ -69,7 +69,7 @@ def test_the_public_names_are_documented_and_load_campaign_gathers_the_data():
 
 
 def test_the_config_page_is_a_valid_config():
-    [example], [plc] = blocks("config.md", "toml"), blocks("bridge.md", "toml")
+    [example], [plc] = blocks("config.md", "toml"), blocks("plc.md", "toml")
     assert set(Config.model_validate(tomllib.loads(example + plc)).model_fields_set) == set(Config.model_fields)
 
 
