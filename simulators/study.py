@@ -17,7 +17,7 @@ from ..engine.design.criteria import Criterion
 from ..engine.diagnosis.correction import Correction
 from ..engine.diagnosis.diagnosis import Diagnosis
 from ..engine.diagnosis.shifts import Shifts
-from ..engine.diagnosis.verdicts import decide
+from ..engine.diagnosis.verdicts import status_of
 from ..engine.errors import InputError
 from ..engine.model.responses import Observation
 from ..engine.region.factors import Settings
@@ -66,7 +66,7 @@ class _Look:
         shifts = {
             name: Shifts.at(recipe.point[None], each, recipe) for name, each in campaign.evidence.surfaces.items()
         }
-        found = {name for name, each in shifts.items() if decide(each, None, *tests)[0] == "shifted"}
+        found = {name for name, each in shifts.items() if status_of(each, None, *tests)[0] == "shifted"}
         return cls(campaign.diagnose(), campaign.is_settled, found)
 
     def status(self, name: str) -> str | None:

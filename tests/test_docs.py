@@ -12,7 +12,7 @@ import pytest
 
 from spraydoe import adapters, engine
 from spraydoe.adapters.config.sections import Config
-from spraydoe.adapters.contract.alarms import ACTIONS
+from spraydoe.adapters.contract.alarms import Code
 from spraydoe.adapters.contract.messages import COMMANDS
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
@@ -77,7 +77,7 @@ def test_every_command_and_alarm_is_documented():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").rglob("*.py"))
     codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
     codes |= {"setpoint_rejected", "outlier", "misfit"}  # these come from a variable
-    assert codes == set(ACTIONS)
+    assert codes == set(Code)
     assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()
     assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...engine.diagnosis.history import History
+from ...engine.diagnosis.history import ShiftSeries
 from ...engine.errors import InputError
 from .. import audit
 from ..campaigns.choosing import ChosenDay, choose_day
@@ -56,7 +56,7 @@ def _stretches(process: Process, days: list[DayRecord]) -> list[ChosenDay]:
 
 def _shifts(found: ChosenDay) -> dict[str, Any]:
     campaign = found.campaign
-    histories = {name: History.of(campaign.evidence, name, campaign.recipe) for name in campaign.evidence.fits}
+    histories = {name: ShiftSeries.of(campaign.evidence, name, campaign.recipe) for name in campaign.evidence.fits}
     return {name: each.latest(campaign.marks, len(each.days)) for name, each in histories.items()}
 
 

@@ -32,7 +32,7 @@ class Wiring:
         plc = rig.config.plc
         with rig.blamed():
             if plc is None:
-                raise InputError("has no [plc]. Add it, with the PLC's url and tags; see docs/bridge.md.")
+                raise InputError("has no [plc]. Add it, with the PLC's url and tags; see docs/plc.md#config.")
             tags = _tags(plc, rig)
             if plc.protocol.has_registers:
                 _require_registers(tags)

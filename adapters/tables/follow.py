@@ -16,7 +16,7 @@ from ...engine.errors import InputError
 from ..parsing.columns import Column
 from .cells import Cell
 from .headers import HEADER_WITHIN, names_any
-from .history import History, mark
+from .history import RowsRead, mark
 from .lines import Lines
 from .sensor_log import LOG_COLUMNS, require_a_response, samples_of
 from .sources import SEPARATORS, SPACES, text_rows, text_sources
@@ -38,7 +38,7 @@ class Follower:
         if os.path.exists(path) and (path.is_dir() or not os.access(path, os.R_OK)):  # noqa: PTH110, it never raises
             raise InputError(f"{path}: is not a file that can be read. Check the path and its permissions.")
         self.path, self.responses, self._clock = path, responses, clock
-        self._lines, self._history = Lines(path), History[_Row]()
+        self._lines, self._history = Lines(path), RowsRead[_Row]()
         self._table: Table | None = None
         self._top: list[str] | None = []  # a file's lines, until its first row has come
         self._line_number, self._is_refused, self._has_warned, self._is_failing = 0, False, False, False

@@ -32,7 +32,7 @@ def mark(time: str, values: str) -> bytes:
     return _MARK.pack(hash(time) if time else 0, hash(values))
 
 
-class History(Generic[Row]):
+class RowsRead(Generic[Row]):
     def __init__(self) -> None:
         self._marks = bytearray()
         self._rows_in_log = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..model.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
-from .history import DayShift, History, Marks
+from .history import DayShift, Marks, ShiftSeries
 from .outliers import Misfit, Outlier, screen
 from .recipe import Recipe
 from .trends import Trend, find_trend
@@ -36,7 +36,7 @@ def verdicts_of(evidence: Evidence, recipe: Recipe, runs: int, looks: int) -> di
 def diagnose(evidence: Evidence, recipe: Recipe, marks: Marks, runs: int, looks: int) -> Diagnosis:
     day, fits, verdicts = evidence.day, evidence.fits, verdicts_of(evidence, recipe, runs, looks)
     screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
-    histories = {name: History.of(evidence, name, recipe) for name in fits}
+    histories = {name: ShiftSeries.of(evidence, name, recipe) for name in fits}
     recent = (each.only([day not in marks.outdated for day in each.days]) for each in histories.values())
     return Diagnosis(
         day_effects={name: evidence.plain[name].day_effect(day) for name in evidence.surfaces},

@@ -38,7 +38,7 @@ class Marks:
 
 
 @dataclass(frozen=True)
-class History:
+class ShiftSeries:
     """One response's shifts on all days up to and including today, in order."""
 
     fit: Fit
@@ -47,7 +47,7 @@ class History:
     errors: Array
 
     @classmethod
-    def of(cls, evidence: Evidence, name: str, recipe: Recipe) -> "History":
+    def of(cls, evidence: Evidence, name: str, recipe: Recipe) -> "ShiftSeries":
         fit = evidence.fits[name]
         counts = np.bincount(fit.data.day)
         starts, (shifts, errors) = np.cumsum(counts) - counts, np.full((2, len(counts)), np.nan)
@@ -61,9 +61,9 @@ class History:
         order = np.array([position[day] for day in days], np.intp)
         return cls(fit, days, shifts[order], errors[order]).only(np.isfinite(shifts[order]).tolist())
 
-    def only(self, keep: list[bool]) -> "History":
+    def only(self, keep: list[bool]) -> "ShiftSeries":
         days = [day for day, is_kept in zip(self.days, keep, strict=True) if is_kept]
-        return History(self.fit, days, self.shifts[keep], self.errors[keep])
+        return ShiftSeries(self.fit, days, self.shifts[keep], self.errors[keep])
 
     def latest(self, marks: Marks, count: int = _DAYS_SHOWN) -> list[DayShift]:
         quantile, shown = self.fit.t_quantile(0.05), slice(-count, None)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .history import History
+from .history import ShiftSeries
 from .recipe import Recipe
 from .wording import decimals, with_unit
 
@@ -42,7 +42,7 @@ class _Patterns:
     A step is 1 from j on. A drift is 0 up to j, and then grows by 1 a day.
     """
 
-    def __init__(self, history: History, kind: Literal["drift", "step"]) -> None:
+    def __init__(self, history: ShiftSeries, kind: Literal["drift", "step"]) -> None:
         y, n = history.shifts - history.shifts.mean(), len(history.days)
         self.kind: Literal["drift", "step"] = kind
         self.starts = np.arange(1, n) if kind == "step" else np.arange(n - 3)
@@ -68,7 +68,7 @@ class _Patterns:
         return self.priors * np.exp((lowest - self.unexplained) / (2 * variance))
 
 
-def find_trend(history: History, recipe: Recipe, responses: int) -> Trend | None:
+def find_trend(history: ShiftSeries, recipe: Recipe, responses: int) -> Trend | None:
     """The latest change. An old step does not hide what has happened since."""
     history = _without_odd_days(history)
     if len(history.days) < _FEWEST_DAYS:
@@ -94,7 +94,7 @@ def find_trend(history: History, recipe: Recipe, responses: int) -> Trend | None
     return Trend(response.name, "drift", size, since, None, p_value, text, likely, (low, high))
 
 
-def _without_odd_days(history: History) -> History:
+def _without_odd_days(history: ShiftSeries) -> ShiftSeries:
     """One day of trouble, with calm days on both sides, is no trend and must not drown one."""
     if len(history.days) < _FEWEST_DAYS:
         return history
@@ -104,7 +104,7 @@ def _without_odd_days(history: History) -> History:
     return history.only([True, *(~is_odd).tolist(), True])
 
 
-def _days_to_tolerance(history: History, recipe: Recipe, drifts: _Patterns, weights: Array) -> list[int | None]:
+def _days_to_tolerance(history: ShiftSeries, recipe: Recipe, drifts: _Patterns, weights: Array) -> list[int | None]:
     """The first days on which the line is beyond the tolerance with 2.5, 50 and 97.5 %, over all its likely starts."""
     fit, n, likely = history.fit, len(history.days), weights > 1e-4 * weights.max()
     ahead = drifts.last[likely] + _DAYS_AHEAD[:, None]

@@ -49,9 +49,9 @@ def judge(surface: Surface, recipe: Recipe, responses: int, runs: int, looks: in
         return None
 
     def is_settled_after(more: int) -> bool:
-        return decide(shifts, tolerance, responses, max(looks, runs + more), more)[0] != "unsure"
+        return status_of(shifts, tolerance, responses, max(looks, runs + more), more)[0] != "unsure"
 
-    status, decision = decide(shifts, tolerance, responses, looks)
+    status, decision = status_of(shifts, tolerance, responses, looks)
     more_runs = None
     if status == "unsure" and is_settled_after(_MOST_FURTHER_RUNS):
         more_runs = bisect_left(range(_MOST_FURTHER_RUNS), True, 1, key=is_settled_after)
@@ -61,7 +61,7 @@ def judge(surface: Surface, recipe: Recipe, responses: int, runs: int, looks: in
     return Verdict(status, shift, interval, decision, shifts.target, tolerance, more_runs, fault, text)
 
 
-def decide(
+def status_of(
     shifts: Shifts, tolerance: float | None, responses: int, looks: int, more: int = 0
 ) -> tuple[Status, Interval]:
     """A day is normal only if all responses are, so the level of that test is not split (intersection-union).

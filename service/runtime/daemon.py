@@ -241,7 +241,9 @@ class _Daemon:
 
     def _work(self, jobs: "queue.SimpleQueue[Job | None]") -> None:
         while (job := jobs.get()) is not None:
-            if (isinstance(job, Upkeep) or job.revision >= self.loop.state.revision) and (event := self._do(job)):
+            if (isinstance(job, Upkeep) or job.revision >= self.loop.state.analysis.revision) and (
+                event := self._do(job)
+            ):
                 self.inbox.put(event)
 
     def _do(self, job: Job) -> Event | None:

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from ...adapters.campaigns.baseline import Baseline
 from ...adapters.campaigns.startup import News
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
 from ...adapters.contract.records import InitialRecord, MetaRecord, Record
@@ -16,10 +17,10 @@ from ...adapters.rig.rig import Rig
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
 from ..session import events as e
+from ..session.alarms import lasting
 from ..session.dispatch import handle
 from ..session.setup import Setup, Setups
 from ..session.state import State, from_snapshot, to_snapshot
-from ..session.troubles import lasting
 from ..session.view import view
 from .upkeep import Housekeeper
 
@@ -189,7 +190,7 @@ class Loop:
         """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
-        shown += (state.flights, state.strays, state.findings, state.alarms, state.unacknowledged, state.conclusion)
+        shown += (state.flights, state.strays, state.findings, state.alarms, state.conclusion)
         shown += (lasting(state, self.setups),)
         counts_are_due = (
             self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
@@ -250,4 +251,4 @@ def refusal(request: Request, error: str | None) -> Reply:
 
 def internal_error(error: Exception) -> e.Trouble:
     message = f"spraydoe hit an error of its own ({error!r:.200}). The log has the details; please report it."
-    return e.Trouble("internal_error", message, pause=True)
+    return e.Trouble(Code.INTERNAL_ERROR, message, pause=True)

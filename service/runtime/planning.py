@@ -20,10 +20,10 @@ _VERSION = version("spraydoe")
 
 def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan) -> Planned:
     day, fixed = job.day, tuple(forecast(campaign, settings) for settings in job.fixed)
-    if (left := day.runs - day.runs_done - len(fixed)) <= 0:
+    if (left := day.check.runs - day.check.runs_done - len(fixed)) <= 0:
         return Planned(job.revision, fixed)
     try:
-        plan = campaign.plan(left, at_most=True, fixed=job.fixed, avoid=day.skipped, used=store.sprayed(day.name))
+        plan = campaign.plan(left, at_most=True, fixed=job.fixed, avoid=day.check.skipped, used=store.sprayed(day.name))
     except FAILURES as failure:
         return Planned(job.revision, fixed, error=None if fixed else cause_of(failure))
     inputs = {
@@ -34,7 +34,7 @@ def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan)
         },
         "day_effects": plan.assumed_day_effects,
         "fixed": job.fixed,
-        "skipped": day.skipped,
+        "skipped": day.check.skipped,
     }
     record = PlanRecord(job.time, day.name, campaign.policy.seed, _VERSION, inputs, plan.runs, plan.efficiency)
     runs = tuple(forecast(campaign, settings) for settings in plan.runs)
@@ -45,13 +45,13 @@ def plan_initial(process: Process, store: Store, job: MakePlan) -> Planned:
     """There is no model yet, so nothing is forecast."""
     day, design, seed = job.day, InitialDesign(process.region, process.responses), process.policy.seed
     made = [*(run.commanded for run in store.runs(day.name) if run.is_fitted), *job.fixed]
-    sheet, warnings = day.sheet, ()
+    sheet, warnings = day.check.sheet, ()
     try:
         if not sheet:
-            plan = design.plan(day.runs, seed)
+            plan = design.plan(day.check.runs, seed)
             sheet, warnings = tuple(plan.runs), plan.warnings
-        taken = Taken(store.sprayed(day.name), job.fixed, day.skipped)
-        rest = design.rest(sheet, made, left, taken, seed) if (left := day.runs - len(made)) > 0 else []
+        taken = Taken(store.sprayed(day.name), job.fixed, day.check.skipped)
+        rest = design.rest(sheet, made, left, taken, seed) if (left := day.check.runs - len(made)) > 0 else []
     except FAILURES as failure:
         return Planned(job.revision, error=None if job.fixed else cause_of(failure), sheet=sheet)
     return Planned(job.revision, runs=tuple(Forecast(run, False, {}) for run in rest), warnings=warnings, sheet=sheet)

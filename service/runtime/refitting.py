@@ -43,7 +43,7 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     def refit_of(record: DayRecord, day: Day | None) -> tuple[_Refit, int]:
         runs = _runs_of(store, record, new)
         runs_done = sum(run.is_fitted and run.source != "correction" for run in runs)
-        process, day = rig.processes.get(record.process, rig.default), day and replace(day, runs_done=runs_done)
+        process, day = rig.processes.get(record.process, rig.default), day and day.with_check(runs_done=runs_done)
         bare = Findings(runs=past_runs(runs, process.factors, {}, None))
         try:
             if record.is_initial:
@@ -107,10 +107,10 @@ def _of_later(
 ) -> _Refit:
     baseline = Baseline(process, store, initial_of(record, store.initials(process.name)))
     added = {run.run_id: run.observation(list(process.config.responses)) for run in new.values() if run.is_fitted}
-    policy = day and replace(process.policy, runs=day.runs, criterion=day.criterion, alpha=day.alpha)
+    policy = day and replace(process.policy, runs=day.check.runs, criterion=day.check.criterion, alpha=day.check.alpha)
     campaign = campaign_on(baseline, store, record, days, added, policy)
     diagnosis, is_settled = campaign.diagnose(), campaign.is_settled
-    is_done = day is not None and replace(day, is_settled=is_settled).is_done
+    is_done = day is not None and day.with_check(is_settled=is_settled).is_done
     runs = _runs_of(store, record, new)
     findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
     correction = findings.correction and forecast(campaign, findings.correction.settings)

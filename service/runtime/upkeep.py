@@ -17,7 +17,7 @@ class Housekeeper:
     def after(self, events: Sequence[e.Event], effects: Sequence[e.Effect], state: State, now: e.Now) -> list[e.Job]:
         """In the events' own transaction. The backups are left to a job."""
         is_stopping = e.Stopping() in events
-        is_idle = e.Tick() in events and state.analysis == "current"
+        is_idle = e.Tick() in events and state.analysis.status == "current"
         is_idle = is_idle and not any(isinstance(effect, Published) for effect in effects)
         if is_stopping or is_idle:
             self._store.pack({flight.run_id for flight in state.flights}, at_once=is_stopping)

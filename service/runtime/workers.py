@@ -2,6 +2,7 @@
 
 import scipy.optimize  # noqa: F401 - now, and not while the first plan is awaited
 
+from ...adapters.contract.alarms import Code
 from ...adapters.rig.config_edits import attach
 from ...adapters.rig.rig import Rig
 from ...adapters.store.backups import back_up, expire_samples
@@ -38,4 +39,4 @@ class Worker:
                     elif kept := self.rig.config.storage.backups_kept:
                         back_up(self.rig.store_path, job.day_opened_at, kept)
                 except (OSError, StoreError, InputError) as error:
-                    return Trouble("backup_failed", f"The backup failed ({error}). Check the disk.", pause=False)
+                    return Trouble(Code.BACKUP_FAILED, f"The backup failed ({error}). Check the disk.", pause=False)

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.published import HEARTBEAT_LIFE_S
 from ...adapters.contract.records import PRODUCTION
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
-from . import commands, conclusions, days, initials, timeouts
+from . import alarms, calendar, commands, conclusions, days, initials, setpoints, timeouts
 from .events import Connected, Started
-from .moves import Step
+from .step import Step
 
 
 def on_started(step: Step, event: Started) -> None:
@@ -19,14 +20,14 @@ def on_started(step: Step, event: Started) -> None:
     on_away(step, "The daemon restarted.")
     for brake in event.brakes:
         commands.apply_brake(step, brake)
-    for code, news in (("config_changed", event.config_news), ("initial_day", event.initial_news)):
+    for code, news in ((Code.CONFIG_CHANGED, event.config_news), (Code.INITIAL_DAY, event.initial_news)):
         for text in news:
-            step.alarm(code, text, about=text)
+            alarms.sound(step, code, text, about=text)
             conclusions.outdate(step, "The config or the initial day has changed since.")
     initials.follow_the_file(step)
     _exclude_the_impossible(step)
     _hold_to_the_config(step)
-    days.follow_schedule(step)
+    calendar.follow_schedule(step)
 
 
 def on_away(step: Step, cause: str) -> None:
@@ -36,7 +37,7 @@ def on_away(step: Step, cause: str) -> None:
         step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
     day = step.state.day
     if day is not None and not step.state.paused and (day.is_done or not step.setup.resume_after_restart):
-        step.pause(f"{cause} Resume to go on.")
+        setpoints.pause(step, f"{cause} Resume to go on.")
     if step.state.proposal is not None:
         step.update(proposal=replace(step.state.proposal, approved=False))
 
@@ -58,7 +59,7 @@ def on_roll_call(step: Step, payload: bytes) -> None:
 
 def on_rival(step: Step) -> None:
     step.update(rival_until=step.now.monotonic + HEARTBEAT_LIFE_S)
-    step.halt("second_daemon", commands.RIVAL)
+    setpoints.halt(step, Code.SECOND_DAEMON, commands.RIVAL)
 
 
 def forget_rival(step: Step) -> None:
@@ -69,26 +70,32 @@ def forget_rival(step: Step) -> None:
 def _exclude_the_impossible(step: Step) -> None:
     """An earlier release, or an earlier config, may have let such a value in."""
     for process, setup in step.setups.items():
-        for seen in step.history.observations(process, setup.responses):
+        for seen in step.records.observations(process, setup.responses):
             problem = setup.gate.objection({**seen.settings, **seen.responses}, is_new=False)
-            if problem and not step.state.flight(seen.run) and (run := step.history.run(seen.run)):
+            if problem and not step.state.flight(seen.run) and (run := step.records.run(seen.run)):
                 step.emit(replace(run, excluded=True, reason=problem))
-                step.alarm("impossible_run", f"Run {seen.run} of the day {run.day} is excluded. {problem}", seen.run)
-                step.replan()
+                alarms.sound(
+                    step, Code.IMPOSSIBLE_RUN, f"Run {seen.run} of the day {run.day} is excluded. {problem}", seen.run
+                )
+                setpoints.replan(step)
 
 
 def _hold_to_the_config(step: Step) -> None:
     """It may have changed while the daemon was down."""
     for flight in step.state.flights_that_are(RunStatus.COMMANDED):
         if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
-            step.withdraw("the daemon restarted", propose_again=True)
+            setpoints.withdraw(step, "the daemon restarted", propose_again=True)
     if (day := step.state.day) and not day.is_ending and day.recipe not in step.setup.recipes:
         days.change_recipe(step, PRODUCTION)
-        step.halt("config_changed", f"The config has lost today's recipe {day.recipe}. {PRODUCTION} takes its place.")
+        setpoints.halt(
+            step, Code.CONFIG_CHANGED, f"The config has lost today's recipe {day.recipe}. {PRODUCTION} takes its place."
+        )
     proposal, plan = step.state.proposal, step.state.plan
-    if proposal is not None and (problem := step.objection(proposal.commanded, proposal.source)):
+    if proposal is not None and (problem := setpoints.objection(step, proposal.commanded, proposal.source)):
         step.update(proposal=None)
-        step.alarm("setpoint_refused", f"The proposal {proposal.run_id} is dropped. {problem}", proposal.run_id)
-        step.replan()
-    elif any(step.objection(run.settings, "design") for run in plan):
-        step.replan()
+        alarms.sound(
+            step, Code.SETPOINT_REFUSED, f"The proposal {proposal.run_id} is dropped. {problem}", proposal.run_id
+        )
+        setpoints.replan(step)
+    elif any(setpoints.objection(step, run.settings, "design") for run in plan):
+        setpoints.replan(step)

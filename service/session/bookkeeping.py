@@ -4,16 +4,16 @@ from dataclasses import replace
 from math import inf
 
 from ...adapters.contract import messages as m
-from ...adapters.contract.alarms import ACTIONS
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.amendments import amend
 from ...adapters.contract.published import Alarm
 from ...adapters.contract.records import NoteRecord, RunRecord
 from ...adapters.contract.transitions import RunStatus
 from ...adapters.parsing.times import instant
 from ...engine.errors import InputError
-from . import conclusions, days
-from .moves import Step
+from . import alarms, conclusions, days, setpoints
 from .state import Flight, Forecast
+from .step import Step
 
 
 def record_run(step: Step, command: m.RecordRun) -> str:
@@ -23,14 +23,14 @@ def record_run(step: Step, command: m.RecordRun) -> str:
     setup.region.factors.require_complete(settings)
     setup.region.factors.require_within_limits(settings)
     responses = setup.response_fields.require(command.responses, "response")
-    run = step.new_run("recorded", Forecast(setup.region.tidy(settings), False, {}))
+    run = setpoints.new_run(step, "recorded", Forecast(setup.region.tidy(settings), False, {}))
     run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
     for name, value in run.values.items():
         setup.gate.require_possible(name, value)
     if not run.values:
         raise InputError("A run needs a value of at least one response.")
     step.put(Flight(run, intake="closed"))
-    step.replan()
+    setpoints.replan(step)
     return run.run_id
 
 
@@ -69,15 +69,17 @@ def _mark_the_day(step: Step) -> None:
     """A day has one effect, so no later run can make up for those from before."""
     if (day := step.state.day) is None:
         return
-    before = tuple(run.run_id for run in step.history.runs(day.name) if run.is_fitted)
-    step.update_day(before_maintenance=before)
+    before = tuple(run.run_id for run in step.records.runs(day.name) if run.is_fitted)
+    step.update_check(before_maintenance=before)
     if before and not day.is_done:
-        step.alarm("maintenance", "The day's runs so far are from before the maintenance, so it cannot be trusted.")
+        alarms.sound(
+            step, Code.MAINTENANCE, "The day's runs so far are from before the maintenance, so it cannot be trusted."
+        )
 
 
 def acknowledge(step: Step, command: m.Acknowledge) -> None:
     """`until` spares an alarm that came after the person last looked."""
-    if command.code not in (None, *ACTIONS):
+    if command.code not in (None, *Code):
         raise InputError(f"There is no alarm {command.code!r}. `spraydoe ctl CONFIG status` shows the codes.")
     until = inf if command.until is None else instant(command.until, step.setup.zone)
     if until is None:
@@ -86,7 +88,8 @@ def acknowledge(step: Step, command: m.Acknowledge) -> None:
     def is_meant(alarm: Alarm) -> bool:
         return command.code in (None, alarm.code) and (instant(alarm.time, step.setup.zone) or 0) <= until
 
-    step.update(unacknowledged=tuple(alarm for alarm in step.state.unacknowledged if not is_meant(alarm)))
+    left = tuple(alarm for alarm in step.state.alarms.unacknowledged if not is_meant(alarm))
+    step.update(alarms=replace(step.state.alarms, unacknowledged=left))
 
 
 def measured_run(step: Step, run_id: str) -> RunRecord:
@@ -98,7 +101,7 @@ def measured_run(step: Step, run_id: str) -> RunRecord:
 
 
 def _stored_run(step: Step, run_id: str) -> RunRecord:
-    if (run := step.history.run(run_id)) is None:
+    if (run := step.records.run(run_id)) is None:
         raise InputError(
             f"There is no run {run_id}. `spraydoe ctl CONFIG status` lists today's runs, and `export` all."
         )
@@ -110,6 +113,6 @@ def _refit(step: Step, run: RunRecord, has_changed: bool) -> None:
     if has_changed and step.state.conclusion and step.state.conclusion.day == run.day:
         conclusions.outdate(step, "One of its runs has been changed since.")
     if has_changed and step.state.day is not None and step.state.day.process == run.process:
-        step.replan()
+        setpoints.replan(step)
     else:
         step.reassess()

@@ -13,16 +13,16 @@ from ...adapters.parsing.times import instant
 from ...engine.design.initial import InitialDesign
 from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
-from . import bookkeeping, days, strays
+from . import bookkeeping, days, setpoints, strays
 from .events import Log
-from .moves import Step
 from .state import Forecast
+from .step import Step
 
 RIVAL = "Another daemon is running under this rig's id. Stop one of the two, wait half a minute, and resume."
 
 
 def on_request(step: Step, request: m.Request) -> None:
-    if request.id and not request.is_brake and (first := step.history.reply(request.id)):
+    if request.id and not request.is_brake and (first := step.records.reply(request.id)):
         step.emit(Reply.model_validate_json(first))
         return
     attempt = replace(step, effects=[])
@@ -102,9 +102,9 @@ def approve(step: Step, command: m.Approve) -> None:
 def override(step: Step, command: m.Override) -> str:
     day, replaced = days.require_open(step), _next_run(step, command.run_id)
     under_way = [f for f in step.state.flights_that_are(*IN_PROGRESS, RunStatus.FINISHED) if f.run.day == day.name]
-    if day.is_done or day.runs_done + len(under_way) >= day.runs:
+    if day.is_done or day.check.runs_done + len(under_way) >= day.check.runs:
         none = "No run is left today to replace."
-        raise InputError(f"{none} Add one first: set runs={day.runs + 1}.", plain=none)
+        raise InputError(f"{none} Add one first: set runs={day.check.runs + 1}.", plain=none)
     settings = step.setup.factor_fields.require(command.settings, "factor")
     return _propose_instead(step, (replaced.commanded if replaced else {}) | settings)
 
@@ -113,35 +113,35 @@ def skip(step: Step, command: m.Skip) -> None:
     day, run = days.require_open(step), _next_run(step, command.run_id)
     if run is None:
         raise InputError("There is no proposal to skip.")
-    step.withdraw("skipped", propose_again=False)
+    setpoints.withdraw(step, "skipped", propose_again=False)
     step.update(proposal=None)
     if run.source != "correction":
-        step.update_day(skipped=(*day.skipped, run.commanded))
-    step.replan()
+        step.update_check(skipped=(*day.check.skipped, run.commanded))
+    setpoints.replan(step)
 
 
 def pause(step: Step, _: m.Pause) -> None:
-    step.pause("An operator paused the day.")
+    setpoints.pause(step, "An operator paused the day.")
 
 
 def resume(step: Step, _: m.Resume) -> None:
     day, state = days.require_open(step), step.state
     step.update(paused=False, pause_reason=None, aborting_until=0.0)
-    if state.analysis == "running":
+    if state.analysis.status == "running":
         step.reassess()  # it may have died of the error that caused the pause
     elif not (day.is_done or state.proposal or state.plan or state.live):
-        step.replan()  # the last attempt to plan failed
+        setpoints.replan(step)  # the last attempt to plan failed
 
 
 def abort(step: Step, _: m.Abort) -> None:
     for flight in step.state.flights_that_are(*WITH_THE_RIG):
         is_unmade = flight.run.status == RunStatus.COMMANDED and (flight.propose_again or not flight.withdrawn)
         again = is_unmade and flight.run.source == "override"
-        step.cancel(replace(flight, propose_again=again), "aborted by an operator", stop=True)
+        setpoints.cancel(step, replace(flight, propose_again=again), "aborted by an operator", stop=True)
     for stray in step.state.strays:
         strays.stop(step, stray, "aborted by an operator")
     step.update(aborting_until=step.now.monotonic + step.setup.accept_timeout_s)
-    step.pause("An operator aborted.")
+    setpoints.pause(step, "An operator aborted.")
 
 
 def repeat_run(step: Step, command: m.RepeatRun) -> str:
@@ -152,7 +152,7 @@ def repeat_run(step: Step, command: m.RepeatRun) -> str:
     if waiting := next((run for run in ahead if run and run.source == "override"), None):
         why = "is next. Make it or skip it first."
         raise InputError(f"The run {waiting.run_id}, which a person chose, {why}", plain=f"A run chosen by hand {why}")
-    _set_budget(step, max(day.runs, day.runs_done) + 1)
+    _set_budget(step, max(day.check.runs, day.check.runs_done) + 1)
     return _propose_instead(step, run.commanded)
 
 
@@ -161,30 +161,30 @@ def set_policy(step: Step, command: m.Set) -> None:
     if command.mode is not None and command.mode != step.mode:
         step.update_day(mode=command.mode)
         if command.mode == "auto":
-            step.pause("The mode is now auto. Resume to let runs go out unasked.")
+            setpoints.pause(step, "The mode is now auto. Resume to let runs go out unasked.")
         elif not all(flight.run.approved for flight in step.state.flights_that_are(RunStatus.COMMANDED)):
-            step.withdraw("runs now need approval", propose_again=True)
+            setpoints.withdraw(step, "runs now need approval", propose_again=True)
     if command.runs is not None:
         if day.is_initial:
             InitialDesign(step.setup.region).require_budget(command.runs)
-            step.update_day(sheet=())
+            step.update_check(sheet=())
         _set_budget(step, command.runs)
     if command.recipe is not None and (recipe := chosen("recipe", command.recipe, step.setup.recipes)) != day.recipe:
         days.change_recipe(step, recipe)
     if changes := command.model_dump(include={"criterion", "alpha"}, exclude_none=True):
-        step.update_day(**changes)
-        step.replan()
+        step.update_check(**changes)
+        setpoints.replan(step)
 
 
 def confirm(step: Step, _: m.Confirm) -> str:
     day, state = days.require_open(step), step.state
     if day.is_initial:
         raise InputError("An initial day has no corrected settings. Start a day that is measured against it.")
-    if not day.is_done or state.correction is None or state.needs_plan:
+    if not day.is_done or state.analysis.confirming is None or state.needs_plan:
         raise InputError("There are no corrected settings yet. They come when the day's runs are done.")
     if state.with_the_rig is not None or days.is_busy(step):
         raise InputError("A run is still with the rig. Confirm when it has ended.")
-    return step.propose("correction", state.correction)
+    return setpoints.propose(step, "correction", state.analysis.confirming)
 
 
 _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
@@ -218,7 +218,7 @@ def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
 
 def _stale(step: Step, run_id: str, current: RunRecord | None) -> InputError:
     instead = f"The proposal is now {current.run_id}." if current else "There is no proposal now."
-    made, named = [run.run_id for run in step.state.findings.runs], step.history.run(run_id)
+    made, named = [run.run_id for run in step.state.findings.runs], step.records.run(run_id)
     number = 1 + (made.index(run_id) if run_id in made else len(made))
     if named and named.day == step.day_name:
         plain = f"Someone else has approved run {number}." if named.approved else f"Run {number} has gone to the rig."
@@ -229,9 +229,9 @@ def _stale(step: Step, run_id: str, current: RunRecord | None) -> InputError:
 
 def _propose_instead(step: Step, settings: dict[str, float]) -> str:
     step.setup.region.require_allowed(settings)
-    step.withdraw("overridden", propose_again=False)
-    run_id = step.propose("override", Forecast(step.setup.region.tidy(settings), False, {}))
-    step.replan()
+    setpoints.withdraw(step, "overridden", propose_again=False)
+    run_id = setpoints.propose(step, "override", Forecast(step.setup.region.tidy(settings), False, {}))
+    setpoints.replan(step)
     return run_id
 
 
@@ -239,6 +239,6 @@ def _set_budget(step: Step, runs: int) -> None:
     """Whoever asks for more runs after an early stop wants them made."""
     require_runs(runs)
     day = days.require_open(step)
-    step.replan()
-    days.recount(step, runs=runs, stop_early=day.stop_early and not day.is_done)
+    setpoints.replan(step)
+    days.recount(step, runs=runs, stop_early=day.check.stop_early and not day.is_done)
     step.emit(days.require_open(step).record())

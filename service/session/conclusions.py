@@ -2,7 +2,7 @@
 
 from ...adapters.contract.published import Conclusion, rfc3339
 from ...adapters.contract.records import EventRecord
-from .moves import Step
+from .step import Step
 
 MAINTAINED = "The rig has had maintenance since a run that it rests on."
 
@@ -14,7 +14,7 @@ def note(step: Step) -> None:
     shown = step.state.findings.model_dump(mode="json", include={"verdicts", "correction", "advice"})
     correction = shown["correction"] or {"settings": None, "moved": False, "responses": {}, "advice": []}
     advice = list(dict.fromkeys([*shown["advice"], *correction["advice"]]))
-    step.update_day(conclusion=correction | {"verdicts": shown["verdicts"], "advice": advice, "recipe": day.recipe})
+    step.update_check(conclusion=correction | {"verdicts": shown["verdicts"], "advice": advice, "recipe": day.recipe})
     if day.is_done:
         keep(step)
     step.update(conclusion=_answer(step))
@@ -28,7 +28,7 @@ def outdate(step: Step, why: str) -> None:
 
 def _answer(step: Step) -> Conclusion | None:
     day, findings = step.state.day, step.state.findings
-    if day is None or day.done_at is None or findings.correction is None:
+    if day is None or day.check.done_at is None or findings.correction is None:
         return None
     counted = {run.run_id for run in findings.runs if not run.excluded and set(run.responses.values()) != {None}}
     return Conclusion(
@@ -36,10 +36,10 @@ def _answer(step: Step) -> Conclusion | None:
         process=day.process,
         recipe=day.recipe,
         simulated=day.simulated,
-        time=rfc3339(day.done_at),
+        time=rfc3339(day.check.done_at),
         correction=findings.correction,
         verdicts=findings.verdicts,
-        outdated=MAINTAINED if counted.intersection(day.before_maintenance) else None,
+        outdated=MAINTAINED if counted.intersection(day.check.before_maintenance) else None,
     )
 
 
@@ -47,7 +47,7 @@ def keep(step: Step) -> None:
     """Put it into the trail, unless it is the latest there."""
     day = step.state.day
     assert day is not None
-    said, stored = day.conclusion, step.history.conclusion(day.name)
+    said, stored = day.check.conclusion, step.records.conclusion(day.name)
     if said is None or (said == stored.details if stored else not said["verdicts"]):
         return
     lines = [f"Recipe {said['recipe']}.", said.get("text"), *(verdict["text"] for verdict in said["verdicts"].values())]

@@ -3,24 +3,25 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import COMMAND_LIFE_S, Reading, Request, read_samples, read_status
 from ...adapters.contract.published import Gap, Result, RollCall
 from ...adapters.contract.records import ResultRecord
 from ...adapters.contract.transitions import RunStatus, Stage
 from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
-from . import absence, conclusions, days, strays, timeouts
+from . import absence, alarms, calendar, conclusions, days, setpoints, strays, timeouts
 from . import events as e
 from .commands import apply_brake, on_request
-from .moves import Step
 from .samples import on_gap, on_samples
-from .setup import History, Setups
+from .setup import Records, Setups
 from .state import Flight, State
 from .statuses import on_status
+from .step import Step
 
 
-def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: History) -> tuple[State, list[e.Effect]]:
-    step = Step(state, setups, history, now)
+def handle(state: State, event: e.Event, now: e.Now, setups: Setups, records: Records) -> tuple[State, list[e.Effect]]:
+    step = Step(state, setups, records, now)
     match event:
         case e.Burst():
             _on_burst(step, event)
@@ -38,10 +39,10 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: Hi
         case e.Tick():
             timeouts.fire_due(step)
             absence.forget_rival(step)
-            days.follow_schedule(step)
-        case e.Assessed() if event.revision == state.revision:
+            calendar.follow_schedule(step)
+        case e.Assessed() if event.revision == state.analysis.revision:
             _on_assessed(step, event)
-        case e.Planned() if event.revision == state.revision:
+        case e.Planned() if event.revision == state.analysis.revision:
             _on_planned(step, event)
         case e.Started():
             absence.on_started(step, event)
@@ -54,17 +55,17 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, history: Hi
         case e.Rival():
             absence.on_rival(step)
         case e.Stopping():
-            step.withdraw("the daemon is stopping", propose_again=True)
+            setpoints.withdraw(step, "the daemon is stopping", propose_again=True)
             return step.state, step.effects
         case e.StoreFailed():
             step.update(store_failure=event.cause)
-            step.halt("store_failed", event.cause)
+            setpoints.halt(step, Code.STORE_FAILED, event.cause)
         case e.StoreRecovered():
             step.update(store_failure=None)
             step.log("The store can be written again.")
             step.reassess()
         case e.Trouble():
-            (step.halt if event.pause else step.alarm)(event.code, event.message)
+            (setpoints.halt if event.pause else alarms.sound)(step, event.code, event.message)
             return step.state, step.effects  # going on may be the very thing that failed
     if step.state.store_failure is None:
         _advance(step)
@@ -75,17 +76,19 @@ def _advance(step: Step) -> None:
     if step.state.stage == Stage.ENDING and not days.is_busy(step):
         days.close_day(step)
     if _needs_approval(step) and (run := step.state.proposal) and run.approved and _approval_left_s(step) <= 0:
-        step.pause(f"The run could not be sent within {COMMAND_LIFE_S:g} s of its approval. Approve it again.")
+        setpoints.pause(
+            step, f"The run could not be sent within {COMMAND_LIFE_S:g} s of its approval. Approve it again."
+        )
     state = step.state
     finished = state.flights_that_are(RunStatus.FINISHED)
-    if state.analysis == "due" and all(flight.is_backlog_whole for flight in finished):
-        step.update(analysis="running")
-        step.emit(e.Assess(state.revision, state.day, tuple(flight.run for flight in finished)))
-    if state.analysis != "current" or state.live is not None:
+    if state.analysis.status == "due" and all(flight.is_backlog_whole for flight in finished):
+        step.update_analysis(status="running")
+        step.emit(e.Assess(state.analysis.revision, state.day, tuple(flight.run for flight in finished)))
+    if state.analysis.status != "current" or state.live is not None:
         return
     if state.proposal is None and state.plan:
         step.update(plan=state.plan[1:])
-        step.propose("design", state.plan[0])
+        setpoints.propose(step, "design", state.plan[0])
     _command_proposal(step)
 
 
@@ -112,7 +115,7 @@ def _command_proposal(step: Step) -> None:
     step.put(flight)
     step.start_timer("expire", run.run_id, life_s + 0.001)  # at expires_at itself it may still be accepted
     step.log(f"Run {run.run_id} is commanded.")
-    step.publish_setpoint(flight)
+    setpoints.publish_setpoint(step, flight)
 
 
 def _on_burst(step: Step, burst: e.Burst) -> None:
@@ -138,7 +141,7 @@ def _on_burst(step: Step, burst: e.Burst) -> None:
             problem = str(error)
         if problem is not None:
             step.count_dropped("bad_messages")
-            step.alarm("bad_message", f"A message on {burst.topic[:60]} is dropped: {problem}.")
+            alarms.sound(step, Code.BAD_MESSAGE, f"A message on {burst.topic[:60]} is dropped: {problem}.")
     on_samples(step, readings, burst.received)
 
 
@@ -148,19 +151,19 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
             step.put(replace(flight, intake="closed"))
         step.reassess()
         return
-    step.update(findings=event.findings, correction=event.correction, analysis="current")
+    step.update_analysis(findings=event.findings, confirming=event.correction, status="current")
     for run, result in zip(event.runs, event.results, strict=True):
         step.forget(run.run_id)
         step.emit(run, ResultRecord(run.run_id, result.payload().decode()), result)
         _announce(step, result)
         if result.counted and run.source != "recorded":
-            step.update(sprayed_well_at=run.time)
+            step.update(alarms=replace(step.state.alarms, sprayed_well_at=run.time))
         elif not result.counted and run.source == "override":
-            step.propose_again(run)
+            setpoints.propose_again(step, run)
     if event.models is not None:
         step.emit(event.models)
     if event.error is not None:
-        step.halt("fit_failed", f"{event.error} If a run is wrong, exclude it.")
+        setpoints.halt(step, Code.FIT_FAILED, f"{event.error} If a run is wrong, exclude it.")
     day = step.state.day
     if day is None:
         return
@@ -175,10 +178,10 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
 
 def _announce(step: Step, result: Result) -> None:
     if not result.counted:
-        step.halt("run_failed", f"Run {result.run_id} does not count. {result.reason}", result.run_id)
+        setpoints.halt(step, Code.RUN_FAILED, f"Run {result.run_id} does not count. {result.reason}", result.run_id)
         return
     if result.warnings:
-        step.alarm("run_doubtful", f"Run {result.run_id}: {' '.join(result.warnings)}", result.run_id)
+        alarms.sound(step, Code.RUN_DOUBTFUL, f"Run {result.run_id}: {' '.join(result.warnings)}", result.run_id)
     values = ", ".join(f"{name} = {value:.6g}" for name, value in result.responses.items() if value is not None)
     step.log(f"Run {result.run_id} gave {values}, from {result.samples} samples.")
 
@@ -187,12 +190,12 @@ def _flag(step: Step) -> None:
     """Raise one alarm for each new outlier and misfit."""
     findings = step.state.findings
     offer = "It stays in the fit until it is excluded, even after a repeat."
-    flags = [("outlier", f"{o.run} {o.response}", f"{o.text} {offer}", o.run) for o in findings.outliers]
-    flags += [("misfit", f"{misfit.kind} {misfit.response}", misfit.text, None) for misfit in findings.misfits]
+    flags = [(Code.OUTLIER, f"{o.run} {o.response}", f"{o.text} {offer}", o.run) for o in findings.outliers]
+    flags += [(Code.MISFIT, f"{misfit.kind} {misfit.response}", misfit.text, None) for misfit in findings.misfits]
     for code, subject, message, run_id in flags:
-        if (day := step.state.day) and subject not in day.flagged:
-            step.update_day(flagged=(*day.flagged, subject))
-            step.alarm(code, message, run_id, subject)
+        if (day := step.state.day) and subject not in day.check.flagged:
+            step.update_check(flagged=(*day.check.flagged, subject))
+            alarms.sound(step, code, message, run_id, subject)
 
 
 def _request_plan(step: Step) -> None:
@@ -201,22 +204,23 @@ def _request_plan(step: Step) -> None:
     decided = [flight.run for flight in state.flights if flight.is_in_progress or flight.run in state.standing]
     decided += [state.proposal] if state.proposal else []
     fixed = tuple(run.commanded for run in decided if run.day == state.day.name and run.source != "correction")
-    step.update(analysis="running", needs_plan=True)
-    step.emit(e.MakePlan(state.revision, state.day, fixed, step.now.wall))
+    step.update(needs_plan=True)
+    step.update_analysis(status="running")
+    step.emit(e.MakePlan(state.analysis.revision, state.day, fixed, step.now.wall))
 
 
 def _on_planned(step: Step, event: e.Planned) -> None:
-    step.update(analysis="current")
+    step.update_analysis(status="current")
     if not step.state.needs_plan:  # the day was told to end meanwhile
         return
     step.update(plan=event.runs, needs_plan=False)
-    step.update_day(sheet=event.sheet)
+    step.update_check(sheet=event.sheet)
     for forecast in event.fixed:
         if (proposal := step.state.proposal) and proposal.commanded == forecast.settings:
             step.update(proposal=replace(proposal, extrapolates=forecast.extrapolates, predicted=forecast.predicted))
     if event.record is not None:
         step.emit(event.record)
     for warning in event.warnings:
-        step.alarm("region_limited", warning, about=warning)
+        alarms.sound(step, Code.REGION_LIMITED, warning, about=warning)
     if event.error is not None:
-        step.halt("plan_failed", f"No run could be planned. {event.error}")
+        setpoints.halt(step, Code.PLAN_FAILED, f"No run could be planned. {event.error}")

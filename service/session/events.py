@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Message, Request
 from ...adapters.contract.published import Findings, Published, Result
 from ...adapters.contract.records import MetaRecord, PlanRecord, Record, RunRecord
@@ -129,7 +130,7 @@ class StoreRecovered:
 class Trouble:
     """Something went wrong outside the session."""
 
-    code: str
+    code: Code
     message: str
     pause: bool
 

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.records import EventRecord, InitialRecord, RunRecord, how_to_begin, in_force
 from ...engine.design.initial import InitialDesign
 from ...engine.errors import InputError
-from .moves import Step
+from . import alarms, setpoints
 from .state import Day
+from .step import Step
 
 
 def placed(step: Step, day: Day, runs: int | None) -> Day:
@@ -14,28 +16,28 @@ def placed(step: Step, day: Day, runs: int | None) -> Day:
     if day.is_initial:
         design = InitialDesign(step.setups[day.process].region)
         design.require_budget(runs := runs or design.usual_runs)
-        return replace(day, runs=runs, initial=step.history.next_initial(day.process), stop_early=False)
-    known = step.history.initials(day.process)
+        return replace(day.with_check(runs=runs, stop_early=False), initial=step.records.next_initial(day.process))
+    known = step.records.initials(day.process)
     if (initial := in_force(known, for_practice=step.state.rig_is_simulated)) is None:
         practice = " A simulated one serves only the simulator." * any(each.simulated for each in known)
         plain = "There is no initial day yet. An engineer must make one first."
         raise InputError(how_to_begin(day.process, len(step.setups) > 1) + practice, plain=plain + practice)
-    return replace(day, runs=runs or day.runs, initial=initial.number, simulated=initial.simulated)
+    return replace(day.with_check(runs=runs or day.check.runs), initial=initial.number, simulated=initial.simulated)
 
 
-def decide(step: Step) -> None:
-    """The open initial day is done, or closes."""
+def put_in_force(step: Step) -> None:
+    """The open initial day is done or closes. It comes into force, unless it can carry no model."""
     day, setup = step.state.day, step.setup
     assert day is not None
     changed = [run for run in step.effects if isinstance(run, RunRecord) and run.day == day.name]
-    runs = {run.run_id: run for run in (*step.history.runs(day.name), *changed)}.values()
+    runs = {run.run_id: run for run in (*step.records.runs(day.name), *changed)}.values()
     seen = [run.observation(list(setup.awaited)) for run in runs if run.is_fitted]
-    known = step.history.initials(day.process)
+    known = step.records.initials(day.process)
     own = next((each for each in known if each.number == day.initial and each.rank), None)
     if objection := InitialDesign(setup.region).objection(seen, setup.awaited):
         text = f"The initial day {day.name} can carry no model, and replaces nothing. {objection}"
         step.emit(*([replace(own, rank=0)] if own else []))
-        step.alarm("initial_day", text, about=f"{day.name} {day.is_ending}")
+        alarms.sound(step, Code.INITIAL_DAY, text, about=f"{day.name} {day.is_ending}")
     elif own is None:
         new = InitialRecord(day.process, day.initial, 1 + max((each.rank for each in known), default=0), day.name)
         whose = f" of the process {day.process}" * (len(step.setups) > 1)
@@ -45,7 +47,7 @@ def decide(step: Step) -> None:
         step.emit(new, EventRecord(step.now.wall, day.name, "initial_day", day.process, text, details))
         step.log(text)
         lacking = tuple(name for name in step.state.findings.needs_initial if name != day.process or day.simulated)
-        step.update(findings=step.state.findings.model_copy(update={"needs_initial": lacking}))
+        step.update_findings(needs_initial=lacking)
 
 
 def follow_the_file(step: Step) -> None:
@@ -53,14 +55,14 @@ def follow_the_file(step: Step) -> None:
     day = step.state.day
     if day is None or day.is_initial:
         return
-    initial = in_force(step.history.initials(day.process))
+    initial = in_force(step.records.initials(day.process))
     if initial is None or initial.number == day.initial:
         return
-    if step.history.runs(day.name):
+    if step.records.runs(day.name):
         text = f"The open day {day.name} stays with initial day {day.initial}. The next day has {initial.title}."
-        step.alarm("initial_day", text, about=text)
+        alarms.sound(step, Code.INITIAL_DAY, text, about=text)
         return
     moved = replace(day, initial=initial.number, simulated=False)
     step.update(day=moved)
     step.emit(moved.record())
-    step.replan()
+    setpoints.replan(step)

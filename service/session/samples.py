@@ -3,13 +3,15 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Reading
 from ...adapters.contract.records import SampleRecords
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...engine.model.timing import CLOCK_JUMP_S, DATED
+from . import alarms
 from .events import Now
-from .moves import Step
 from .state import Flight, Watch
+from .step import Step
 
 MAX_SAMPLES_PER_RUN = 500_000
 
@@ -42,7 +44,9 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
     room = MAX_SAMPLES_PER_RUN - before.count
     if len(readings) > room:
         step.count_dropped("samples_over_limit", len(readings) - room)
-        step.alarm("too_many_samples", f"Run {run_id} has {MAX_SAMPLES_PER_RUN:,} samples; more are dropped.", run_id)
+        alarms.sound(
+            step, Code.TOO_MANY_SAMPLES, f"Run {run_id} has {MAX_SAMPLES_PER_RUN:,} samples; more are dropped.", run_id
+        )
         readings = readings[:room]
     if not readings:
         return
@@ -59,7 +63,7 @@ def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) ->
             step.put(replace(flight, has_samples=True))
     if 0 < step.setup.frozen_s <= unchanged_s:
         message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."
-        step.alarm("sensor_frozen", message, run_id)
+        alarms.sound(step, Code.SENSOR_FROZEN, message, run_id)
 
 
 def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, float]:

@@ -1,4 +1,4 @@
-"""Everything that the session knows. The fields in `KEPT` survive a restart."""
+"""Everything that the session knows, and how much of it survives a restart."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -16,38 +16,52 @@ Timer = Literal["resend", "expire", "cancel", "cancel_alarm", "overrun", "silenc
 
 
 @dataclass(frozen=True)
-class Day:
-    """An open day with its policy. `mode` is None while the config's applies."""
+class Check:
+    """The runs by which a day finds its answer: their budget and policy, and how far they have come."""
 
-    name: str
-    opened_at: float
     runs: int
     criterion: Criterion
     alpha: float
     stop_early: bool
-    mode: Mode | None = None
     runs_done: int = 0
     is_settled: bool = False
-    is_ending: bool = False
     skipped: tuple[dict[str, float], ...] = ()
-    flagged: tuple[str, ...] = ()
-    process: str = DEFAULT_PROCESS
-    recipe: str = PRODUCTION
-    initial: int = 1
-    is_initial: bool = False
-    simulated: bool = False
+    flagged: tuple[str, ...] = ()  # the outliers and misfits that have had their alarm
     sheet: tuple[dict[str, float], ...] = ()  # an initial day's whole plan
     before_maintenance: tuple[str, ...] = ()  # runs that no longer describe the rig
     done_at: float | None = None
     conclusion: dict[str, Any] | None = None  # as last published
 
-    def record(self, closed_at: float | None = None) -> DayRecord:
-        kind = (self.process, self.recipe, self.initial, self.is_initial, self.simulated)
-        return DayRecord(self.name, self.opened_at, closed_at, self.runs, *kind)
-
     @property
     def is_done(self) -> bool:
         return is_done(self.runs_done, self.runs, self.stop_early, self.is_settled)
+
+
+@dataclass(frozen=True)
+class Day:
+    """The open day of the calendar. `mode` is None while the config's applies."""
+
+    name: str
+    opened_at: float
+    check: Check
+    mode: Mode | None = None
+    is_ending: bool = False
+    process: str = DEFAULT_PROCESS
+    recipe: str = PRODUCTION
+    initial: int = 1  # the number of its initial day
+    is_initial: bool = False
+    simulated: bool = False
+
+    def record(self, closed_at: float | None = None) -> DayRecord:
+        kind = (self.process, self.recipe, self.initial, self.is_initial, self.simulated)
+        return DayRecord(self.name, self.opened_at, closed_at, self.check.runs, *kind)
+
+    @property
+    def is_done(self) -> bool:
+        return self.check.is_done
+
+    def with_check(self, **changes: Any) -> "Day":
+        return replace(self, check=replace(self.check, **changes))
 
 
 @dataclass(frozen=True)
@@ -114,6 +128,26 @@ class Watch:
 
 
 @dataclass(frozen=True)
+class Alarms:
+    """`shown` and `raised_at` go by code and subject, oldest first."""
+
+    shown: dict[tuple[str, str], Alarm] = field(default_factory=dict)
+    raised_at: dict[tuple[str, str], float] = field(default_factory=dict)
+    unacknowledged: tuple[Alarm, ...] = ()
+    sprayed_well_at: float = 0.0  # when the rig last finished a run that counted
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the worker has found. Each change to the data raises `revision`, and voids the work on an earlier one."""
+
+    revision: int = 0
+    status: Literal["due", "running", "current"] = "due"
+    findings: Findings = field(default_factory=Findings)
+    confirming: Forecast | None = None  # a run at the answer's settings
+
+
+@dataclass(frozen=True)
 class State:
     day: Day | None = None
     paused: bool = False
@@ -126,21 +160,14 @@ class State:
     schedule_served_at: float | None = None
     dropped: dict[str, int] = field(default_factory=dict)
     conclusion: Conclusion | None = None  # the latest day's, until the next one opens
-    unacknowledged: tuple[Alarm, ...] = ()
-    sprayed_well_at: float = 0.0  # when the rig last finished a run that counted
+    alarms: Alarms = field(default_factory=Alarms)
 
+    analysis: Analysis = field(default_factory=Analysis)
     # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
     token: str = ""
     serial: int = 0
-    # Each change to the data raises `revision`, and analyses of an earlier one are thrown away.
-    revision: int = 0
-    analysis: Literal["due", "running", "current"] = "due"
-    findings: Findings = field(default_factory=Findings)
-    correction: Forecast | None = None
     timers: dict[tuple[Timer, str], float] = field(default_factory=dict)  # due times on the monotonic clock
     watches: dict[str, Watch] = field(default_factory=dict)
-    alarms: dict[tuple[str, str], Alarm] = field(default_factory=dict)  # by code and subject, oldest first
-    alarmed_at: dict[tuple[str, str], float] = field(default_factory=dict)
     has_connected: bool = False
     is_present: bool = False  # operators see us online, and we have heard what they sent meanwhile
     approved_until: float = 0.0
@@ -188,19 +215,33 @@ class State:
         """The id of a run, ours or not, that must end before another goes out."""
         return self.live.run_id if self.live else next(iter(self.unknown_runs), None)
 
+    @property
+    def findings(self) -> Findings:
+        return self.analysis.findings
+
     def kept(self) -> tuple[object, ...]:
-        return tuple(getattr(self, name) for name in KEPT)
+        return *(getattr(self, name) for name in _KEPT), *(getattr(self.alarms, name) for name in _KEPT_OF_ALARMS)
 
 
 _OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
-KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "unacknowledged", "sprayed_well_at")
+_KEPT, _KEPT_OF_ALARMS = (
+    (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion"),
+    ("unacknowledged", "sprayed_well_at"),
+)
 _STATE = TypeAdapter(State)
 
 
 def to_snapshot(state: State) -> Any:
-    """Part of the store's format: a new field needs a default, and none may be renamed."""
-    return _STATE.dump_python(state, mode="json", include=set(KEPT))
+    """What survives a restart. It is part of the store's format: a new field needs a default, and none may be renamed.
+
+    The alarms' fields stand beside the state's, and the check's beside the day's.
+    """
+    kept = _STATE.dump_python(state, mode="json", include=dict.fromkeys(_KEPT, True) | {"alarms": set(_KEPT_OF_ALARMS)})
+    alarms, day = kept.pop("alarms"), kept["day"]
+    return kept | alarms | {"day": day and day.pop("check") | day}
 
 
 def from_snapshot(snapshot: Any) -> State:
-    return _STATE.validate_python(snapshot or {})
+    kept = snapshot or {}
+    day = kept.get("day")
+    return _STATE.validate_python(kept | {"alarms": kept, "day": day and day | {"check": day}})

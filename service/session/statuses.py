@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Status, read_typed
 from ...adapters.contract.published import Result
 from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, RampRecord, ResultRecord, RunRecord
 from ...adapters.contract.transitions import FINAL, IN_PROGRESS, RUN_LIFE, RunStatus
 from ...adapters.parsing.numbers import is_blank, number
-from . import practice, strays
-from .moves import Step
+from . import alarms, setpoints, strays
 from .state import Flight
+from .step import Step
 
 
 def on_status(step: Step, status: Status) -> None:
@@ -18,7 +19,7 @@ def on_status(step: Step, status: Status) -> None:
     )
     step.update(rig_is_simulated=bool(status.simulated))
     flight = step.state.flight(status.run_id)
-    stored = step.history.run(status.run_id) if flight is None else None
+    stored = step.records.run(status.run_id) if flight is None else None
     if stored is not None and stored.status == RunStatus.EXPIRED:
         step.put(flight := Flight(stored, withdrawn=True))
     strays.notice(step, status)
@@ -30,7 +31,7 @@ def on_status(step: Step, status: Status) -> None:
     before, reported = flight.run, RunStatus(status.state)
     if before.status in FINAL or reported not in (before.status, *RUN_LIFE[before.status]):
         return
-    practice.notice(step, before, status)
+    _notice_practice(step, before, status)
     if flight.cancel is not None and (not flight.cancel.stop or status.is_final):
         flight = replace(flight, cancel=None)
         step.stop_timers(flight.run_id, "cancel", "cancel_alarm")
@@ -55,20 +56,25 @@ def on_status(step: Step, status: Status) -> None:
     if reported == RunStatus.FINISHED:
         step.stop_timers(run.run_id, "overrun", "silence")
         flight = replace(flight, run=replace(_with_readings(step, run, status), time=step.now.wall))
-        if step.history.has_samples(run.run_id):  # so what comes now is the ramp down
+        if step.records.has_samples(run.run_id):  # so what comes now is the ramp down
             flight = replace(flight, intake="closed")
         if not flight.is_backlog_whole:
             step.start_timer("backlog", run.run_id)
-        step.replan()
+        setpoints.replan(step)
     step.put(flight)
 
 
 def _on_acceptance(step: Step, flight: Flight, was_expired: bool) -> Flight:
     step.start_timer("overrun", flight.run_id)
     if was_expired:
-        step.halt("late_acceptance", f"The rig took run {flight.run_id} after its setpoint had expired.", flight.run_id)
+        setpoints.halt(
+            step,
+            Code.LATE_ACCEPTANCE,
+            f"The rig took run {flight.run_id} after its setpoint had expired.",
+            flight.run_id,
+        )
     if flight.withdrawn:
-        step.replan()
+        setpoints.replan(step)
     return replace(flight, propose_again=False, withdrawn=flight.cancel is not None)
 
 
@@ -79,22 +85,22 @@ def _on_failure(step: Step, flight: Flight, status: Status, was_expired: bool) -
     if was_expired:
         return
     if not flight.withdrawn:
-        code = "setpoint_rejected" if status.state == RunStatus.REJECTED else "run_failed"
-        loss = " The settings chosen by hand are dropped." * (is_chosen and code == "setpoint_rejected")
+        code = Code.SETPOINT_REJECTED if status.state == RunStatus.REJECTED else Code.RUN_FAILED
+        loss = " The settings chosen by hand are dropped." * (is_chosen and code == Code.SETPOINT_REJECTED)
         message = f"The rig {status.state} run {flight.run_id}: {reason}.{loss} Check the rig, then resume."
-        step.halt(code, message, flight.run_id)
-    step.replan()
+        setpoints.halt(step, code, message, flight.run_id)
+    setpoints.replan(step)
     is_cut_short = status.state == RunStatus.ABORTED and not (step.state.day and step.state.day.is_done)
     if flight.propose_again or (is_chosen and is_cut_short):
-        step.propose_again(flight.run)
+        setpoints.propose_again(step, flight.run)
 
 
 def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
     """Every `finished` gets a result, and a repeat gets the same one."""
-    if (payload := step.history.result(run_id)) is not None:
+    if (payload := step.records.result(run_id)) is not None:
         step.emit(Result.model_validate_json(payload))
         return
-    day = step.history.day(stored.day) if stored else step.state.day
+    day = step.records.day(stored.day) if stored else step.state.day
     result = Result(
         run_id=run_id,
         day=stored.day if stored else None,
@@ -116,14 +122,14 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
             settings[name] = value
         elif not is_blank(reported):
             message = f"The rig reports {name} = {str(reported)[:40]!r} for run {run.run_id}, which is no number."
-            step.alarm("bad_message", f"{message} It is taken to be {settings[name]:g}.", run.run_id)
+            alarms.sound(step, Code.BAD_MESSAGE, f"{message} It is taken to be {settings[name]:g}.", run.run_id)
     for factor in setup.region.factors if settings != run.settings else ():
         if abs(settings[factor.name] - run.commanded[factor.name]) > (factor.max - factor.min) / 4:
             message = (
                 f"The rig reports {factor.called} = {settings[factor.name]:g} for run {run.run_id}, where "
                 f"{run.commanded[factor.name]:g} was commanded. If the report is wrong, exclude the run."
             )
-            step.alarm("settings_differ", message, run.run_id)
+            alarms.sound(step, Code.SETTINGS_DIFFER, message, run.run_id)
     return settings
 
 
@@ -133,5 +139,24 @@ def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
     typed, refusals = read_typed(status.readings or {}, setup.response_fields, setup.gate)
     reason = f"A reading is refused: {' '.join(map(str, refusals))}" if refusals else None
     if reason:
-        step.alarm("bad_message", f"Run {run.run_id}: {reason}", run.run_id)
+        alarms.sound(step, Code.BAD_MESSAGE, f"Run {run.run_id}: {reason}", run.run_id)
     return replace(run, responses=dict(typed), reason=reason)
+
+
+def _notice_practice(step: Step, run: RunRecord, status: Status) -> None:
+    """One simulated run makes its whole day a simulated one. A run that the rig rejects does not count for that."""
+    day = step.records.day(run.day)
+    if day is None or status.state == RunStatus.REJECTED:
+        return
+    if status.simulated and not day.simulated:
+        step.emit(replace(day, simulated=True))
+        if step.day_name == day.name:
+            step.update_day(simulated=True)
+        step.log(f"Run {run.run_id} is simulated, and so is the day {day.name}.")
+        if any(other.is_fitted for other in step.records.runs(day.name)):
+            message = f"Run {run.run_id} is simulated. The real runs of the day {day.name} are now in no real fit."
+            alarms.sound(step, Code.SIMULATED_RUN, f"{message} Never run the simulator beside a rig.", run.run_id)
+    elif day.simulated and not status.simulated and run.status == RunStatus.COMMANDED:
+        message = f"Run {run.run_id} is real, but the day {day.name} is simulated, and is in no real fit. End the day."
+        is_made_up = any(each.number == day.initial and each.simulated for each in step.records.initials(day.process))
+        (setpoints.halt if is_made_up else alarms.sound)(step, Code.SIMULATED_RUN, message, run.run_id)

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Status
 from ...adapters.contract.published import Cancel
 from ...adapters.contract.transitions import RunStatus
-from .moves import Step
+from . import setpoints
 from .state import Stray
+from .step import Step
 
 _KEPT = 8  # a rig makes one run at a time, so older ones have ended
 
@@ -20,13 +22,13 @@ def notice(step: Step, status: Status) -> None:
             _forget(step, other)
     if status.is_final or stray or (flight and flight.run.status != RunStatus.FINISHED):
         return
-    stray = Stray(run_id, may_be_echo=step.history.run(run_id) is not None or step.history.has_ended(run_id))
+    stray = Stray(run_id, may_be_echo=step.records.run(run_id) is not None or step.records.has_ended(run_id))
     for old in step.state.strays[: 1 - _KEPT]:
         _forget(step, old)
     step.update(strays=(*step.state.strays, stray))
     if not stray.may_be_echo:
         message = f"The rig is making the run {run_id}, which was not commanded here. Let it end, or abort it."
-        step.halt("unknown_run", message, run_id)
+        setpoints.halt(step, Code.UNKNOWN_RUN, message, run_id)
         if step.now.monotonic < step.state.aborting_until:
             stop(step, stray, "aborted by an operator")
 
@@ -34,7 +36,7 @@ def notice(step: Step, status: Status) -> None:
 def stop(step: Step, stray: Stray, reason: str) -> None:
     cancel = Cancel(run_id=stray.run_id, reason=reason, stop=True)
     step.update(strays=tuple(replace(s, cancel=cancel) if s.run_id == stray.run_id else s for s in step.state.strays))
-    step.send_cancel(cancel)
+    setpoints.send_cancel(step, cancel)
 
 
 def _forget(step: Step, stray: Stray) -> None:

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from ...adapters.contract.alarms import Code
 from ...adapters.contract.transitions import RunStatus
-from .moves import Step
+from . import alarms, setpoints
 from .state import Flight, Timer
+from .step import Step
 
 _EXPIRED_KEPT = 3  # cancels go on for the latest few; older setpoints are long past their expires_at
 
@@ -49,28 +51,28 @@ def _insist(step: Step, timer: Timer, run_id: str) -> None:
         step.start_timer("cancel", run_id)
     else:
         message = f"The rig has not confirmed the cancel of run {run_id}. Make sure by hand that it is not spraying."
-        step.alarm("cancel_unanswered", message, run_id)
+        alarms.sound(step, Code.CANCEL_UNANSWERED, message, run_id)
 
 
 def _fire(step: Step, timer: Timer, flight: Flight) -> None:
     run_id, limits = flight.run_id, step.setup
     match timer:
         case "resend" if step.now.wall <= flight.expires_at:
-            step.publish_setpoint(flight)
+            setpoints.publish_setpoint(step, flight)
         case "resend" | "expire":
             _expire(step, flight)
         case "overrun":
-            step.cancel(flight, "timed out", stop=True)
+            setpoints.cancel(step, flight, "timed out", stop=True)
             message = f"Run {run_id} did not finish within {limits.run_timeout_s:g} s. Check the rig, then resume."
-            step.halt("run_timeout", message, run_id)
+            setpoints.halt(step, Code.RUN_TIMEOUT, message, run_id)
         case "backlog" if not flight.is_backlog_whole:
             step.put(flight.with_gap())
         case "silence" if flight.run.status == RunStatus.ACCEPTED:
             message = f"A connection was lost in run {run_id}, and the rig has been silent for {limits.silence_s:g} s."
-            step.alarm("sensor_silent", message, run_id)
+            alarms.sound(step, Code.SENSOR_SILENT, message, run_id)
         case "silence":
             message = f"No valid sample came for {limits.silence_s:g} s in run {run_id}. Check the sensor."
-            step.alarm("sensor_silent", message, run_id)
+            alarms.sound(step, Code.SENSOR_SILENT, message, run_id)
 
 
 def _expire(step: Step, flight: Flight) -> None:
@@ -82,12 +84,15 @@ def _expire(step: Step, flight: Flight) -> None:
     step.stop_timers(run_id, "resend", "expire")
     step.put(expired)
     if flight.cancel is None:
-        step.cancel(expired, "expired", stop=False)
-    step.halt(
-        "setpoint_expired", f"The rig did not accept run {run_id} in time. Check the controller, then resume.", run_id
+        setpoints.cancel(step, expired, "expired", stop=False)
+    setpoints.halt(
+        step,
+        Code.SETPOINT_EXPIRED,
+        f"The rig did not accept run {run_id} in time. Check the controller, then resume.",
+        run_id,
     )
-    step.replan()
+    setpoints.replan(step)
     if flight.propose_again:
-        step.propose_again(flight.run)
+        setpoints.propose_again(step, flight.run)
     for old in step.state.flights_that_are(RunStatus.EXPIRED)[:-_EXPIRED_KEPT]:
         step.forget(old.run_id)

@@ -1,9 +1,9 @@
 """The session's state as `service/state` shows it."""
 
 from ...adapters.contract.published import CurrentRun, Phase, ServiceState
+from .alarms import active_alarms
 from .setup import Setups, setup_now
 from .state import State
-from .troubles import active_alarms
 
 
 def view(state: State, setups: Setups) -> ServiceState:
@@ -18,15 +18,15 @@ def view(state: State, setups: Setups) -> ServiceState:
         paused=state.paused,
         pause_reason=state.pause_reason,
         mode=(day and day.mode) or setup.mode,
-        criterion=day.criterion if day else setup.policy.criterion,
+        criterion=day.check.criterion if day else setup.policy.criterion,
         day=day.name if day else None,
-        runs_done=day.runs_done if day else 0,
-        runs_planned=day.runs if day else setup.policy.runs,
+        runs_done=day.check.runs_done if day else 0,
+        runs_planned=day.check.runs if day else setup.policy.runs,
         run=current,
         plan=[run.settings for run in (*ahead, *state.plan)],
         plan_extrapolates=[run.extrapolates for run in (*ahead, *state.plan)],
-        alarms=tuple(state.alarms.values()),
-        unacknowledged=state.unacknowledged,
+        alarms=tuple(state.alarms.shown.values()),
+        unacknowledged=state.alarms.unacknowledged,
         active_alarms=active_alarms(state, setups),
         conclusion=state.conclusion,
         unknown_runs=state.unknown_runs,

@@ -119,7 +119,7 @@ class OpcUaPlc(SoftPlc):
 
 def make_certificate(folder):
     required("openssl")
-    [recipe] = re.findall(r"```sh\n(openssl .*?)```", (ROOT / "docs/bridge.md").read_text(encoding="utf-8"), re.DOTALL)
+    [recipe] = re.findall(r"```sh\n(openssl .*?)```", (ROOT / "docs/plc.md").read_text(encoding="utf-8"), re.DOTALL)
     subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, capture_output=True)
     return {"cert_file": folder / "bridge.pem", "key_file": folder / "bridge.key.pem"}
 
