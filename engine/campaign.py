@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from .answer.finding import Correction, correct
+from .answer.recipe import Recipe
 from .design.evaluation import Evaluation, evaluate
 from .design.planning import Policy, Problem, Taken, require_runs
-from .diagnosis.correction import Correction, correct
 from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of
 from .diagnosis.history import Marks, expected_effect
 from .diagnosis.prediction import Prediction, predict_run
-from .diagnosis.recipe import Recipe
 from .diagnosis.verdicts import Verdict
 from .errors import FitError, InputError
 from .model.data import Data

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..engine.answer.finding import Correction
 from ..engine.campaign import Campaign
 from ..engine.design.criteria import Criterion
-from ..engine.diagnosis.correction import Correction
 from ..engine.diagnosis.diagnosis import Diagnosis
 from ..engine.diagnosis.shifts import Shifts
 from ..engine.diagnosis.verdicts import status_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...engine.answer.finding import Correction
 from ...engine.campaign import Campaign
-from ...engine.diagnosis.correction import Correction
 from ...engine.diagnosis.diagnosis import Diagnosis
 from ...engine.diagnosis.trends import Trend
 from ...engine.errors import InputError

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from ...engine.answer.finding import Correction
 from ...engine.design.criteria import Criterion
-from ...engine.diagnosis.correction import Correction
 from ...engine.diagnosis.history import DayShift
 from ...engine.diagnosis.outliers import Misfit, Outlier
 from ...engine.diagnosis.prediction import Prediction

@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from ...engine.answer.recipe import Recipe
 from ...engine.design.planning import Policy
-from ...engine.diagnosis.recipe import Recipe
 from ...engine.model.gate import Gate
 from ...engine.model.responses import Observation, Response
 from ...engine.model.terms import parse_terms

@@ -7,7 +7,7 @@ from ..model.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
 from .history import DayShift, Marks, ShiftSeries
 from .outliers import Misfit, Outlier, screen
-from .recipe import Recipe
+from .shifts import Reference
 from .trends import Trend, find_trend
 from .verdicts import Verdict, judge
 from .wording import listed
@@ -28,12 +28,12 @@ class Diagnosis:
     advice: tuple[str, ...]
 
 
-def verdicts_of(evidence: Evidence, recipe: Recipe, runs: int, looks: int) -> dict[str, Verdict]:
+def verdicts_of(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> dict[str, Verdict]:
     judged = {n: judge(surface, recipe, len(evidence.fits), runs, looks) for n, surface in evidence.surfaces.items()}
     return {name: verdict for name, verdict in judged.items() if verdict}
 
 
-def diagnose(evidence: Evidence, recipe: Recipe, marks: Marks, runs: int, looks: int) -> Diagnosis:
+def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, looks: int) -> Diagnosis:
     day, fits, verdicts = evidence.day, evidence.fits, verdicts_of(evidence, recipe, runs, looks)
     screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
     histories = {name: ShiftSeries.of(evidence, name, recipe) for name in fits}

@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.evidence import Evidence
 from ..model.glm import Fit
-from .recipe import Recipe
-from .shifts import Shifts
+from .shifts import Reference, Shifts
 from .verdicts import around
 
 _DAYS_SHOWN = 30
@@ -47,7 +46,7 @@ class ShiftSeries:
     errors: Array
 
     @classmethod
-    def of(cls, evidence: Evidence, name: str, recipe: Recipe) -> "ShiftSeries":
+    def of(cls, evidence: Evidence, name: str, recipe: Reference) -> "ShiftSeries":
         fit = evidence.fits[name]
         counts = np.bincount(fit.data.day)
         starts, (shifts, errors) = np.cumsum(counts) - counts, np.full((2, len(counts)), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import FitError
 from ..model.glm import Fit
-from .recipe import Recipe
+from .shifts import Reference
 from .wording import decimals, with_unit
 
 # On a clean day, over all responses and looks. Together they make 5 %.
@@ -39,7 +39,7 @@ class Misfit:
     text: str
 
 
-def screen(fit: Fit, day: str, recipe: Recipe, responses: int, looks: int) -> tuple[list[Outlier], Misfit | None]:
+def screen(fit: Fit, day: str, recipe: Reference, responses: int, looks: int) -> tuple[list[Outlier], Misfit | None]:
     """One run cannot be judged, and two can only disagree. From three on, test the largest residual,
     set that run aside if it fails, and test again.
     """
@@ -73,7 +73,7 @@ def _worst(fit: Fit, day: str, alpha: float) -> int | None:
     return int(sizes.argmax()) if sizes.max() > fit.t_quantile(alpha, left_out=1) else None
 
 
-def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Recipe) -> Outlier:
+def _outlier(fit: Fit, before: Fit, after: Fit, row: int, day: str, recipe: Reference) -> Outlier:
     response, run, observed = fit.response, before.data.runs[row], float(before.data.y[row])
     expected = float(after.predict(before.data.points[row], after.effect(day)))
     shifts = [float(each.predict(recipe.point, each.effect(day))) - recipe.target(each) for each in (fit, after)]

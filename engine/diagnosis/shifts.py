@@ -6,8 +6,27 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..model.glm import Fit
 from ..model.surface import Surface
-from .recipe import Recipe
+from ..model.terms import model_matrix
+
+
+class Reference:
+    """What a shift is measured from: the recipe as a coded point, and the targets that were given for it."""
+
+    def __init__(self, point: Array, targets: dict[str, float]) -> None:
+        self.point, self.targets = point, targets
+
+    def target(self, fit: Fit) -> float:
+        """The one that was given, or else the initial day's mean at the settings."""
+        name = fit.response.name
+        return self.targets[name] if name in self.targets else float(fit.predict(self.point))
+
+    def target_gradient(self, fit: Fit) -> Array:
+        """In β. A target that was given has no error."""
+        if fit.response.name in self.targets:
+            return np.zeros(len(fit.terms))
+        return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)
 
 
 @dataclass(frozen=True)
@@ -28,7 +47,7 @@ class Shifts:
     run_variance: Array
 
     @classmethod
-    def at(cls, points: Array, surface: Surface, recipe: Recipe) -> "Shifts":
+    def at(cls, points: Array, surface: Surface, recipe: Reference) -> "Shifts":
         fit, means, target = surface.fit, surface.at(points), recipe.target(surface.fit)
         gradient = means.gradient - recipe.target_gradient(fit)
         of_beta, shared, of_mean = (

@@ -8,7 +8,7 @@ import scipy
 
 from ..arrays import Array
 from .history import ShiftSeries
-from .recipe import Recipe
+from .shifts import Reference
 from .wording import decimals, with_unit
 
 _FEWEST_DAYS = 5
@@ -68,7 +68,7 @@ class _Patterns:
         return self.priors * np.exp((lowest - self.unexplained) / (2 * variance))
 
 
-def find_trend(history: ShiftSeries, recipe: Recipe, responses: int) -> Trend | None:
+def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend | None:
     """The latest change. An old step does not hide what has happened since."""
     history = _without_odd_days(history)
     if len(history.days) < _FEWEST_DAYS:
@@ -104,7 +104,7 @@ def _without_odd_days(history: ShiftSeries) -> ShiftSeries:
     return history.only([True, *(~is_odd).tolist(), True])
 
 
-def _days_to_tolerance(history: ShiftSeries, recipe: Recipe, drifts: _Patterns, weights: Array) -> list[int | None]:
+def _days_to_tolerance(history: ShiftSeries, recipe: Reference, drifts: _Patterns, weights: Array) -> list[int | None]:
     """The first days on which the line is beyond the tolerance with 2.5, 50 and 97.5 %, over all its likely starts."""
     fit, n, likely = history.fit, len(history.days), weights > 1e-4 * weights.max()
     ahead = drifts.last[likely] + _DAYS_AHEAD[:, None]

@@ -9,8 +9,7 @@ import scipy
 
 from ..model.responses import Response
 from ..model.surface import Surface
-from .recipe import Recipe
-from .shifts import Shifts
+from .shifts import Reference, Shifts
 from .wording import decimals, with_unit
 
 Status = Literal["normal", "shifted", "unsure", "no_shift_found"]
@@ -41,7 +40,7 @@ class Verdict:
         return self.status == "shifted" or abs(self.shift) > (self.tolerance or np.inf)
 
 
-def judge(surface: Surface, recipe: Recipe, responses: int, runs: int, looks: int) -> Verdict | None:
+def judge(surface: Surface, recipe: Reference, responses: int, runs: int, looks: int) -> Verdict | None:
     """After `runs` of the day's `looks`. None where the model gives no possible mean at the recipe."""
     fit, shifts = surface.fit, Shifts.at(recipe.point[None], surface, recipe)
     shift, tolerance = shifts.estimate.item(), fit.response.tolerance

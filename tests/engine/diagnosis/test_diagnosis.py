@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spraydoe.engine.diagnosis.recipe import Recipe
+from spraydoe.engine.answer.recipe import Recipe
 from support.days import REAL, REFERENCE, exact_day
 from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, glm, mean, rows

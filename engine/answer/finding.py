@@ -8,6 +8,9 @@ from functools import partial
 import scipy
 
 from ..arrays import Array
+from ..diagnosis.diagnosis import Diagnosis, fault_advice
+from ..diagnosis.verdicts import Verdict
+from ..diagnosis.wording import decimals, listed, with_unit
 from ..errors import InputError
 from ..model.evidence import Evidence
 from ..region.coverage import Coverage
@@ -15,11 +18,8 @@ from ..region.factors import Factors, Settings
 from ..region.region import Region
 from ..region.space import Space
 from .aim import Aim, lowest
-from .answer import SURE, Answer, chance_at, decide, runs_until_sure, with_doubt
-from .diagnosis import Diagnosis, fault_advice
+from .decision import SURE, Answer, chance_at, decide, runs_until_sure, with_doubt
 from .recipe import Recipe
-from .verdicts import Verdict
-from .wording import decimals, listed, with_unit
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..arrays import Array
+from ..diagnosis.wording import listed
 from .aim import Aim
-from .wording import listed
 
 Answer = Literal["recipe", "corrected", "more_runs", "check_rig"]
 

@@ -3,17 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from ..arrays import Array
+from ..diagnosis.shifts import Reference
 from ..errors import InputError
-from ..model.glm import Fit
 from ..model.responses import Response
-from ..model.terms import model_matrix
 from ..region.factors import Factors, Settings, Window
 
 
-class Recipe:
+class Recipe(Reference):
     """A factor without a setting is at its center. A correction keeps to the `window`."""
 
     def __init__(
@@ -25,10 +21,10 @@ class Recipe:
         window: Window | None = None,
     ) -> None:
         self.settings = {f.name: f.rounded(f.center) for f in factors} | dict(settings or {})
-        self.targets, self.window = dict(targets or {}), dict(window or {})
+        self.window = dict(window or {})
         factors.require_complete(self.settings | dict.fromkeys(self.window, 0.0))
         factors.require_complete(self.settings)
-        self.point = factors.coded([self.settings])[0]
+        super().__init__(factors.coded([self.settings])[0], dict(targets or {}))
         known = {response.name: response for response in responses}
         for name, target in self.targets.items():
             if name not in known:
@@ -41,14 +37,3 @@ class Recipe:
                 raise InputError(f"{named} excludes the recipe's own {value:g}. Widen it, or change the setting.")
             if not factor.multiples_within(self.window):
                 raise InputError(f"{named} holds no multiple of {factor.step:g} within {factor.range_text}. Widen it.")
-
-    def target(self, fit: Fit) -> float:
-        """The one that was given, or else the initial day's mean at the settings."""
-        name = fit.response.name
-        return self.targets[name] if name in self.targets else float(fit.predict(self.point))
-
-    def target_gradient(self, fit: Fit) -> Array:
-        """In β. A target that was given has no error."""
-        if fit.response.name in self.targets:
-            return np.zeros(len(fit.terms))
-        return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)

@@ -7,11 +7,11 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..diagnosis.shifts import Shifts
 from ..errors import RegionError
 from ..model.surface import Surface
 from ..region.space import Space
 from .recipe import Recipe
-from .shifts import Shifts
 
 _WALL = 1000.0
 _WALL_AT = 0.95  # of the tolerance
