@@ -77,14 +77,14 @@ class _Bridge:
             self._handshake.leave()
             self._news.set()
             await asyncio.wait([work], timeout=_LAST_STOP_S)
-            work.cancel()
+            has_ended = not work.cancel()
             overtaking.cancel()
             self._do(self._handshake.give_up())
             await loop.run_in_executor(self._writer, lambda: None)  # all before it is then stored, and sent
             with suppress(RuntimeError):  # the broker is away, and the next start will report the run
                 if self._last_sent:
                     self._last_sent.wait_for_publish(_LAST_WORD_S)
-        if work.done() and not work.cancelled():
+        if has_ended or (work.done() and not work.cancelled()):
             work.result()
 
     async def _work(self) -> None:

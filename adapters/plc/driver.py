@@ -130,7 +130,11 @@ class Plc:
             yield
         except LinkError:
             raise
-        except TimeoutError:
+        except (TimeoutError, asyncio.CancelledError) as error:
+            # If an answer and its time-out come together, asyncua on Python 3.11 raises a subclass of CancelledError,
+            # which asyncio.timeout does not know for its own.
+            if isinstance(error, asyncio.CancelledError) and (task := asyncio.current_task()) and task.cancelling():
+                raise
             keys = "plc.url and plc.unit_id" if "unit_id" in self._plc.protocol.own_keys else "and plc.url"
             raise LinkError(
                 f"{plc} does not answer within {limit}, so it is frozen or cut off. Check it, its cable, {keys}."

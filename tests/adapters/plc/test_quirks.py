@@ -1,5 +1,6 @@
 """PLCs as shops have them: with sensors that fail, behind gateways, and slow. One of each serves all these tests."""
 
+import asyncio
 import socket
 import threading
 import time
@@ -8,11 +9,13 @@ from functools import cache
 
 import pytest
 
+from spraydoe.adapters.plc.driver import Plc
 from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
-from support.plcs import PLCS, SENSED, SETTINGS, offer, plc_config
+from spraydoe.adapters.rig.rig import Rig
+from support.plcs import PLCS, SENSED, SETTINGS, bridging, offer, plc_config
 from support.processes import PATIENCE_S, Mosquitto, eventually
 
 SENSOR = ["Sensor.Count", "Sensor.Valid", *(f"Sensor.{name}" for name in SENSED)]
@@ -37,7 +40,7 @@ def plc_of(tmp_path_factory):
 def rig(tmp_path, plc_of, broker, connect, bridge):
     peer = connect(broker.port, filters=["rig/#"])
 
-    class Rig:
+    class Booth:
         def __init__(self, protocol, keys=None, **faults):
             self.plc, self.peer = plc_of(protocol), peer
             self.plc.show(**faults)
@@ -74,7 +77,7 @@ def rig(tmp_path, plc_of, broker, connect, bridge):
             peer.publish("service/cancel", {"run_id": run_id, "stop": True})
             assert self.plc.wait_for("aborted", stops + 1)["why"] == "stop"
 
-    return Rig
+    return Booth
 
 
 @pytest.mark.parametrize(
@@ -188,6 +191,33 @@ def test_so_may_the_look_up_of_a_name(rig, plc_of, monkeypatch):
     rig = rig("modbus", {"url": f"modbus://localhost:{plc_of('modbus').port}", "timeout_s": 0.8})
     monkeypatch.setattr(socket, "getaddrinfo", slowly)
     assert "PlcBeat moves" in rig.check()
+
+
+def test_an_answer_that_comes_just_as_its_time_is_up_costs_the_run_but_not_the_bridge(rig, caplog, monkeypatch):
+    def held_up(plc, tags, read=Plc.read):
+        """Once the request is out, the loop stands still. It then finds the answer and the time-out together."""
+        monkeypatch.setattr(Plc, "read", read)
+        asyncio.get_running_loop().call_soon(time.sleep, 1)
+        return read(plc, tags)
+
+    rig = rig("opcua", {"timeout_s": 0.8}).start().spray()
+    caplog.clear()
+    monkeypatch.setattr(Plc, "read", held_up)
+    assert "does not answer within plc.timeout_s" in rig.peer.wait("rig/status", state="aborted")["reason"]
+    eventually(lambda: "The link to the PLC is up" in caplog.text)
+    rig.spray("b")
+
+
+def test_a_bridge_that_ends_unasked_does_not_pass_for_one_that_was_stopped(rig, monkeypatch):
+    has_tried = threading.Event()
+
+    async def cancelled(_plc):
+        has_tried.set()
+        raise asyncio.CancelledError
+
+    monkeypatch.setattr(Plc, "connect", cancelled)
+    with pytest.raises(asyncio.CancelledError), bridging(rig("modbus").config):
+        assert has_tried.wait(PATIENCE_S)
 
 
 @pytest.mark.parametrize(("protocol", "tag"), [("opcua", "Sensor.temperature"), ("modbus", 302)])
