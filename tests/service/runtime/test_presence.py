@@ -127,7 +127,7 @@ def test_a_simulator_that_was_cut_off_says_that_samples_are_lost(daemon, mosquit
     run_id = peer.wait("state", phase="accepted")["run"]["run_id"]
     listener = connect(mosquitto.port, filters=["rig/gap"])
     cable.hang_up()
-    listener.wait("rig/gap")
+    eventually(lambda: listener.all("rig/gap"), "the gap")
     assert peer.spray(run_id, samples_around(HOT))["gap"]
 
 
