@@ -3,10 +3,13 @@ BIN := .venv/bin
 # Only ready-made packages are installed, unless you ask for a compiler: `make demo COMPILE=1`.
 INSTALL := -m pip install $(if $(COMPILE),--prefer-binary,--only-binary :all:)
 
-.PHONY: demo test lint bench soak chaos windows lowest source study schemas node clean
+.PHONY: demo quick test lint bench soak chaos windows lowest source study schemas node clean
 
 demo: .venv/.run  ## Play the paper's real second day over MQTT
 	$(BIN)/spraydoe demo
+
+quick: .venv/.dev  ## Run the tests that need no broker, browser or long simulation
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow' tests/engine tests/service/session tests/adapters/contract tests/adapters/config tests/adapters/store
 
 # The tests start hundreds of processes, which must not each compile the source, and many wait on a broker.
 test: .venv/.dev node  ## Run the tests
@@ -23,7 +26,7 @@ bench: .venv/.dev node .venv-pyoptex/.ready .venv-first/.ready  ## Measure speed
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py
 
 soak: .venv/.dev  ## Run the property tests on many fresh cases, and the Monte Carlo tests in full
-	LONG=1 $(BIN)/pytest -n 2 tests/service/session/test_rules.py tests/engine tests/adapters/contract/test_messages.py tests/adapters/plc/test_machine.py
+	LONG=1 $(BIN)/pytest -n 2 tests/service/session/test_*rules.py tests/engine tests/adapters/contract/test_messages.py tests/adapters/plc/test_machine.py
 
 chaos: .venv/.dev node  ## Kill the daemon, Mosquitto, the bridge and each PLC, many times
 	CI=true DAEMON_KILLS=200 BROKER_KILLS=20 $(BIN)/pytest -s tests/service/runtime/test_chaos.py

@@ -4,15 +4,16 @@ import heapq
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
 from ..engine.errors import InputError
-from .contract.published import rfc3339
-from .contract.records import CommandRecord, EventRecord
+from .contract.records import CommandRecord, EventRecord, numbers_of
 from .contract.transitions import FINAL
 from .files import replacing
 from .parsing.payloads import parse_json
+from .parsing.times import rfc3339
 from .store.database import Store
 from .tables.write import write_table
 
@@ -37,16 +38,29 @@ def audit(store: Store, day: str | None = None, run_id: str | None = None) -> li
         if not entries and store.run(run_id) is None:
             raise InputError(f"There is no run {run_id!r}{f' on the day {day}' * bool(day)}.")
     simulated = {known.name for known in store.days() if known.simulated}
-    return [entry | {"time": rfc3339(entry["time"]), "simulated": entry["day"] in simulated} for entry in entries]
+    numbers = numbers_of(store.runs())
+    for entry in entries:
+        own = {numbers[each] for each in _runs_in(entry) if each in numbers}
+        entry |= {"time": rfc3339(entry["time"]), "simulated": entry["day"] in simulated}
+        entry["number_in_day"] = own.pop() if len(own) == 1 else None
+    return entries
 
 
-def write(path: Path, entries: list[Entry]) -> None:
+def write(path: Path, entries: list[Entry], zone: tzinfo) -> None:
     if path.suffix.lower() == ".json":
         with replacing(path) as scratch:
             scratch.write_text(json.dumps({"entries": entries}, indent=2), encoding="utf-8")
         return
-    rows = ([*(entry[name] for name in _COLUMNS), int(entry["simulated"])] for entry in entries)
-    write_table(path, [*_COLUMNS, "simulated"], rows)
+    rows = (
+        [
+            datetime.fromisoformat(e["time"]).astimezone(zone),
+            *(e[n] for n in _COLUMNS[1:]),
+            int(e["simulated"]),
+            e["number_in_day"],
+        ]
+        for e in entries
+    )
+    write_table(path, [*_COLUMNS, "simulated", "number_in_day"], rows)
 
 
 def line(entry: Entry) -> str:
@@ -79,10 +93,10 @@ def _events(store: Store) -> Iterator[Entry]:
         if event.kind == "alarm":
             yield _entry(event, "alarm", event.text) | {"code": event.subject}
         elif event.kind != "status":
-            yield _entry(event, event.kind, event.text) | (event.details or {})
+            yield (event.details or {}) | _entry(event, event.kind, event.text)
         elif event.subject not in ended and (status := json.loads(event.text))["state"] in FINAL:
             ended.add(event.subject)
-            yield _entry(event, "run", _ending(store, status)) | {"run_id": event.subject}
+            yield _entry(event, "run", _ending(store, status)) | {"run_id": event.subject, "by": status.get("by")}
 
 
 def _ending(store: Store, status: Mapping[str, Any]) -> str:
@@ -91,8 +105,9 @@ def _ending(store: Store, status: Mapping[str, Any]) -> str:
     if (payload := store.result(status["run_id"])) is None:
         return f"{text}: {status['reason']}." if status.get("reason") else f"{text}."
     result = json.loads(payload)
+    typed = ", typed by hand" * bool(status.get("readings"))
     outcome = _pairs(result["responses"]) if result["counted"] else f"it does not count. {result['reason']}"
-    return f"{text}{' at ' * bool(result['settings'])}{_pairs(result['settings'])}: {outcome}"
+    return f"{text}{' at ' * bool(result['settings'])}{_pairs(result['settings'])}: {outcome}{typed}"
 
 
 def _entry(record: CommandRecord | EventRecord, kind: str, text: str) -> Entry:

@@ -1,4 +1,4 @@
-"""The whole policy behind ask and tell."""
+"""The statistics of a day, behind ask and tell."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .answer.finding import Correction, correct
+from .answer.answer import Answer
+from .answer.basis import Basis, Run
+from .answer.finding import find_answer
 from .answer.recipe import Recipe
 from .design.evaluation import Evaluation, evaluate
 from .design.planning import Policy, Problem, Taken, require_runs
@@ -201,9 +203,16 @@ class Campaign:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
         return diagnose(self.evidence, self.recipe, self.marks, self.runs_done, self.looks)
 
-    def correct(self) -> Correction:
-        """The day's answer, and the settings that bring its particles closest to the recipe's targets."""
-        return correct(self.evidence, self.region, self.coverage, self.recipe, self.diagnose())
+    def correct(self) -> Answer:
+        """The day's answer, with the settings that bring its particles closest to the recipe's targets."""
+        responses, today = list(self.responses.values()), (run for run in self._observations if run.day == self.day)
+        runs = [Run(run.run, n, dict(run.settings), dict(run.responses)) for n, run in enumerate(today, 1)]
+        initial = (run for run in self._observations if run.is_initial)
+        return self.answer_on(Basis.of(runs, initial, responses, self.recipe, self.region), responses, self.diagnose())
+
+    def answer_on(self, basis: Basis, responses: Sequence[Response], found: Diagnosis) -> Answer:
+        """The same, for a caller who knows the runs' times, and of `responses` that are in no fit yet."""
+        return find_answer(self.evidence, self.region, self.coverage, self.recipe, found, responses, basis)
 
     def predict(self, settings: Settings) -> dict[str, Prediction]:
         """What a run at these settings would give today. A model with no possible mean there is left out."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.answer.finding import Correction
+from ..engine.answer.answer import Answer
 from ..engine.campaign import Campaign
 from ..engine.design.criteria import Criterion
 from ..engine.diagnosis.diagnosis import Diagnosis
@@ -133,7 +133,7 @@ class Study:
             scores[score] = float(np.mean(np.sqrt(np.nanmean(np.square(errors), axis=1))))
         return scores
 
-    def _answer(self, correction: Correction | None, plant: Plant) -> Scores:
+    def _answer(self, correction: Answer | None, plant: Plant) -> Scores:
         world = self.world
         settings = correction.settings if correction else world.base.recipe.settings
         misses = [abs(shift) / world.scatters[name] for name, shift in world.shifts(plant, settings).items()]

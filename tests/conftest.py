@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support.answers import TypedRig
 from support.bench import TestBench
 from support.labs import paper_config
 from support.peer import Peer
@@ -76,3 +77,13 @@ def daemon(tmp_path, start, connect):
         return config, process, peer
 
     return daemon
+
+
+@pytest.fixture
+def make_typed(tmp_path, cleanup):
+    def make(**changes):
+        typed = TypedRig(tmp_path, **changes)
+        cleanup.callback(typed.close)
+        return typed
+
+    return make

@@ -9,11 +9,13 @@ import sys
 import tomllib
 
 import pytest
+from typer.main import get_command
 
 from spraydoe import adapters, engine
 from spraydoe.adapters.config.sections import Config
 from spraydoe.adapters.contract.alarms import Code
 from spraydoe.adapters.contract.messages import COMMANDS
+from spraydoe.service.cli.app import app
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
 
@@ -74,11 +76,7 @@ def test_the_config_page_is_a_valid_config():
 
 
 def test_every_command_and_alarm_is_documented():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service").rglob("*.py"))
-    codes = set(re.findall(r'(?:alarm|halt|Trouble)\(\s*"(\w+)"', source))
-    codes |= {"setpoint_rejected", "outlier", "misfit"}  # these come from a variable
-    assert codes == set(Code)
-    assert {code for code in codes if f"`{code}`" not in text_of("operating.md")} == set()
+    assert {code for code in Code if f"`{code}`" not in text_of("operating.md")} == set()
     assert {name for name in COMMANDS if f"`{name}`" not in text_of("topics.md")} == set()
 
 
@@ -88,3 +86,23 @@ def test_importing_the_session_loads_no_library_that_does_io():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "pydantic" in loaded
     assert {"paho", "sqlite3", "openpyxl", "filelock"}.isdisjoint(loaded)
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    def anchors(path):
+        titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    broken = []
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
+
+
+def test_the_help_lists_every_command_once_and_the_first_steps_first():
+    listed = re.findall(r"^  ([a-z]+)  ", run("--help").stdout, re.MULTILINE)
+    assert listed[:3] == ["init", "train", "up"]
+    assert sorted(listed) == sorted(set(get_command(app).commands) - {"broker"})

@@ -1,15 +1,15 @@
 """A day's diagnosis joined with its stored runs and notes: what the topics, the console and the report show."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ...engine.answer.finding import Correction
-from ...engine.campaign import Campaign
+from ...engine.answer.answer import Answer
+from ...engine.answer.finding import compare
 from ...engine.diagnosis.diagnosis import Diagnosis
 from ...engine.diagnosis.trends import Trend
-from ...engine.errors import InputError
+from ...engine.diagnosis.verdicts import Verdict
 from ...engine.region.factors import Factors
-from ..contract.published import Confirmation, Findings, PastRun
+from ..contract.published import Findings, PastRun
 from ..contract.records import NoteRecord, RunRecord
 from ..contract.transitions import RunStatus
 from ..store.database import Store
@@ -19,21 +19,15 @@ _NOTE_LENGTH = 300
 
 
 def findings_of(
-    campaign: Campaign, diagnosis: Diagnosis, runs: Sequence[RunRecord], store: Store | None, with_correction: bool
+    factors: Factors, found: Diagnosis, runs: Sequence[RunRecord], store: Store | None, answer: Answer | None
 ) -> Findings:
-    correction, advice = None, diagnosis.advice
-    if with_correction:
-        try:
-            correction = campaign.correct()
-        except InputError as error:
-            advice = (*advice, f"There are no corrected settings. {error}")
-    targets = {name: verdict.target for name, verdict in diagnosis.verdicts.items()}
     return Findings(
-        runs=past_runs(runs, campaign.factors, targets, correction),
-        **{name: getattr(diagnosis, name) for name in ("day_effects", "verdicts", "outliers", "misfits", "history")},
-        advice=advice,
-        correction=correction,
-        trends=tuple(_beside_notes(trend, store) for trend in diagnosis.trends),
+        runs=past_runs(runs, factors, found.verdicts, answer),
+        **{
+            name: getattr(found, name)
+            for name in ("day_effects", "verdicts", "outliers", "misfits", "history", "advice")
+        },
+        trends=tuple(_beside_notes(trend, store) for trend in found.trends),
     )
 
 
@@ -42,7 +36,7 @@ def latest_notes(store: Store) -> tuple[NoteRecord, ...]:
 
 
 def past_runs(
-    runs: Sequence[RunRecord], factors: Factors, targets: dict[str, float], advice: Correction | None
+    runs: Sequence[RunRecord], factors: Factors, verdicts: Mapping[str, Verdict], advice: Answer | None
 ) -> tuple[PastRun, ...]:
     return tuple(
         PastRun(
@@ -52,7 +46,7 @@ def past_runs(
             source=run.source,
             excluded=run.excluded,
             reason=run.reason,
-            confirmation=_confirmation(run, targets) if run.source == "correction" else None,
+            confirmation=compare(run.values, run.predicted, verdicts) if run.source == "correction" else None,
             confirms=_what_it_confirms(run, factors, advice) if run.source == "correction" else None,
         )
         for run in runs
@@ -60,7 +54,7 @@ def past_runs(
     )
 
 
-def _what_it_confirms(run: RunRecord, factors: Factors, advice: Correction | None) -> str:
+def _what_it_confirms(run: RunRecord, factors: Factors, advice: Answer | None) -> str:
     """The run joins the fit, and so it often moves the very advice that it was to confirm."""
     text = f"The confirming run {run.run_id} was sprayed at {factors.describe(run.settings)}."
     if run.excluded:
@@ -73,20 +67,6 @@ def _what_it_confirms(run: RunRecord, factors: Factors, advice: Correction | Non
         )
         text += f" The advice has moved since ({moved}), and this run did not try it."
     return text
-
-
-def _confirmation(run: RunRecord, targets: dict[str, float]) -> dict[str, Confirmation]:
-    return {
-        name: Confirmation(
-            target=targets.get(name),
-            predicted=prediction.mean,
-            interval=prediction.interval,
-            observed=run.values[name],
-            agrees=prediction.interval[0] <= run.values[name] <= prediction.interval[1],
-        )
-        for name, prediction in run.predicted.items()
-        if name in run.values
-    }
 
 
 def _beside_notes(trend: Trend, store: Store | None) -> Trend:

@@ -1,15 +1,18 @@
 """What the page takes from the store, and not from the topics: all days, one day, and the files to download."""
 
 import re
-from collections import Counter
+import time
+from collections import Counter, defaultdict
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ...engine.answer.wording import HEADLINES, as_a_finding
 from ...engine.diagnosis.history import ShiftSeries
 from ...engine.errors import InputError
 from .. import audit
+from ..campaigns.answers import DayAnswers, published_answers
 from ..campaigns.choosing import ChosenDay, choose_day
 from ..campaigns.findings import past_runs
 from ..contract.records import DayRecord, chosen
@@ -26,7 +29,10 @@ def history(rig: Rig, name: str) -> dict[str, Any]:
     late = [response.name for response in process.responses if response.late]
     with existing(rig) as store:
         runs = [run for run in store.runs() if run.process == name and run.is_fitted]
-        answers = {event.day: (event.details or {}).get("answer") for event in store.events("conclusion")}
+        answers: dict[str | None, dict[str, str]] = defaultdict(dict)  # each day's last one for each recipe
+        for event in store.events("conclusion"):
+            if event.details and event.details.get("answer"):
+                answers[event.day][event.details["recipe"]] = HEADLINES[event.details["answer"]]
         days, maintenance = [day for day in store.days() if day.process == name], store.maintenance()
     counts, waiting = Counter(run.day for run in runs), Counter(r.day for r in runs if set(late) - set(r.values))
     stretches = _stretches(process, [day for day in days if day.name in counts and not day.is_initial])
@@ -37,7 +43,7 @@ def history(rig: Rig, name: str) -> dict[str, Any]:
         "trends": stretches[-1].campaign.diagnose().trends if stretches else (),
         "maintenance": maintenance,
         "days": [
-            vars(day) | {"runs": counts[day.name], "late": waiting[day.name], "answer": answers.get(day.name)}
+            vars(day) | {"runs": counts[day.name], "late": waiting[day.name], "answers": answers[day.name]}
             for day in days
         ],
     }
@@ -61,16 +67,25 @@ def _shifts(found: ChosenDay) -> dict[str, Any]:
 
 
 def day(rig: Rig, name: str) -> dict[str, Any]:
-    """Its runs as they are now, and its conclusion as it was then."""
+    """Its runs as they are now, each answer as it was published, and the recomputed one if that differs."""
     with existing(rig) as store:
         if (record := store.day(name)) is None:
             raise InputError(f"There is no day {name[:70]!r}.")
-        process, then = rig.processes[chosen("process", record.process, rig.processes)], store.conclusion(name)
+        process, runs = rig.processes[chosen("process", record.process, rig.processes)], store.runs(name)
+        try:
+            answers = DayAnswers.of(choose_day(rig, [], name, "any"), store, time.time())
+            published, again = (
+                answers.published,
+                answers.computed if answers.is_by_hand else answers.recomputed(record.recipe),
+            )
+        except InputError:  # it gives no fit, and its record is shown all the same
+            published, again = published_answers(rig, store, record, time.time()), None
         return {
             "lab": description(process),
             "day": record,
-            "concluded": then and (then.details or {}) | {"time": then.time},
-            "runs": past_runs(store.runs(name), process.factors, {}, None),
+            "answers": published,
+            "recomputed": again and dict(again) | {"finding": as_a_finding(again.correction)},
+            "runs": past_runs(runs, process.factors, {}, None),
             "notes": store.notes_of(name),
             "amendments": store.events("amendment", name),
         }
@@ -88,7 +103,7 @@ def download(rig: Rig, file: str, day: str | None) -> tuple[str, bytes]:
             export_runs(Path(folder, file), rig, store)
             day = None
         elif file in ("audit.xlsx", "audit.csv"):
-            audit.write(Path(folder, file), audit.audit(store, day))
+            audit.write(Path(folder, file), audit.audit(store, day), rig.zone)
         else:
             raise InputError("There is no such file.")
         name = "-".join(filter(None, [rig.config.rig.id, day, file]))

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from ..contract.messages import COMMAND_LIFE_S
-from ..contract.published import rfc3339
+from ..parsing.times import rfc3339
 from ..rig.rig import Rig
 from .door import Door
 from .feed import Feed

@@ -26,8 +26,8 @@ class ManualRig:
             run_id = controller.setpoint and controller.setpoint["run_id"]
             return {"run_id": run_id, "state": controller.state, "must_stop": controller.must_stop}
 
-    def report(self, state: str, run_id: object, typed: dict[str, Any]) -> None:
-        fields: dict[str, Any] = {"reason": "stopped by hand"} if state == "aborted" else {}
+    def report(self, state: str, run_id: object, typed: dict[str, Any], by: str | None) -> None:
+        fields: dict[str, Any] = {"by": by} | ({"reason": "stopped by hand"} if state == "aborted" else {})
         if state == "finished" and typed:
             fields["readings"] = self._readings(typed)
         with self._lock:

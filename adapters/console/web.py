@@ -159,13 +159,13 @@ class _Rig:
         return _json(await to_thread.run_sync(await_reply, limiter=self._for_brakes))
 
     async def _manual(self, request: Request) -> Response:
-        self._admitted(request, MANUAL)
+        visitor = self._admitted(request, MANUAL)
         (fields, tapped_at), rig, state = await _tap(request), self._booth.manual, request.path_params["state"]
         if rig is None or not isinstance(readings := fields.get("readings", {}), dict):
             raise InputError("Set manual = true in [rig], and give the readings as an object.")
         if state != "aborted" and (why := self._booth.why_lapsed(state, tapped_at)):
             raise InputError(why)
-        rig.report(state, fields.get("run_id"), readings)
+        rig.report(state, fields.get("run_id"), readings, visitor.name)
         return _json({"ok": True})
 
     async def _history(self, request: Request) -> Response:

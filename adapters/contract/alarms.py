@@ -26,6 +26,7 @@ class Code(StrEnum):
     IMPOSSIBLE_RUN = ("impossible_run", "Have an engineer amend that run, or leave it excluded.")
     CONFIG_CHANGED = ("config_changed", "Ask whoever edited the config whether this was meant.")
     INITIAL_DAY = ("initial_day", "Have an engineer look at the initial day before you trust an answer.")
+    ANSWER_ENDED = ("answer_ended", "Do not spray on that answer. If the page shows no new one, start a new day.")
     MAINTENANCE = ("maintenance", "End the day, and start another.")
     SIMULATED_RUN = ("simulated_run", "Stop the simulator, and end the day.")
     RUN_TIMEOUT = ("run_timeout", "Make sure that the gun is off, and check the controller. Then resume.")

@@ -95,7 +95,7 @@ class Sample(BaseModel):
 class Status(BaseModel):
     """What the controller reports. `readings` may come with `finished`, in place of samples.
 
-    With `manual`, a person works the rig, and may read the values off a display.
+    With `manual`, a person works the rig, and may read the values off a display. `by` names that person.
     """
 
     run_id: Id
@@ -105,6 +105,7 @@ class Status(BaseModel):
     reason: Annotated[str | None, BeforeValidator(_any_text)] = None
     simulated: _Mark = None
     manual: _Mark = None
+    by: Annotated[str | None, BeforeValidator(_any_text)] = None
 
     @property
     def is_final(self) -> bool:

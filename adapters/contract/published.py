@@ -1,11 +1,10 @@
 """The messages that the daemon publishes under `service/`."""
 
-from datetime import UTC, datetime
 from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from ...engine.answer.finding import Correction
+from ...engine.answer.answer import Answer, Comparison
 from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.history import DayShift
 from ...engine.diagnosis.outliers import Misfit, Outlier
@@ -13,16 +12,13 @@ from ...engine.diagnosis.prediction import Prediction
 from ...engine.diagnosis.trends import Trend
 from ...engine.diagnosis.verdicts import Verdict
 from ...engine.model.glm import DayEffect
+from .answers import PublishedAnswer
 from .records import DEFAULT_PROCESS, Mode, NoteRecord, Source
 
 HEARTBEAT_S = 10.0
 HEARTBEAT_LIFE_S = 25.0  # one may be missed
 
 Phase = Literal["idle", "planning", "awaiting_approval", "commanded", "accepted", "spraying", "done"]
-
-
-def rfc3339(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 class Part(BaseModel):
@@ -63,16 +59,6 @@ class Cancel(Published):
     stop: bool
 
 
-class Confirmation(Part):
-    """A confirming run against what was predicted for it."""
-
-    target: float | None
-    predicted: float
-    interval: tuple[float, float]
-    observed: float
-    agrees: bool
-
-
 class Result(Published):
     """The answer to `finished`. If `counted` is false, `reason` says why."""
 
@@ -91,7 +77,7 @@ class Result(Published):
     day_effects: dict[str, DayEffect] = {}
     verdicts: dict[str, Verdict] = {}
     outliers: tuple[Outlier, ...] = ()
-    confirmation: dict[str, Confirmation] | None = None
+    confirmation: dict[str, Comparison] | None = None
     process: str = DEFAULT_PROCESS
     simulated: bool = False
 
@@ -117,7 +103,10 @@ class Reply(Published):
 
 
 class Alarm(Published):
-    """Something that a person should look at. `action` says what to do, and `run_id` which run it is about."""
+    """Something that a person should look at. `action` says what to do, and `run_id` which run it is about.
+
+    `plain` is the `message` for a person at a display: with labels, and the run's number in place of its id.
+    """
 
     topic = "service/alarm"
 
@@ -127,6 +116,7 @@ class Alarm(Published):
     action: str = ""
     day: str | None = None
     run_id: str | None = None
+    plain: str | None = None
 
 
 class Online(Published):
@@ -179,25 +169,12 @@ class PastRun(Part):
     source: Source
     excluded: bool
     reason: str | None
-    confirmation: dict[str, Confirmation] | None
+    confirmation: dict[str, Comparison] | None
     confirms: str | None = None
 
 
-class Conclusion(Part):
-    """A day's answer. `time` is when its latest run was measured. Once it no longer holds, `outdated` says why."""
-
-    day: str
-    process: str
-    recipe: str
-    simulated: bool
-    time: str
-    correction: Correction
-    verdicts: dict[str, Verdict]
-    outdated: str | None = None
-
-
 class Findings(Part):
-    """What the runs of `process` so far say. `correction` is there once the day is done."""
+    """What the runs of `process` so far say."""
 
     process: str = DEFAULT_PROCESS
     needs_initial: tuple[str, ...] = ()
@@ -207,19 +184,16 @@ class Findings(Part):
     outliers: tuple[Outlier, ...] = ()
     misfits: tuple[Misfit, ...] = ()
     advice: tuple[str, ...] = ()
-    correction: Correction | None = None
     history: dict[str, list[DayShift]] = {}
     trends: tuple[Trend, ...] = ()
     notes: tuple[NoteRecord, ...] = ()
 
-    @property
-    def remarks(self) -> list[str]:
-        """The advice that the day's answer does not give already."""
-        return [line for line in self.advice if self.correction is None or line != self.correction.text]
-
 
 class ServiceState(Published, Findings):
-    """All that a display needs. `plan` lists the settings of every run still to make, `run` first."""
+    """All that a display needs. `plan` lists the settings of every run still to make, `run` first.
+
+    `conclusion` is the latest answer. `correction` repeats it while its day is open and it holds.
+    """
 
     topic = "service/state"
     retain = True
@@ -241,7 +215,8 @@ class ServiceState(Published, Findings):
     recipe: str | None = None
     initial: bool = False
     simulated: bool = False
-    conclusion: Conclusion | None = None
+    conclusion: PublishedAnswer | None = None
+    correction: Answer | None = None
     unacknowledged: tuple[Alarm, ...] = ()
     active_alarms: tuple[Alarm, ...] = ()
 

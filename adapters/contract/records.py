@@ -1,6 +1,7 @@
 """What the store keeps. Times are seconds since 1970, and settings are in physical units."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -57,6 +58,17 @@ class RunRecord:
     def observation(self, responses: list[str]) -> Observation:
         values = {name: value for name in responses if (value := self.responses.get(name)) is not None}
         return Observation(self.settings, values, self.day, self.run_id)
+
+
+def numbers_of(runs: Iterable[RunRecord]) -> dict[str, int]:
+    """The number by which people know each finished run: 1 for the first of its day."""
+    made: Counter[str] = Counter()
+    numbers: dict[str, int] = {}
+    for run in runs:
+        if run.status == RunStatus.FINISHED:
+            made[run.day] += 1
+            numbers[run.run_id] = made[run.day]
+    return numbers
 
 
 @dataclass(frozen=True)
@@ -169,7 +181,9 @@ class EventRecord:
 
     time: float
     day: str | None
-    kind: Literal["status", "alarm", "amendment", "import", "config", "initial_day", "conclusion"]
+    kind: Literal[
+        "status", "alarm", "amendment", "import", "config", "initial_day", "conclusion", "answer_ended", "restore"
+    ]
     subject: str
     text: str
     details: dict[str, Any] | None = None

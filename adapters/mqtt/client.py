@@ -12,9 +12,9 @@ from weakref import WeakSet
 
 from ...engine.errors import InputError
 from ..contract.messages import BRAKES, COMMAND_LIFE_S, Message
-from ..contract.published import HEARTBEAT_LIFE_S, HEARTBEAT_S, SERVICE_TOPICS, Online, Reply, ServiceState, rfc3339
+from ..contract.published import HEARTBEAT_LIFE_S, HEARTBEAT_S, SERVICE_TOPICS, Online, Reply, ServiceState
 from ..parsing.payloads import parse_json
-from ..parsing.times import instant
+from ..parsing.times import instant, rfc3339
 from .connection import BrokerError, Connection, Endpoint, has_arrived
 
 _RETAINED_WAIT_S = 1.0

@@ -1,7 +1,7 @@
-"""Cron expressions on the local wall clock."""
+"""The local wall clock: cron expressions, and where one day of the calendar ends and the next begins."""
 
 import re
-from datetime import datetime
+from datetime import datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
 from cronsim import CronSim, CronSimError
@@ -9,6 +9,13 @@ from cronsim import CronSim, CronSimError
 _EXAMPLE = 'such as "0 7 * * mon-fri"'
 _LONGEST_STEPS = (60, 24, 31, 12, 7)
 _WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
+
+
+def day_began(now: float, zone: tzinfo, ends_at: time) -> float:
+    """When the clock last showed `ends_at`. If it shows that twice the first counts, and if never, an hour later."""
+    today = datetime.fromtimestamp(now, zone).date()
+    ends = (datetime.combine(today - timedelta(days=back), ends_at, zone).timestamp() for back in range(3))
+    return next(end for end in ends if end <= now)
 
 
 def next_firing(expression: str, after: datetime) -> datetime | None:

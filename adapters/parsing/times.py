@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any
 
 from .numbers import number
@@ -90,3 +90,7 @@ def _iso(year: str, month: int, day: str, cell: object) -> str:
         return date(int(year) + 2000 * (len(year) == 2), month, int(day)).isoformat()
     except ValueError:
         raise ValueError(f"{cell} is not a date. Write dates as year-month-day.") from None
+
+
+def rfc3339(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -12,8 +12,8 @@ from typing import Any
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ..contract.controller import RESTARTED, Controller, Payload, has_expired, is_final
-from ..contract.published import rfc3339
 from ..contract.records import DEFAULT_PROCESS
+from ..parsing.times import rfc3339
 from .link import SOON_S, Clock, Link, State, stray
 from .orders import Claim, Close, Effect, Keep, LinkError, Log, Memories, Send, Steps, Wait, Write
 from .sensor import Sensor, numbers

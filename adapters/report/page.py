@@ -1,49 +1,38 @@
 """A day as one self-contained HTML file."""
 
 import base64
-import json
-from collections.abc import Sequence
-from contextlib import suppress
+import time
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ...engine.answer.wording import as_a_finding
 from ...engine.diagnosis.adequacy import checks
 from ...engine.errors import InputError
+from ..campaigns.answers import DayAnswers
 from ..campaigns.choosing import ChosenDay
 from ..campaigns.findings import findings_of
-from ..contract.records import CommandRecord, RunRecord
+from ..contract.records import numbers_of
 from ..files import replacing
 from ..rig.reading import stored
+from .people import People
 from .plots import response_svg, runs_shown
 
-_DECIDERS = {
-    "design": "chosen by spraydoe",
-    "override": "operator's override",
-    "correction": "confirming run",
-    "recorded": "made and recorded by hand",
-    "imported": "from a file",
-}
 
-
-def write_report(chosen: ChosenDay, out: Path) -> None:
-    process, campaign, day = chosen.process, chosen.campaign, chosen.day.name
+def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) -> None:
+    process, campaign, day, recipe = chosen.process, chosen.campaign, chosen.day.name, chosen.day.recipe
     with stored(process.rig) as store:
-        runs = store.runs(day) if store else []
-        known = {run.run_id for run in runs}
-        runs += [
-            RunRecord.imported(seen.run, day, seen.settings, 0, responses=dict(seen.responses))
-            for seen in campaign.observations
-            if seen.day == day and seen.run not in known
-        ]
-        if not runs:
+        answers = DayAnswers.of(chosen, store, time.time())
+        if not answers.runs:
             raise InputError("There is no run to report on yet. Finish a day, or give one with --data FILE.")
-        findings = findings_of(campaign, campaign.diagnose(), runs, store, with_correction=campaign.runs_done > 0)
-        notes, then = (store.notes_of(day), store.conclusion(day)) if store else ([], None)
+        findings = findings_of(process.factors, answers.found, answers.runs, store, None)
+        notes, last = (store.notes_of(day), store.conclusion(day)) if store else ([], None)
         alarms, amendments = (store.events(kind, day) if store else [] for kind in ("alarm", "amendment"))
-        approvers = _approvers(store.commands(day) if store else ())
+        people = People(store, day)
+    closing = (last and last.details) or {}
+    has_verdicts_only = not closing.get("answer") and closing.get("recipe") == recipe
 
     fits = campaign.evidence.fits
 
@@ -52,29 +41,41 @@ def write_report(chosen: ChosenDay, out: Path) -> None:
         svg = response_svg(fits[name], day, flagged, findings.history[name])
         return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
+    def moment(when: float | str) -> str:
+        seconds = datetime.fromisoformat(when).timestamp() if isinstance(when, str) else when
+        return datetime.fromtimestamp(seconds, process.rig.zone).strftime("%Y-%m-%d %H:%M") if seconds else ""
+
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {
         "figure": lambda value, form=".5g": "–" if value is None else format(value, form),
-        "clock": lambda seconds: datetime.fromtimestamp(seconds, process.rig.zone).strftime("%H:%M") if seconds else "",
         "titled": lambda item: (
             (getattr(item, "title", "") or item.label or item.name) + (f" ({item.unit})" if item.unit else "")
         ),
-        "moment": lambda seconds: datetime.fromtimestamp(seconds, process.rig.zone).strftime("%Y-%m-%d %H:%M"),
-        "decider": lambda run: _decider(run, approvers.get(run.run_id)),
+        "moment": moment,
+        "as_a_finding": as_a_finding,
     }
     page = environment.get_template("report.html").render(
         rig=process.config.rig.id,
         campaign=campaign,
         responses=process.responses,
-        runs=runs,
+        named={each.name: each for each in (*process.factors, *process.responses)},
+        runs=answers.runs,
+        numbers=numbers_of(answers.runs),
+        people=people,
         findings=findings,
         notes=notes,
         alarms=alarms,
         day=chosen.day,
         origin=chosen.baseline.origin,
-        then=then,
+        is_by_hand=answers.is_by_hand,
+        latest=answers.latest(recipe),
+        published=[each for each in answers.published if each.recipe == recipe or not only_its_recipe],
+        last_published=last.time if last else 0,
+        last_verdicts=closing["verdicts"] if has_verdicts_only else {},
+        computed=answers.computed,
+        recomputed=answers.recomputed(recipe),
         amendments=amendments,
         amended={(entry.subject, name) for entry in amendments for name in (entry.details or {})["new"]},
         picture=picture,
@@ -85,17 +86,3 @@ def write_report(chosen: ChosenDay, out: Path) -> None:
     )
     with replacing(out) as scratch:
         scratch.write_text(page, encoding="utf-8")
-
-
-def _approvers(commands: Sequence[CommandRecord]) -> dict[str, str | None]:
-    approvals = (each for each in commands if each.command == "approve" and json.loads(each.reply)["ok"])
-    with suppress(ValueError):  # only the start of a very long payload is stored
-        return {str(json.loads(each.payload)["run_id"]): each.by for each in approvals}
-    return {}
-
-
-def _decider(run: RunRecord, approver: str | None) -> str:
-    if run.source in ("recorded", "imported"):
-        return _DECIDERS[run.source]
-    how = f"approved by {approver or 'an operator'}" if run.approved else "sent in auto mode"
-    return f"{_DECIDERS[run.source]}, {how}"

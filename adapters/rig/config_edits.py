@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ...engine.errors import InputError
@@ -64,17 +66,28 @@ def changes(process: Process, store: Store) -> list[str]:
 def record_config(rig: Rig, store: Store, time: float) -> None:
     """The whole of it the first time, and from then on each key that has changed."""
     before, now = store.get("config"), json.loads(json.dumps(dict(_flat(rig.written)), default=str))
+    by = _owner(rig.path)
     if before is None:
         text = f"The config {rig.path.name} is recorded, with {len(now)} keys."
-        store.write(EventRecord(time, None, "config", "", text, {"keys": now}))
+        store.write(EventRecord(time, None, "config", "", text, {"keys": now}, by))
         before = now
     for key in now | before:
         is_table = any(other.startswith(f"{key}.") for other in now | before)  # one that was or is empty
         if (old := before.get(key)) != (new := now.get(key)) and not is_table:
             was, value = ("not set" if each is None else json.dumps(each, ensure_ascii=False) for each in (old, new))
             text = f"{key} was {was}, and is now {value}."
-            store.write(EventRecord(time, None, "config", key, text, {"key": key, "old": old, "new": new}))
+            store.write(EventRecord(time, None, "config", key, text, {"key": key, "old": old, "new": new}, by))
     store.put("config", now)
+
+
+def _owner(path: Path) -> str | None:
+    """A file does not say who edited it, so its owner is the best that is known. Windows tells Python of none."""
+    with suppress(OSError, NotImplementedError):
+        try:
+            return f"{path.owner()} (the file's owner)"
+        except KeyError:
+            return f"user {path.stat().st_uid} (the file's owner)"
+    return None
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -79,6 +79,7 @@ def restore(path: Path, backup: Path, rig: str | None = None) -> Path | None:
             if rig is not None:
                 require_own(rig, named, folder, backup, source)
             source.copy_to(incoming)
+        _note_restore(incoming, backup)
         hand_over(incoming, path, folder)
         aside = path.with_name(f"{path.name}.replaced-{time.time_ns()}") if path.exists() else None
         for suffix in ("", "-wal", "-shm", "-journal"):
@@ -90,6 +91,15 @@ def restore(path: Path, backup: Path, rig: str | None = None) -> Path | None:
         return aside
     finally:
         lock.release()
+
+
+def _note_restore(copy: Path, backup: Path) -> None:
+    """An event in the columns that every version has. Its subject is the id of the last run that the backup knows."""
+    with closing(sqlite3.connect(copy)) as db, db:
+        db.execute(
+            "INSERT INTO events (time, kind, subject, text) SELECT ?, 'restore', ifnull(max(id), 0), ? FROM runs",
+            (time.time(), f"The store is restored from {backup.name}. What came after that backup is not in it."),
+        )
 
 
 @contextmanager

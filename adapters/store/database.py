@@ -18,7 +18,7 @@ from ..contract import records
 from . import samples
 from .migrations import APPLICATION_ID, MIGRATIONS, migrate, migrated_in_memory
 from .ownership import hand_over
-from .queries import Queries
+from .queries import RUNS_BEFORE_MAINTENANCE, Queries
 
 log = logging.getLogger(__name__)
 
@@ -165,10 +165,15 @@ class Store(Queries):
                 if isinstance(record, records.InitialRecord):
                     del row['"simulated"']
                 update = f"ON CONFLICT ({key}) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in row)}"
-                self.db.execute(
+                written = self.db.execute(
                     f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) {update * bool(key)}",
                     list(row.values()),
                 )
+                if isinstance(record, records.NoteRecord) and record.maintenance:
+                    last = self._one("SELECT ifnull(max(id), 0) FROM runs WHERE status NOT IN ('commanded', 'expired')")
+                    self.put(
+                        RUNS_BEFORE_MAINTENANCE, (self.get(RUNS_BEFORE_MAINTENANCE) or {}) | {written.lastrowid: last}
+                    )
 
     def put(self, key: str, value: Any) -> None:
         self.db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, _json(value)))

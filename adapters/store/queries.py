@@ -1,5 +1,6 @@
 """The questions that a store answers."""
 
+import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
@@ -20,6 +21,7 @@ def columns_of(kind: type) -> str:
     return ", ".join(f'"{field.name}"' for field in fields(kind))
 
 
+RUNS_BEFORE_MAINTENANCE = "runs_before_maintenance"  # by the id of each note, that of the last run begun before it
 _RUN_FIELDS = [field.name for field in fields(RunRecord)]
 
 
@@ -126,15 +128,11 @@ class Queries:
         rows = self.db.execute(query, (day, day))
         return [CommandRecord(*row) for row in rows]
 
-    def events(self, kind: str | None = None, day: str | None = None) -> list[EventRecord]:
-        """All of them, or those of one kind, or of one kind on one day."""
-        wanted = {name: value for name, value in (("kind", kind), ("day", day)) if value is not None}
-        where, parameters = " AND ".join(f"{name} = ?" for name in wanted) or "TRUE", tuple(wanted.values())
-        return self._events(where, *parameters)
-
-    def changes(self) -> list[EventRecord]:
-        """The events that gave runs their values, other than by measuring."""
-        return self._events("kind IN ('amendment', 'import')")
+    def events(self, kind: str | Sequence[str] = (), day: str | None = None) -> list[EventRecord]:
+        """All of them, or only those of some kinds, or of one day."""
+        kinds = [kind] if isinstance(kind, str) else kind
+        wanted = [f"kind IN ({', '.join('?' * len(kinds))})"] * bool(kinds) + ["day = ?"] * (day is not None)
+        return self._events(" AND ".join(wanted) or "TRUE", *kinds, *([] if day is None else [day]))
 
     def conclusion(self, day: str) -> EventRecord | None:
         return next(reversed(self.events("conclusion", day)), None)
@@ -154,9 +152,42 @@ class Queries:
     def maintenance(self) -> list[NoteRecord]:
         return self._notes("FROM notes WHERE maintenance ORDER BY id")
 
+    def maintenances(self, before: str | None = None) -> int:
+        """How many were noted, or how many `before` that run began.
+
+        That goes by the order in which they were stored, whatever the clock did. Earlier releases kept only the times.
+        """
+        by_time = "SELECT ifnull(max(id), 0) FROM runs WHERE runs.time < notes.time"
+        notes = self.db.execute(f"SELECT id, ({by_time}) FROM notes WHERE maintenance")
+        after, place = self.get(RUNS_BEFORE_MAINTENANCE) or {}, self._place(before)
+        return sum(after.get(str(note), timed) < place for note, timed in notes)
+
+    def is_restored_since(self, run_id: str) -> bool:
+        return any(int(event.subject) >= self._place(run_id) for event in self.events("restore"))
+
+    def has_day_after(self, run_id: str, date: str) -> bool:
+        """Whether another day has a later run in the fit. Imported days named for an earlier `date` are history."""
+        is_history = (
+            "later.source = 'imported' AND later.day GLOB '[0-9][0-9][0-9][0-9]-[0-9][0-9]-*' AND later.day < ?"
+        )
+        has_value = "EXISTS (SELECT 1 FROM json_each(later.responses) WHERE value IS NOT NULL)"
+        return bool(
+            self._one(
+                "SELECT 1 FROM runs AS own JOIN runs AS later ON later.id > own.id AND later.day != own.day "
+                "WHERE own.run_id = ? AND later.status = 'finished' AND NOT later.excluded "
+                f"AND {has_value} AND NOT ({is_history})",
+                run_id,
+                date,
+            )
+        )
+
     def first_results(self) -> dict[str, float]:
         """When each day's first run finished."""
         return dict(self.db.execute("SELECT day, min(time) FROM runs WHERE status = 'finished' GROUP BY day"))
+
+    def _place(self, run_id: str | None) -> float:
+        """A run that is not stored comes after all that is."""
+        return self._one("SELECT id FROM runs WHERE run_id = ?", run_id or "") or math.inf
 
     def _one(self, query: str, *parameters: str) -> Any:
         row = self.db.execute(query, parameters).fetchone()

@@ -27,7 +27,7 @@ BLOCK = Column("block", others=("Blocks", "Blk", "Block No", "Block Nr", "Block 
 _CODED_REACH = 3.0  # no usual design goes further in coded units
 _OF_EXPORTS = ("process", "simulated", "initial_day")
 REVISION = "run_revision"
-_ONLY_WRITTEN = re.compile("(run_)?(time|source|samples|gap|reason|note)")  # by an export
+_ONLY_WRITTEN = re.compile("(run_)?(time|source|samples|gap|reason|note|number_in_day|amended)")  # by an export
 _BOOKKEEPING = (
     Column("run_id"),
     Column(REVISION),

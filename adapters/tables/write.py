@@ -4,7 +4,9 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, repeat
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,10 +16,23 @@ from pydantic_core import to_json
 
 from ...engine.errors import InputError
 from ..files import replacing
+from ..parsing.times import rfc3339
 from .cells import MAX_ROWS
 from .escapes import for_text_file, for_workbook, needs_mark
 
-Value = str | float | None
+_MEASURED_ROWS, _WIDEST = 200, 90
+
+
+@dataclass(frozen=True)
+class Remarked:
+    """A value that a workbook marks, with a comment on its cell."""
+
+    value: float | None
+    remark: str
+
+
+# A workbook shows a datetime on its own zone's clock. A text file is for programs, and has it in UTC.
+Value = str | float | datetime | Remarked | None
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Value]]) -> None:
@@ -80,28 +95,56 @@ def _quoted(value: Value, separator: str) -> str:
 
 
 def _defused(value: Value) -> Value:
-    return for_text_file(value) if isinstance(value, str) else value
+    if isinstance(value, datetime):
+        return rfc3339(value.timestamp())
+    return for_text_file(value) if isinstance(value, str) else value.value if isinstance(value, Remarked) else value
+
+
+def _length(value: Value) -> int:
+    """About how many characters a spreadsheet shows of it."""
+    return len(value) if isinstance(value, str) else 24 if isinstance(value, datetime) else 10
 
 
 def _write_workbook(path: Path, rows: Iterable[Sequence[Value]]) -> None:
     import openpyxl  # slow to import, and only workbooks need it
     from openpyxl.cell.cell import WriteOnlyCell
+    from openpyxl.comments import Comment
+    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
 
     path.touch()  # fails here, and not deep in openpyxl, if the folder is wrong
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("spraydoe")
+    top = list(islice(rows := iter(rows), _MEASURED_ROWS))
+    for index, column in enumerate(zip(*top, strict=False), 1):
+        sheet.column_dimensions[get_column_letter(index)].width = 2 + min(max(map(_length, column)), _WIDEST)
+    sheet.freeze_panes = "A2"
 
-    def cell(value: Value) -> object:
-        if not isinstance(value, str):
+    def cell(value: Value, is_title: bool) -> object:
+        if isinstance(value, str):
+            styled = WriteOnlyCell(sheet, for_workbook(value))
+            styled.data_type = "s"
+            if needs_mark(value):  # so that it stays text when it is edited
+                styled.quotePrefix = True
+            if is_title:
+                styled.font = Font(name="Calibri", size=11, bold=True)
+            if len(value) > _WIDEST:
+                styled.alignment = Alignment(wrap_text=True, vertical="top")
+        elif isinstance(value, datetime):
+            styled = WriteOnlyCell(sheet, value.replace(tzinfo=None))
+            styled.number_format = f'yyyy-mm-dd hh:mm:ss "{value.tzname()}"'
+        elif isinstance(value, Remarked):
+            styled = WriteOnlyCell(sheet, value.value)
+            styled.fill, styled.comment = (
+                PatternFill("solid", fgColor="FFF2CC"),
+                Comment(for_workbook(value.remark), "spraydoe"),
+            )
+        else:
             return value
-        text = WriteOnlyCell(sheet, for_workbook(value))
-        text.data_type = "s"
-        if needs_mark(value):  # so that it stays text when it is edited
-            text.quotePrefix = True
-        return text
+        return styled
 
-    for number, row in enumerate(rows):
+    for number, row in enumerate(chain(top, rows)):
         if number == MAX_ROWS:
             raise InputError(f"A sheet holds {MAX_ROWS:,} rows, and there are more. Export to .csv instead.")
-        sheet.append([cell(value) for value in row])
+        sheet.append([cell(value, not number) for value in row])
     book.save(path)

@@ -1,6 +1,7 @@
 """Tables that spraydoe writes. It can read its run sheets and exports of runs back."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,7 @@ from numpy.typing import NDArray
 from ...engine.arrays import Array
 from ...engine.campaign import TODAY
 from ...engine.region.factors import Settings
-from ..contract.published import rfc3339
-from ..contract.records import RunRecord
+from ..contract.records import RunRecord, numbers_of
 from ..contract.transitions import RunStatus
 from ..parsing.columns import Column, key
 from ..rig.process import Process
@@ -20,8 +20,8 @@ from ..store.database import Store
 from ..tables.days import as_day
 from ..tables.escapes import as_name
 from ..tables.runs import REVISION
-from ..tables.write import Value, write_columns, write_table
-from .revisions import changes_of
+from ..tables.write import Remarked, Value, write_columns, write_table
+from .revisions import Change, changes_of
 
 
 def write_run_sheet(path: Path, process: Process, runs: Sequence[Settings], day: str | None = None) -> None:
@@ -40,20 +40,30 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
     """Each finished run, and then each note in a row of its own. Returns the number of runs."""
     runs = [run for run in _runs(store, process) if run.status == RunStatus.FINISHED]
     columns, days = rig.processes[process].columns if process else rig.all_columns, {d.name: d for d in store.days()}
-    changes = changes_of(store)
-    rows: list[list[Value]] = [
-        [as_name(run.run_id), as_day(run.day), rfc3339(run.time),
-         *((run.settings | run.responses).get(name) for name in columns),
-         run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
-         as_name(run.process), days[run.day].initial, int(days[run.day].simulated), len(changes[run.run_id])]
-        for run in runs
-    ]  # fmt: skip
+    changes, numbers, rows = changes_of(store), numbers_of(runs), list[list[Value]]()
+    for run in runs:
+        values, remarks, day = run.settings | run.responses, _remarks(changes[run.run_id], rig), days[run.day]
+        cells = (Remarked(values.get(n), remarks[n]) if n in remarks else values.get(n) for n in columns)
+        rows.append(
+            [as_name(run.run_id), as_day(run.day), datetime.fromtimestamp(run.time, rig.zone), *cells,
+             run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
+             as_name(run.process), day.initial, int(day.simulated), len(changes[run.run_id]),
+             numbers[run.run_id], ", ".join(remarks) or None]
+        )  # fmt: skip
     rows += [
-        [None, note.day, rfc3339(note.time), *[None] * (len(columns) + 5), note.text, *[None] * 4]
+        [
+            None,
+            note.day,
+            datetime.fromtimestamp(note.time, rig.zone),
+            *[None] * (len(columns) + 5),
+            note.text,
+            *[None] * 6,
+        ]
         for note in store.notes()
     ]
     after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated", REVISION)
-    write_table(path, ["run_id", "day", *_own(["time"], columns), *_titles(path, columns), *_own(after, columns)], rows)
+    titles = [*_own(["time"], columns), *_titles(path, columns), *_own([*after, "number_in_day", "amended"], columns)]
+    write_table(path, ["run_id", "day", *titles], rows)
     return len(runs)
 
 
@@ -74,6 +84,19 @@ def export_samples(path: Path, rig: Rig, store: Store, process: str | None = Non
     header = ["run_id", "day", "seq", "time", "received", "valid", *_titles(path, columns)]
     write_columns(path, [*header, *_own(["process", "simulated"], columns)], parts())
     return count
+
+
+def _remarks(changes: Sequence[Change], rig: Rig) -> dict[str, str]:
+    """For each amended value of a run, what it was before each amendment."""
+    remarks: dict[str, str] = {}
+    for change in changes:
+        entry, when = change.entry, datetime.fromtimestamp(change.entry.time, rig.zone).strftime("%Y-%m-%d %H:%M")
+        for name, old in (change.old or {}).items():
+            was = "empty" if old is None else f"{old:.10g}"
+            remarks[name] = (
+                f"{remarks.get(name, '')} It was {was} until {entry.by or 'someone'} amended it on {when}.".strip()
+            )
+    return remarks
 
 
 def _runs(store: Store, process: str | None) -> list[RunRecord]:

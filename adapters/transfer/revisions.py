@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...engine.errors import InputError
-from ..contract.published import rfc3339
 from ..contract.records import EventRecord, RunRecord
+from ..parsing.times import rfc3339
 from ..store.database import Store
 
 _SPREADSHEET_DIGITS = range(7, 18)
@@ -24,7 +24,7 @@ def changes_of(store: Store) -> dict[str, list[Change]]:
     """By run, in order. A run's revision is their number."""
     changes: dict[str, list[Change]] = defaultdict(list)
     imported: set[str] = set()
-    for entry in store.changes():
+    for entry in store.events(("amendment", "import")):
         details = entry.details or {}
         if entry.kind == "amendment":
             run = store.run(entry.subject)

@@ -1,22 +1,17 @@
-"""How good some settings are today, and the search for the best."""
+"""How good some settings are today."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-import scipy
 
 from ..arrays import Array
 from ..diagnosis.shifts import Shifts
-from ..errors import RegionError
 from ..model.surface import Surface
-from ..region.space import Space
 from .recipe import Recipe
 
 _WALL = 1000.0
 _WALL_AT = 0.95  # of the tolerance
 _MOVE_COST = 0.1  # a move of one coded unit must gain this much, in squared scatters
-_NUDGE = 1e-7
 
 
 class Aim:
@@ -66,33 +61,3 @@ class Aim:
 
     def distance(self, points: Array) -> Array:
         return ((points - self.recipe.point) ** 2).sum(axis=-1)
-
-
-def lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array:
-    """The settable point of the space where `loss` is lowest."""
-    try:
-        pool = space.pool
-    except RegionError:
-        raise RegionError(
-            "No allowed setting lies within the initial day's runs. Widen the region or window."
-        ) from None
-    found = [pool[loss(pool).argmin()]]
-    if space.continuous.any():
-        bounds: Any = scipy.optimize.Bounds
-        inside = [{"type": "ineq", "fun": bound} for bound in space.bounds]
-        nudges = _NUDGE * np.eye(len(recipe) + 1, len(recipe), -1)
-
-        def value_and_gradient(x: Array, scale: float) -> tuple[float, Array]:
-            values = loss(x + nudges) / scale
-            return float(values[0]), (values[1:] - values[0]) / _NUDGE
-
-        for start in (found[0], np.clip(recipe, space.low, space.high)):
-            scale = 1 + float(loss(np.array([start, found[0]])).min())
-            limits = bounds(space.low, space.high)
-            result = scipy.optimize.minimize(
-                value_and_gradient, start, (scale,), "SLSQP", jac=True, bounds=limits, constraints=inside
-            )
-            found.append(space.snap(space.pull_inside(result.x)))
-    trials = space.neighbours(np.array(found)).reshape(-1, len(space.low))
-    trials = trials[space.contains(trials)]
-    return trials[loss(trials).argmin()]

@@ -1,29 +1,33 @@
-"""May I spray, and with what?"""
+"""Whether some settings will do."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from ..arrays import Array
-from ..diagnosis.wording import listed
+from ..diagnosis.diagnosis import Diagnosis
+from ..model.responses import Response
 from .aim import Aim
-
-Answer = Literal["recipe", "corrected", "more_runs", "check_rig"]
+from .answer import Kind
 
 SURE = 0.8  # the chance that every response is within its tolerance, from which on settings will do
 _FEW_RUNS = 8
 
+Flaw = Literal["fault", "no_value", "disagreement", "out_of_reach", "unsure"]
+
 
 @dataclass(frozen=True)
 class Decision:
-    answer: Answer
-    text: str
+    """`flaws` say which responses keep it from saying to spray, and why."""
+
+    kind: Kind
+    flaws: dict[str, Flaw]
     more_runs: int | None = None
 
 
 def chance_at(aim: Aim, point: Array, more: int = 0) -> float:
-    """The responses scatter independently, as they are fitted."""
+    """That all responses are within their tolerances. They scatter independently, as they are fitted."""
     return math.prod(aim.chances(point, more).values())
 
 
@@ -32,34 +36,21 @@ def runs_until_sure(aim: Aim, point: Array) -> float:
     return next((more for more in range(_FEW_RUNS + 1) if chance_at(aim, point, more) >= SURE), math.inf)
 
 
-def decide(aim: Aim, point: Array, moved_to: str | None, fault: str | None, open_questions: Sequence[str]) -> Decision:
-    """`moved_to` describes the settings unless they are the recipe. One more run would settle `open_questions`."""
-    if fault:
-        return Decision("check_rig", fault)
-    more, chance = runs_until_sure(aim, point), _percent(chance_at(aim, point))
-    if open_questions:
-        return Decision("more_runs", f"Make 1 more run before you spray: {listed(open_questions)}.", 1)
-    if more == math.inf:
-        chances = aim.chances(point, _FEW_RUNS)
-        worst = [name for name, each in chances.items() if each < SURE or each == min(chances.values())]
-        names = listed([aim.surfaces[name].fit.response.called for name in worst])
-        return Decision("check_rig", f"Check the rig: no settings are sure to hold {names} within tolerance.")
+def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Sequence[Response]) -> Decision:
+    """`lacking` are the responses that the day has no estimate of."""
+    if faults := [name for name, verdict in found.verdicts.items() if verdict.may_be_fault]:
+        return Decision("check_rig", dict.fromkeys(faults, "fault"))
+    questions: dict[str, Flaw] = {each.name: "no_value" for each in lacking if each.tolerance and not each.late}
+    disputed = [misfit.response for misfit in found.misfits if misfit.kind == "disagreement"]
+    questions.update((name, "disagreement") for name in disputed if name in aim.tolerances)
+    if questions:
+        return Decision("more_runs", questions, 1)
+    if (more := runs_until_sure(aim, point)) == math.inf:
+        return Decision("check_rig", dict.fromkeys(_least_sure(aim.chances(point, _FEW_RUNS)), "out_of_reach"))
     if more:
-        runs = f"{more} more run{'s' * (more > 1)} at {moved_to or 'the recipe'}"
-        text = f"Make {runs} before you spray: the chance that all is within tolerance is only {chance} so far."
-        return Decision("more_runs", text, int(more))
-    what = f"the corrected settings, {moved_to}" if moved_to else "the recipe"
-    why = f": the chance that all is within tolerance is {chance}" if aim.tolerances else ""
-    return Decision("corrected" if moved_to else "recipe", f"Spray {what}{why}.")
+        return Decision("more_runs", dict.fromkeys(_least_sure(aim.chances(point)), "unsure"), int(more))
+    return Decision("corrected" if moved else "recipe", {})
 
 
-def with_doubt(text: str, stray_runs: Sequence[str]) -> str:
-    """Such runs are in the fit, and only a person may take them out."""
-    if not stray_runs:
-        return text
-    runs, verb = ("run", "does") if len(stray_runs) == 1 else ("runs", "do")
-    return f"{text.removesuffix('.')}; but first look into {runs} {listed(stray_runs)}, which {verb} not fit."
-
-
-def _percent(chance: float) -> str:
-    return "over 99 %" if chance > 0.99 else f"{math.floor(100 * chance)} %"
+def _least_sure(chances: Mapping[str, float]) -> list[str]:
+    return [name for name, each in chances.items() if each < SURE or each == min(chances.values())]

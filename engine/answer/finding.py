@@ -1,103 +1,129 @@
-"""The settings that bring today's particles back to the recipe's targets, and whether they will do."""
+"""Finding the day's answer: the settings that bring its particles back to the targets, and whether they will do."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import scipy
 
 from ..arrays import Array
 from ..diagnosis.diagnosis import Diagnosis, fault_advice
+from ..diagnosis.prediction import Prediction
 from ..diagnosis.verdicts import Verdict
 from ..diagnosis.wording import decimals, listed, with_unit
 from ..errors import InputError
 from ..model.evidence import Evidence
+from ..model.responses import Response
 from ..region.coverage import Coverage
 from ..region.factors import Factors, Settings
 from ..region.region import Region
-from ..region.space import Space
-from .aim import Aim, lowest
-from .decision import SURE, Answer, chance_at, decide, runs_until_sure, with_doubt
+from .aim import Aim
+from .answer import Answer, Comparison, Confirmation, Doubt, Outcome
+from .basis import Basis
+from .decision import chance_at, decide, runs_until_sure
 from .recipe import Recipe
+from .search import best_settings, lowest
+from .wording import HEADLINES, Words, whole_text
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """One response's predicted mean. `remaining` is corrected - target."""
-
-    target: float
-    uncorrected: float
-    corrected: float
-    remaining: float
-
-
-@dataclass(frozen=True)
-class Correction:
-    """Advice only. `text` is the `answer` as a sentence, and `moved` is false where `settings` are the recipe.
-
-    `chance` is that of every response being within its tolerance at `settings`, and None without tolerances.
-    """
-
-    answer: Answer
-    text: str
-    chance: float | None
-    more_runs: int | None
-    settings: dict[str, float]
-    moved: bool
-    responses: dict[str, Outcome]
-    advice: tuple[str, ...]
-
-    @property
-    def heading(self) -> str:
-        """What to call the settings."""
-        if not self.moved:
-            return "The recipe"
-        return "Corrected settings" if self.answer == "corrected" else "The best settings found"
-
-
-def correct(evidence: Evidence, region: Region, coverage: Coverage, recipe: Recipe, found: Diagnosis) -> Correction:
+def find_answer(
+    evidence: Evidence,
+    region: Region,
+    coverage: Coverage,
+    recipe: Recipe,
+    found: Diagnosis,
+    responses: Sequence[Response],
+    basis: Basis,
+) -> Answer:
+    """`responses` may hold some that are in no fit yet."""
     verdicts, factors = found.verdicts, region.factors
     if not verdicts:
         raise InputError(f"The day {evidence.day} has no run that gives a shift at the production settings.")
     aim = Aim({name: evidence.surfaces[name] for name in verdicts}, recipe)
     covered, violation = region.space.bounded(coverage.slack), region.violation(recipe.settings)
     usual = lowest(aim.distance, region.space.within(recipe.window), recipe.point) if violation else recipe.point
-    reason = _reason_to_move(aim, usual, verdicts)
-    point = _best(aim, usual, covered.within(recipe.window)) if reason else usual
+    why_move = _reason_to_move(aim, usual, verdicts)
+    point = best_settings(aim, usual, covered.within(recipe.window)) if why_move else usual
     settings = dict(recipe.settings) if point is recipe.point else factors.settings(point)
-    moved = settings != recipe.settings
-
+    moved, words = settings != recipe.settings, Words({each.name: each for each in responses}, aim.scatters)
     lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
-    questions = [f"{each.called} has no value today" for each in lacking if each.tolerance and not each.late]
-    disputed = [misfit.response for misfit in found.misfits if misfit.kind == "disagreement"]
-    questions += [f"two runs disagree on {evidence.fits[n].response.called}" for n in disputed if n in aim.tolerances]
-    fault = fault_advice(evidence, verdicts)
-    decision = decide(aim, point, factors.describe(settings) if moved else None, fault, questions)
+    decision = decide(aim, point, moved, found, lacking)
 
-    advice = [fault, *(f"{each.called} has no estimate today, so it is left out." for each in lacking)]
-    if point is not usual:
-        advice.append(reason)
-    elif not aim.tolerances and not moved:
-        no_better = f"No other settings{' in the window' * bool(recipe.window)} do better"
-        why = no_better if reason else "Today's shifts are within their own uncertainty"
-        advice.append(f"{why}, so keep the recipe.")
-    if moved and violation:
-        advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
-    if reason and recipe.window:
-        advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, covered, recipe.point)))
-
+    advice = [fault_advice([words.responses[name] for name, verdict in verdicts.items() if verdict.may_be_fault])]
+    advice += [f"{each.called} has no estimate today, so it is left out." for each in lacking]
+    if decision.kind != "check_rig":
+        if point is not usual:
+            advice.append(why_move or "")
+        elif not aim.tolerances and not moved:
+            no_better = f"No other settings{' in the window' * bool(recipe.window)} do better"
+            why = no_better if why_move else "Today's shifts are within their own uncertainty"
+            advice.append(f"{why}, so keep the recipe.")
+        if moved and violation:
+            advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
+    if why_move and recipe.window:
+        advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, covered, recipe.point)) or "")
     outcomes: dict[str, Outcome] = {}
     for name, miss in aim.misses(point).items():
-        target, response, scatter = verdicts[name].target, evidence.fits[name].response, aim.scatters[name]
+        target, response = verdicts[name].target, words.responses[name]
         outcomes[name] = Outcome(target, target + verdicts[name].shift, target + miss, miss)
-        if abs(miss) > (response.tolerance or 2 * scatter):
-            size = with_unit(abs(miss), decimals(scatter), response.unit)
-            advice.append(f"{response.title} remains {size} {'high' if miss > 0 else 'low'}.")
-    chance = chance_at(aim, point) if aim.tolerances else None
-    text = with_doubt(decision.text, list(dict.fromkeys(outlier.run for outlier in found.outliers)))
-    said = decision.answer, text, chance, decision.more_runs
-    return Correction(*said, settings, moved, outcomes, tuple(filter(None, advice)))
+        if abs(miss) > (response.tolerance or 2 * aim.scatters[name]):
+            advice.append(f"{response.title} remains {words.value(name, abs(miss))} {'high' if miss > 0 else 'low'}.")
+
+    judged, chance = tuple(aim.tolerances), chance_at(aim, point) if aim.tolerances else None
+    doubts, confirmation = _doubts(found, basis, words), _confirmation(basis, verdicts, settings, factors, words)
+    sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged)
+    return Answer(
+        answer=decision.kind,
+        text=whole_text(sentence, words.omission(judged), doubts, confirmation),
+        chance=chance,
+        more_runs=decision.more_runs,
+        settings=settings,
+        moved=moved,
+        responses=outcomes,
+        advice=tuple(filter(None, advice)),
+        headline=HEADLINES[decision.kind],
+        reason=f"{reason} {words.omission(judged)}".strip(),
+        judged=judged,
+        unjudged=tuple(name for name in words.responses if name not in judged),
+        wanting=tuple(decision.flaws),
+        doubts=doubts,
+        confirmation=confirmation,
+        basis=basis,
+    )
+
+
+def compare(
+    values: Mapping[str, float], predicted: Mapping[str, Prediction], verdicts: Mapping[str, Verdict]
+) -> dict[str, Comparison]:
+    """A confirming run's values against their predictions."""
+    return {
+        name: Comparison(
+            verdicts[name].target if name in verdicts else None,
+            each.mean,
+            each.interval,
+            values[name],
+            agrees=each.interval[0] <= values[name] <= each.interval[1],
+        )
+        for name, each in predicted.items()
+        if name in values
+    }
+
+
+def _doubts(found: Diagnosis, basis: Basis, words: Words) -> tuple[Doubt, ...]:
+    numbers = {run.run_id: run.number for run in basis.runs}
+    facts = ((each.run, (numbers[each.run], each.response, each.observed, each.expected)) for each in found.outliers)
+    return tuple(Doubt(run_id, *fact, words.doubt(*fact)) for run_id, fact in facts)
+
+
+def _confirmation(
+    basis: Basis, verdicts: Mapping[str, Verdict], settings: Settings, factors: Factors, words: Words
+) -> Confirmation | None:
+    for run in reversed(basis.runs):
+        if seen := compare(run.responses, run.predicted, verdicts):
+            agrees, tried = all(each.agrees for each in seen.values()), factors.are_same(run.settings, settings)
+            return Confirmation(
+                run.run_id, run.number, seen, agrees, tried, words.confirmation(run.number, seen, tried)
+            )
+    return None
 
 
 def _reason_to_move(aim: Aim, usual: Array, verdicts: Mapping[str, Verdict]) -> str | None:
@@ -121,19 +147,6 @@ def _reason_to_move(aim: Aim, usual: Array, verdicts: Mapping[str, Verdict]) -> 
         "No response counts as shifted on its own, but taken together today's shifts are more than "
         f"chance (p = {p_value:.2g}). The settings move to make up for them."
     )
-
-
-def _best(aim: Aim, usual: Array, space: Space) -> Array:
-    """The settings nearest to the targets. Safer ones stand in only where that changes the answer."""
-    nearest = lowest(aim.loss, space, aim.recipe.point)
-    if aim.loss(nearest[None]) >= aim.loss(usual[None]):
-        nearest = usual
-    if not (wait := runs_until_sure(aim, nearest)):
-        return nearest
-    safer = lowest(partial(aim.guarded_loss, wanted=SURE + 0.01), space, aim.recipe.point)
-    if not (shorter := runs_until_sure(aim, safer)) or shorter < wait == math.inf:
-        nearest, wait = safer, shorter
-    return usual if math.inf > runs_until_sure(aim, usual) <= wait else nearest
 
 
 def _cost_of_window(aim: Aim, factors: Factors, settings: Settings, free: Array) -> str | None:

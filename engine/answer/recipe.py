@@ -10,7 +10,7 @@ from ..region.factors import Factors, Settings, Window
 
 
 class Recipe(Reference):
-    """A factor without a setting is at its center. A correction keeps to the `window`."""
+    """Settings and targets. A factor without a setting is at its center. A correction keeps to the `window`."""
 
     def __init__(
         self,

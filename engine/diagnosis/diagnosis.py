@@ -1,10 +1,11 @@
 """Everything that a day's runs say so far, in one value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
+from ..model.responses import Response
 from .history import DayShift, Marks, ShiftSeries
 from .outliers import Misfit, Outlier, screen
 from .shifts import Reference
@@ -12,6 +13,7 @@ from .trends import Trend, find_trend
 from .verdicts import Verdict, judge
 from .wording import listed
 
+CHECK_THE_SENSOR = "Check the rig and the sensor"
 _NAMED = 5  # gross errors that get a sentence of their own
 
 
@@ -38,6 +40,7 @@ def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, loo
     screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
     histories = {name: ShiftSeries.of(evidence, name, recipe) for name in fits}
     recent = (each.only([day not in marks.outdated for day in each.days]) for each in histories.values())
+    faulty = [fits[name].response for name, verdict in verdicts.items() if verdict.may_be_fault]
     return Diagnosis(
         day_effects={name: evidence.plain[name].day_effect(day) for name in evidence.surfaces},
         verdicts=verdicts,
@@ -45,15 +48,17 @@ def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, loo
         misfits=tuple(misfit for _, misfit in screened if misfit),
         history={name: each.latest(marks) for name, each in histories.items()},
         trends=tuple(trend for each in recent if (trend := find_trend(each, recipe, len(fits)))),
-        advice=tuple(filter(None, [fault_advice(evidence, verdicts), *gross_error_advice(evidence.set_aside)])),
+        advice=tuple(filter(None, [fault_advice(faulty), *gross_error_advice(evidence.set_aside)])),
     )
 
 
-def fault_advice(evidence: Evidence, verdicts: Mapping[str, Verdict]) -> str | None:
-    names = [evidence.fits[name].response.called for name, verdict in verdicts.items() if verdict.may_be_fault]
-    if not names:
-        return None
-    return f"Check the rig and the sensor: the shift of {listed(names)} is so large that it may be a fault."
+def fault_advice(faulty: Sequence[Response]) -> str:
+    """Empty if there are none."""
+    return f"{CHECK_THE_SENSOR}: {as_a_fault(faulty)}." if faulty else ""
+
+
+def as_a_fault(faulty: Sequence[Response]) -> str:
+    return f"the shift of {listed([each.called for each in faulty])} is so large that it may be a fault"
 
 
 def gross_error_advice(errors: Sequence[SetAside]) -> list[str]:

@@ -1,14 +1,32 @@
 """Commands, flags and help. Each command imports its own work, so that `--help` answers at once."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperGroup
 
 from .scope import Scope
 
+_GROUPS = {
+    "Start here": ("init", "train", "up", "demo"),
+    "For operators": ("ctl", "correct"),
+    "For process engineers": ("design", "fit", "import", "export", "report"),
+    "For integrators": ("check", "user", "restore", "serve", "console", "bridge", "tail", "simulate"),
+    "For auditors and statisticians": ("audit", "evaluate", "study", "reproduce"),
+}
+
+
+class _ByUser(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, names in _GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{name:9}", self.commands[name].get_short_help_str(100)) for name in names])
+
+
 app = typer.Typer(
+    cls=_ByUser,
     help="Measure how an HVOF spray rig differs today, with as few runs as possible.\n\nExample: spraydoe demo",
     no_args_is_help=True,
     add_completion=False,

@@ -4,9 +4,11 @@ import shlex
 from collections.abc import Mapping
 
 from ...adapters.campaigns.choosing import caption
+from ...adapters.contract.answers import PublishedAnswer
 from ...adapters.contract.published import Findings, ServiceState
 from ...adapters.rig.process import Process
 from ...adapters.rig.rig import Rig
+from ...engine.answer.answer import Answer
 from .output import print_table, say, span
 
 
@@ -30,9 +32,10 @@ def headline(rig: Rig, state: ServiceState) -> str:
 def print_state(rig: Rig, state: ServiceState) -> None:
     process = rig.processes.get(state.process, rig.default)
     if answer := state.conclusion:
-        old = f" That is out of date. {answer.outdated}" * bool(answer.outdated)
-        as_of = f" (the day {answer.day}, at {answer.time})" * (state.day is None)
-        say(f"{answer.correction.text}{as_of}{old}", "")
+        own = rig.processes.get(answer.process, rig.default)
+        print_answer(
+            answer, f"The day {answer.day}{caption(own, answer.recipe, answer.simulated)}, measured at {answer.time}."
+        )
     say(headline(rig, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")
@@ -53,7 +56,7 @@ def print_state(rig: Rig, state: ServiceState) -> None:
             settings, responses = describe_values(process, run.settings), describe_values(process, run.responses)
             rows.append([run.run_id, settings, responses or "no value", "excluded" if run.excluded else run.source])
         print_table(["run", "settings", "responses", ""], rows, left=range(4))
-    print_findings(process, state)
+    print_findings(process, state, state.correction)
     for alarm in dict.fromkeys((*state.unacknowledged, *state.alarms)):
         waits = f" To do: {alarm.action} Then acknowledge it." * (alarm in state.unacknowledged)
         say(f"Alarm at {alarm.time}, {alarm.code}: {alarm.message}{waits}")
@@ -62,25 +65,30 @@ def print_state(rig: Rig, state: ServiceState) -> None:
         say(f"Dropped so far: {counts}.")
 
 
-def print_answer(findings: Findings) -> None:
-    if findings.correction is not None:
-        say(findings.correction.text, "")
+def print_answer(answer: PublishedAnswer, *about: str) -> None:
+    text = answer.correction.text
+    if answer.outdated:
+        text = f"Do not spray: the answer is out of date. {answer.outdated} It was: {text}"
+    practice = ["This day is SIMULATED, and says nothing about the real rig."] * answer.simulated
+    say(text, *about, *practice, "")
 
 
-def print_findings(process: Process, findings: Findings) -> None:
-    correction = findings.correction
+def print_findings(process: Process, findings: Findings, answer: Answer | None) -> None:
     lines = [verdict.text for verdict in findings.verdicts.values()]
     lines += [f"! {flag.text}" for flag in (*findings.outliers, *findings.misfits, *findings.trends)]
-    if lines := lines + findings.remarks:
+    if lines := lines + [line for line in findings.advice if answer is None or line != answer.text]:
         say(*(f"  {line}" for line in lines), "")
-    if correction is not None:
-        say(f"{correction.heading}: {describe_values(process, correction.settings)}")
+    if answer is not None:
+        if answer.answer != "check_rig":
+            heading = "Corrected settings" if answer.answer == "corrected" else "The best settings found"
+            say(f"{heading if answer.moved else 'The recipe'}: {describe_values(process, answer.settings)}")
         rows = [
             [name, *(f"{value:.5g}" for value in (o.target, o.uncorrected, o.corrected)), f"{o.remaining:+.3g}"]
-            for name, o in correction.responses.items()
+            for name, o in answer.responses.items()
         ]
-        print_table(["predicted", "target", "at the recipe", "at these settings", "remains"], rows)
-        if advice := [line for line in correction.advice if line not in findings.advice]:
+        there = "at best" if answer.answer == "check_rig" else "at these settings"
+        print_table(["predicted", "target", "at the recipe", there, "remains"], rows)
+        if advice := [line for line in answer.advice if line not in findings.advice]:
             say(*advice, "")
     for run in findings.runs:
         if run.confirms:

@@ -1,4 +1,4 @@
-"""The daemon's threads: three connections and two workers around the one loop that owns the state."""
+"""The daemon's threads: three connections, two workers and the schedule around the one loop that owns the state."""
 
 import logging
 import math
@@ -21,11 +21,12 @@ from ...adapters.parsing.payloads import MAX_BYTES
 from ...adapters.rig.rig import Rig
 from ...adapters.store.backups import folder_of
 from ...adapters.store.database import Store
-from ..session.events import Away, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
+from ..session.events import Away, Calendar, Connected, Event, FromRig, Job, Now, Present, Rival, Stopping, Tick, Upkeep
 from .inbox import Inbox
 from .loop import Loop, Outcome, as_request, internal_error, refusal
 from .parts import ONLINE
 from .presence import Presence, call_the_roll, is_of_another
+from .schedule import Schedule
 from .shortcut import Shortcut
 from .turns import turn
 from .workers import Worker
@@ -91,6 +92,7 @@ class _Daemon:
     def __init__(self, rig: Rig, store: Store, endpoint: Endpoint, token: str) -> None:
         self.loop, self.inbox, self.presence = Loop(rig, store), Inbox(), Presence(token)
         self.worker = Worker(rig)
+        self.schedule = Schedule(rig.zone, rig.config.schedule.day_ends_at, lambda: self.inbox.put(Calendar()))
         self.analyses: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.backups: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.unsent: deque[Result | Alarm] = deque(maxlen=100)
@@ -141,11 +143,12 @@ class _Daemon:
         ]
         for thread in threads:
             thread.start()
-        with self.service, self.rig:
+        with self.service, self.rig, self.schedule:
             try:
                 while not stop.is_set():
                     self._step(self.inbox.take(with_rig=self.loop.has_room))
                     self.presence.keep_up((self.service, self.rig, self.brakes), self.loop.view, self._on_return)
+                    self.schedule.follow_the_clock()
                     if self.presence.is_present:
                         self._obey_missed_brakes()
                     # Ctrl-C ends the broker too, so look at `stop` once more.

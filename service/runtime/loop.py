@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from ...adapters.campaigns.answers import circumstances_of
 from ...adapters.campaigns.baseline import Baseline
 from ...adapters.campaigns.startup import News
 from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Message, Request, read_request
 from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
-from ...adapters.contract.records import InitialRecord, MetaRecord, Record
+from ...adapters.contract.records import DayRecord, InitialRecord, MetaRecord, NoteRecord, Record, RunRecord
 from ...adapters.rig.rig import Rig
 from ...adapters.store import marks
 from ...adapters.store.database import Store, StoreError, StoreGoneError
@@ -26,6 +27,7 @@ from .upkeep import Housekeeper
 
 log = logging.getLogger(__name__)
 
+_OF_THE_RECORD = RunRecord | DayRecord | InitialRecord | NoteRecord
 _RETRY_S = 1.0
 _COUNTS_EVERY_S = 2.0
 _MOST_OWED = 10_000
@@ -110,14 +112,7 @@ class Loop:
         for record in self._owed:
             self.store.write(record)
         for event in _in_bursts(events):
-            state, own = self._handle(state, event, now)
-            for effect in own:
-                if isinstance(effect, Record):
-                    self.store.write(effect)
-                else:
-                    effects.append(effect)
-            if any(isinstance(effect, InitialRecord | MetaRecord) for effect in own):
-                self.setups = _setups_of(self.rig, self.store)
+            state = self._apply(state, event, now, effects)
         effects += self._housekeeper.after(events, effects, state, now)
         if state.kept() != self._saved or self.state.store_failure:
             self.store.put("session", to_snapshot(state))
@@ -128,6 +123,20 @@ class Loop:
             marks.clear(self.store.path)
             self._marks = ()
         return effects
+
+    def _apply(self, state: State, event: e.Event, now: e.Now, effects: list[e.Effect]) -> State:
+        """Handle one event, write its records, and add its other effects. Any record may bear on the answer."""
+        state, own = self._handle(state, event, now)
+        records = [effect for effect in own if isinstance(effect, Record)]
+        effects += [effect for effect in own if not isinstance(effect, Record)]
+        for record in records:
+            self.store.write(record)
+        if any(isinstance(record, InitialRecord | MetaRecord) for record in records):
+            self.setups = _setups_of(self.rig, self.store)
+        has_changed = isinstance(event, e.Started) or any(isinstance(record, _OF_THE_RECORD) for record in records)
+        if has_changed and not isinstance(event, e.Stored) and (answer := state.standing_answer):
+            return self._apply(state, e.Stored(circumstances_of(self.rig, self.store, answer)), now, effects)
+        return state
 
     def _leave_marks(self, effects: list[e.Effect]) -> None:
         """Before anything is published, so that no stop is promised and then forgotten in a restart."""

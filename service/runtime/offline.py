@@ -11,7 +11,7 @@ from ...adapters.rig.rig import Rig
 from ...adapters.simulation.rig import SimulatedRig
 from ...adapters.simulation.running import exchange
 from ...adapters.store.database import Store
-from ..session.events import Connected, Event, FromRig, Job, Now, Present, Tick
+from ..session.events import Calendar, Connected, Event, FromRig, Job, Now, Present, Tick
 from .daemon import new_token
 from .loop import Loop, as_request
 from .workers import Worker
@@ -47,7 +47,7 @@ class Bench:
             self.now = Now(self.now.wall + left, self.now.monotonic + left)
             heard, self._for_rig = self._for_rig, []
             sent = exchange(self.simulated, heard, self.now.monotonic, self.now.wall) if self.simulated else []
-            self.deliver(*(FromRig(message, self.now) for message in sent), Tick())
+            self.deliver(*(FromRig(message, self.now) for message in sent), Tick(), Calendar())
 
     def close(self) -> None:
         self._worker.store.close()

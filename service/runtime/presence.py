@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from ...adapters.contract.messages import Message
-from ...adapters.contract.published import HEARTBEAT_S, Online, Published, RollCall, rfc3339
+from ...adapters.contract.published import HEARTBEAT_S, Online, Published, RollCall
 from ...adapters.mqtt.connection import KEEPALIVE_S, Connection, Endpoint, Sent
+from ...adapters.parsing.times import rfc3339
 from ...engine.errors import InputError
 
 log = logging.getLogger(__name__)

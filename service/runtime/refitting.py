@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass, replace
 
+from ...adapters.campaigns.answers import checked_again, circumstances_on
 from ...adapters.campaigns.baseline import Baseline, describe
 from ...adapters.campaigns.building import campaign_on, initial_of
 from ...adapters.campaigns.findings import findings_of, latest_notes, past_runs
 from ...adapters.campaigns.initial_days import as_initial
+from ...adapters.contract.answers import PublishedAnswer
 from ...adapters.contract.published import Findings
 from ...adapters.contract.records import DayRecord, MetaRecord, RunRecord, in_force
 from ...adapters.rig.process import Process
 from ...adapters.rig.rig import Rig
 from ...adapters.store.database import Store
+from ...engine.answer.answer import Answer
+from ...engine.answer.validity import Circumstances
 from ...engine.campaign import Campaign
 from ...engine.design.initial import InitialDesign
+from ...engine.diagnosis.diagnosis import Diagnosis
+from ...engine.errors import InputError
 from ..session.events import Assess, Assessed
-from ..session.state import Day, Forecast
+from ..session.state import Day
 from .measuring import measured, result_of
 from .planning import FAILURES, cause_of, forecast
 
@@ -26,7 +32,8 @@ class _Refit:
     findings: Findings
     campaign: Campaign | None = None
     is_settled: bool = False
-    correction: Forecast | None = None
+    fit: tuple[Campaign, Diagnosis, Circumstances] | None = None  # where an answer is made or judged
+    fresh: tuple[Answer, Circumstances] | None = None
     error: str | None = None
     models: MetaRecord | None = None
 
@@ -50,7 +57,7 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
                 return _of_initial(process, store, record, runs, bare) if day and day.is_done else _Refit(
                     bare
                 ), runs_done
-            return _of_later(process, store, record, days, new, day), runs_done
+            return _of_later(process, store, record, days, new, day, job.standing), runs_done
         except FAILURES as failure:
             return _Refit(bare, error=cause_of(failure)), runs_done
 
@@ -64,7 +71,14 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     advice = (*today.findings.advice, *(rig.processes[n].how_to_begin for n in lacking if not job.day))
     of_rig = {"process": record.process, "needs_initial": lacking, "advice": advice, "notes": latest_notes(store)}
     shown = today.findings.model_copy(update=of_rig)
-    outcome = runs_done, today.is_settled, shown, today.correction, today.error, today.models
+    standing, circumstances, answers = job.standing, None, [today.fresh[0]] if today.fresh else []
+    if standing and standing.day == record.name:
+        circumstances = checked_again(rig, store, standing, today.fit)
+        answers.append(standing.correction)
+    elif standing and not runs_done:
+        circumstances = checked_again(rig, store, standing)
+    confirming = tuple(forecast(today.campaign, each.settings) for each in answers) if today.campaign else ()
+    outcome = runs_done, today.is_settled, shown, today.fresh, circumstances, confirming, today.error, today.models
     return Assessed(job.revision, tuple(new.values()), results, *outcome), today.campaign
 
 
@@ -104,14 +118,21 @@ def _of_later(
     days: dict[str, DayRecord],
     new: dict[str, RunRecord],
     day: Day | None,
+    standing: PublishedAnswer | None,
 ) -> _Refit:
     baseline = Baseline(process, store, initial_of(record, store.initials(process.name)))
     added = {run.run_id: run.observation(list(process.config.responses)) for run in new.values() if run.is_fitted}
     policy = day and replace(process.policy, runs=day.check.runs, criterion=day.check.criterion, alpha=day.check.alpha)
     campaign = campaign_on(baseline, store, record, days, added, policy)
-    diagnosis, is_settled = campaign.diagnose(), campaign.is_settled
+    found, is_settled, runs = campaign.diagnose(), campaign.is_settled, _runs_of(store, record, new)
     is_done = day is not None and day.with_check(is_settled=is_settled).is_done
-    runs = _runs_of(store, record, new)
-    findings = findings_of(campaign, diagnosis, runs, store, with_correction=is_done)
-    correction = findings.correction and forecast(campaign, findings.correction.settings)
-    return _Refit(findings, campaign, is_settled, correction, models=baseline.models.memory)
+    fit, fresh = None, None
+    if record.recipe in process.recipes and (is_done or (standing and standing.day == record.name)):
+        fit = campaign, found, (now := circumstances_on(baseline, store, record, runs, baseline.models.responses))
+        try:
+            if is_done and now.basis:
+                fresh = campaign.answer_on(now.basis, baseline.models.responses, found), now
+        except InputError as error:
+            found = replace(found, advice=(*found.advice, f"There are no corrected settings. {error}"))
+    findings = findings_of(process.factors, found, runs, store, fresh and fresh[0])
+    return _Refit(findings, campaign, is_settled, fit, fresh, models=baseline.models.memory)

@@ -1,4 +1,4 @@
-"""Packing and expiring samples, a little at a time, when nothing waits for the loop."""
+"""Packing and expiring samples. The calendar says what has expired. That goes bit by bit, while the loop is idle."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,13 @@ from ...adapters.store.database import Store
 from ..session import events as e
 from ..session.state import State
 
-_BACKUPS_EVERY_S = 3600.0
-
 
 class Housekeeper:
     def __init__(self, store: Store, kept_days: float | None) -> None:
-        self._store, self._kept_days, self._backups_due = store, kept_days, 0.0
+        self._store, self._kept_days, self._expire_before, self._hour = store, kept_days, 0.0, 0.0
 
     def after(self, events: Sequence[e.Event], effects: Sequence[e.Effect], state: State, now: e.Now) -> list[e.Job]:
-        """In the events' own transaction. The backups are left to a job."""
+        """In the events' own transaction. The backups are left to a job, once an hour and after each new one."""
         is_stopping = e.Stopping() in events
         is_idle = e.Tick() in events and state.analysis.status == "current"
         is_idle = is_idle and not any(isinstance(effect, Published) for effect in effects)
@@ -23,10 +21,12 @@ class Housekeeper:
             self._store.pack({flight.run_id for flight in state.flights}, at_once=is_stopping)
         if self._kept_days is None:
             return []
-        before = now.wall - 86_400 * self._kept_days
+        if e.Calendar() in events or is_stopping:
+            self._expire_before = now.wall - 86_400 * self._kept_days
         if is_stopping or is_idle:
-            self._store.expire(before)
-        if (is_idle and now.monotonic >= self._backups_due) or any(isinstance(each, e.BackUp) for each in effects):
-            self._backups_due = now.monotonic + _BACKUPS_EVERY_S
-            return [e.ExpireInBackups(before)]
+            self._store.expire(self._expire_before)
+        hour = now.wall // 3600
+        if (e.Calendar() in events and hour != self._hour) or any(isinstance(each, e.BackUp) for each in effects):
+            self._hour = hour
+            return [e.ExpireInBackups(now.wall - 86_400 * self._kept_days)]
         return []

@@ -7,7 +7,7 @@ from ...adapters.contract.published import HEARTBEAT_LIFE_S
 from ...adapters.contract.records import PRODUCTION
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
-from . import alarms, calendar, commands, conclusions, days, initials, setpoints, timeouts
+from . import alarms, calendar, commands, days, initials, setpoints, timeouts
 from .events import Connected, Started
 from .step import Step
 
@@ -23,7 +23,6 @@ def on_started(step: Step, event: Started) -> None:
     for code, news in ((Code.CONFIG_CHANGED, event.config_news), (Code.INITIAL_DAY, event.initial_news)):
         for text in news:
             alarms.sound(step, code, text, about=text)
-            conclusions.outdate(step, "The config or the initial day has changed since.")
     initials.follow_the_file(step)
     _exclude_the_impossible(step)
     _hold_to_the_config(step)

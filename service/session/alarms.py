@@ -4,8 +4,9 @@ from collections.abc import Container
 from dataclasses import replace
 
 from ...adapters.contract.alarms import Code
-from ...adapters.contract.published import Alarm, rfc3339
+from ...adapters.contract.published import Alarm
 from ...adapters.contract.records import EventRecord
+from ...adapters.parsing.times import rfc3339
 from .events import Log
 from .setup import Setups, setup_now
 from .state import State
@@ -36,8 +37,11 @@ def sound(step: Step, code: Code, message: str, run_id: str | None = None, about
     recent = {other: at for other, at in before.raised_at.items() if now.monotonic - at < _INTERVAL_S}
     if key in recent:
         return
+    plain = _plain(step, code, message, run_id)
     time, waiting = rfc3339(now.wall), before.unacknowledged
-    alarm = Alarm(code=code, message=message, time=time, action=code.action, day=step.day_name, run_id=run_id)
+    alarm = Alarm(
+        code=code, message=message, time=time, action=code.action, day=step.day_name, run_id=run_id, plain=plain
+    )
     if code.needs_a_person:
         waiting = [old for old in waiting if (old.code, old.message) != (code, message)]
         surplus = [old for old in waiting if old.code == code][: 1 - _SHOWN]
@@ -46,8 +50,17 @@ def sound(step: Step, code: Code, message: str, run_id: str | None = None, about
     step.update(alarms=replace(before, shown=shown, raised_at=recent | {key: now.monotonic}, unacknowledged=waiting))
     # No flood of one kind pushes out the latest alarm of another.
     clear(step, keep={*list(shown)[-_SHOWN:], *{other[0]: other for other in shown}.values()})
-    record = EventRecord(now.wall, step.day_name, "alarm", code, message)
+    record = EventRecord(now.wall, step.day_name, "alarm", code, message, {"plain": plain})
     step.emit(alarm, record, Log(f"ALARM {code}: {message}", is_warning=True))
+
+
+def _plain(step: Step, code: Code, message: str, run_id: str | None) -> str:
+    """With labels for names, and with today's number for the id of a run that is ours."""
+    if run_id and code != Code.IMPOSSIBLE_RUN and not step.state.stray(run_id):
+        message = message.replace(run_id, str(step.state.number_of(run_id)))
+    for name in (*step.setup.region.factors.names, *step.setup.responses):
+        message = message.replace(f" {name} = ", f" {step.setup.gate.title(name)} = ")
+    return message
 
 
 def clear(step: Step, keep: Container[tuple[str, str]] = ()) -> None:

@@ -11,7 +11,7 @@ from ...adapters.contract.records import NoteRecord, RunRecord
 from ...adapters.contract.transitions import RunStatus
 from ...adapters.parsing.times import instant
 from ...engine.errors import InputError
-from . import alarms, conclusions, days, setpoints
+from . import alarms, days, setpoints
 from .state import Flight, Forecast
 from .step import Step
 
@@ -59,22 +59,12 @@ def amend_run(step: Step, command: m.AmendRun) -> None:
 
 def note(step: Step, command: m.Note) -> None:
     step.emit(NoteRecord(step.now.wall, step.day_name, command.text, command.maintenance))
-    if command.maintenance:
-        _mark_the_day(step)
-        conclusions.outdate(step, conclusions.MAINTAINED)
+    day = step.state.day
+    if command.maintenance and day and not day.is_done and (day.check.runs_done or days.is_busy(step)):
+        # A day has one effect, so no later run can make up for those from before.
+        message = "The day's runs so far are from before the maintenance, so it cannot be trusted."
+        alarms.sound(step, Code.MAINTENANCE, message)
     step.reassess()
-
-
-def _mark_the_day(step: Step) -> None:
-    """A day has one effect, so no later run can make up for those from before."""
-    if (day := step.state.day) is None:
-        return
-    before = tuple(run.run_id for run in step.records.runs(day.name) if run.is_fitted)
-    step.update_check(before_maintenance=before)
-    if before and not day.is_done:
-        alarms.sound(
-            step, Code.MAINTENANCE, "The day's runs so far are from before the maintenance, so it cannot be trusted."
-        )
 
 
 def acknowledge(step: Step, command: m.Acknowledge) -> None:
@@ -110,8 +100,6 @@ def _stored_run(step: Step, run_id: str) -> RunRecord:
 
 def _refit(step: Step, run: RunRecord, has_changed: bool) -> None:
     """Another process's run changes nothing in today's plan."""
-    if has_changed and step.state.conclusion and step.state.conclusion.day == run.day:
-        conclusions.outdate(step, "One of its runs has been changed since.")
     if has_changed and step.state.day is not None and step.state.day.process == run.process:
         setpoints.replan(step)
     else:

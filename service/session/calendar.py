@@ -1,14 +1,13 @@
 """What the calendar makes due: ending a day, and preparing the next."""
 
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from math import inf
 
 from ...adapters.contract.messages import StartDay
-from ...adapters.contract.published import rfc3339
 from ...adapters.contract.transitions import Stage
-from ...adapters.parsing.cron import next_firing
+from ...adapters.parsing.cron import day_began, next_firing
 from ...engine.errors import InputError
-from . import conclusions, setpoints
+from . import setpoints
 from .days import end_day, is_busy, open_day
 from .step import Step
 
@@ -16,9 +15,7 @@ from .step import Step
 def follow_schedule(step: Step) -> None:
     """Ask what is due now. The answer is safe to repeat, so no clock change or downtime skips or doubles it."""
     day, expression = step.state.day, step.setup.prepare_day
-    began = _latest_day_end(step)
-    if day is None and (answer := step.state.conclusion) and answer.time < rfc3339(began):
-        conclusions.outdate(step, "It is from an earlier day.")
+    began = day_began(step.now.wall, step.setup.zone, step.setup.day_ends_at)
     # An initial day may take several shifts, so its time runs from when it is done.
     if day and not day.is_ending and ((day.check.done_at or inf) if day.is_initial else day.opened_at) < began:
         step.log(f"It is past day_ends_at, so the day {day.name} ends.")
@@ -37,8 +34,14 @@ def follow_schedule(step: Step) -> None:
 
 
 def _prepare(step: Step) -> None:
+    """With several processes, it is for the one that was used last, and for that day's recipe."""
+    last = next((day for day in reversed(step.records.days()) if day.process in step.setups and day.runs), None)
+    asked = StartDay()
+    if last and len(step.setups) > 1:
+        recipe = last.recipe if last.recipe in step.setups[last.process].recipes else None
+        asked = StartDay(process=last.process, recipe=recipe)
     try:
-        open_day(step, StartDay())
+        open_day(step, asked)
     except InputError as error:
         step.log(f"The schedule prepares no day, which needs start_day. {error}")
     else:
@@ -47,13 +50,3 @@ def _prepare(step: Step) -> None:
 
 def _local(step: Step, seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, step.setup.zone).replace(tzinfo=None)
-
-
-def _latest_day_end(step: Step) -> float:
-    """A time that the clock shows twice counts the first time; one that it skips counts an hour later."""
-
-    def on(day: date) -> float:
-        return datetime.combine(day, step.setup.day_ends_at, step.setup.zone).timestamp()
-
-    today = _local(step, step.now.wall).date()
-    return on(today) if on(today) <= step.now.wall else on(today - timedelta(days=1))

@@ -115,7 +115,9 @@ def skip(step: Step, command: m.Skip) -> None:
         raise InputError("There is no proposal to skip.")
     setpoints.withdraw(step, "skipped", propose_again=False)
     step.update(proposal=None)
-    if run.source != "correction":
+    if run.source == "override" and day.check.before_repeat:
+        _set_budget(step, *day.check.before_repeat)
+    elif run.source != "correction":
         step.update_check(skipped=(*day.check.skipped, run.commanded))
     setpoints.replan(step)
 
@@ -153,6 +155,7 @@ def repeat_run(step: Step, command: m.RepeatRun) -> str:
         why = "is next. Make it or skip it first."
         raise InputError(f"The run {waiting.run_id}, which a person chose, {why}", plain=f"A run chosen by hand {why}")
     _set_budget(step, max(day.check.runs, day.check.runs_done) + 1)
+    step.update_check(before_repeat=(day.check.runs, day.check.stop_early))
     return _propose_instead(step, run.commanded)
 
 
@@ -180,11 +183,13 @@ def confirm(step: Step, _: m.Confirm) -> str:
     day, state = days.require_open(step), step.state
     if day.is_initial:
         raise InputError("An initial day has no corrected settings. Start a day that is measured against it.")
-    if not day.is_done or state.analysis.confirming is None or state.needs_plan:
+    settings = state.shown_answer and state.shown_answer.correction.settings
+    run = next((each for each in state.analysis.confirming if each.settings == settings), None)
+    if run is None or state.needs_plan:
         raise InputError("There are no corrected settings yet. They come when the day's runs are done.")
     if state.with_the_rig is not None or days.is_busy(step):
         raise InputError("A run is still with the rig. Confirm when it has ended.")
-    return setpoints.propose(step, "correction", state.analysis.confirming)
+    return setpoints.propose(step, "correction", run)
 
 
 _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
@@ -218,8 +223,7 @@ def _next_run(step: Step, run_id: str | None) -> RunRecord | None:
 
 def _stale(step: Step, run_id: str, current: RunRecord | None) -> InputError:
     instead = f"The proposal is now {current.run_id}." if current else "There is no proposal now."
-    made, named = [run.run_id for run in step.state.findings.runs], step.records.run(run_id)
-    number = 1 + (made.index(run_id) if run_id in made else len(made))
+    number, named = step.state.number_of(run_id), step.records.run(run_id)
     if named and named.day == step.day_name:
         plain = f"Someone else has approved run {number}." if named.approved else f"Run {number} has gone to the rig."
     else:
@@ -235,10 +239,11 @@ def _propose_instead(step: Step, settings: dict[str, float]) -> str:
     return run_id
 
 
-def _set_budget(step: Step, runs: int) -> None:
-    """Whoever asks for more runs after an early stop wants them made."""
+def _set_budget(step: Step, runs: int, stop_early: bool | None = None) -> None:
+    """`stop_early` stays as it is, unless the day is done: whoever then asks for more runs wants them made."""
     require_runs(runs)
     day = days.require_open(step)
     setpoints.replan(step)
-    days.recount(step, runs=runs, stop_early=day.check.stop_early and not day.is_done)
+    stop_early = day.check.stop_early and not day.is_done if stop_early is None else stop_early
+    days.recount(step, runs=runs, stop_early=stop_early, before_repeat=None)
     step.emit(days.require_open(step).record())

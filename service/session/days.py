@@ -10,7 +10,7 @@ from ...adapters.contract.published import Findings
 from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, chosen
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus
 from ...engine.errors import InputError
-from . import alarms, conclusions, initials, setpoints
+from . import alarms, answers, initials, setpoints
 from .events import BackUp
 from .state import Check, Day
 from .step import Step
@@ -31,7 +31,7 @@ def open_day(step: Step, asked: StartDay) -> None:
     day = initials.placed(step, day, asked.runs)
     if step.state.day is not None:
         close_day(step)
-    step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0, conclusion=None)
+    step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0)
     step.update_findings(history={}, advice=())
     alarms.clear(step)
     step.emit(day.record())
@@ -67,7 +67,6 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
     done_at = step.now.wall if has_new_runs else day.check.done_at or step.now.wall
     step.update(day=day.with_check(done_at=done_at if day.is_done else None))
     if not day.is_done:
-        step.update(conclusion=None)
         if step.state.pause_reason == setpoints.DAY_IS_DONE:
             step.update(pause_reason="The day has a run to make again. Resume to go on.")
         return day
@@ -79,9 +78,7 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
         if day.is_initial:
             initials.put_in_force(step)
         step.emit(BackUp(day.opened_at))
-        findings = step.state.findings
-        said = [findings.correction] if findings.correction else findings.verdicts.values()
-        step.log(" ".join([f"The day {day.name} is done.", *(each.text for each in said)]))
+        step.log(f"The day {day.name} is done.")
     return day
 
 
@@ -94,9 +91,7 @@ def change_recipe(step: Step, recipe: str) -> None:
         setpoints.withdraw(step, "the recipe has changed", propose_again=False)
     if step.state.proposal is not None and step.state.proposal.source == "correction":
         step.update(proposal=None)
-    step.update_findings(verdicts={}, correction=None, advice=(), history={}, trends=())
-    step.update_analysis(confirming=None)
-    step.update(conclusion=None)
+    step.update_findings(verdicts={}, advice=(), history={}, trends=())
     if require_open(step).is_done or may_be_check:
         setpoints.replan(step)
     else:
@@ -114,12 +109,12 @@ def close_day(step: Step) -> None:
     day = step.state.day
     assert day is not None
     setpoints.withdraw(step, "the day ended", propose_again=False)
-    conclusions.keep(step)
+    answers.close(step)
     if day.is_initial:
         initials.put_in_force(step)
     step.update(day=None, paused=False, pause_reason=None, proposal=None)
     kept = Findings(**{name: getattr(step.state.findings, name) for name in _OUTLAST_A_DAY})
-    step.update_analysis(findings=kept, confirming=None)
+    step.update_analysis(findings=kept)
     step.emit(day.record(closed_at=step.now.wall), BackUp(day.opened_at))
     step.log(f"The day {day.name} is closed.")
     setpoints.replan(step)

@@ -10,7 +10,7 @@ from ...adapters.contract.records import ResultRecord
 from ...adapters.contract.transitions import RunStatus, Stage
 from ...adapters.parsing.payloads import parse_json
 from ...engine.errors import InputError
-from . import absence, alarms, calendar, conclusions, days, setpoints, strays, timeouts
+from . import absence, alarms, answers, calendar, days, setpoints, strays, timeouts
 from . import events as e
 from .commands import apply_brake, on_request
 from .samples import on_gap, on_samples
@@ -39,7 +39,10 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, records: Re
         case e.Tick():
             timeouts.fire_due(step)
             absence.forget_rival(step)
+        case e.Calendar():
             calendar.follow_schedule(step)
+        case e.Stored():
+            step.update(circumstances=event.circumstances)
         case e.Assessed() if event.revision == state.analysis.revision:
             _on_assessed(step, event)
         case e.Planned() if event.revision == state.analysis.revision:
@@ -64,17 +67,22 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, records: Re
             step.update(store_failure=None)
             step.log("The store can be written again.")
             step.reassess()
+            calendar.follow_schedule(step)
         case e.Trouble():
             (setpoints.halt if event.pause else alarms.sound)(step, event.code, event.message)
             return step.state, step.effects  # going on may be the very thing that failed
+    answers.review(step)
     if step.state.store_failure is None:
         _advance(step)
     return step.state, step.effects
 
 
 def _advance(step: Step) -> None:
-    if step.state.stage == Stage.ENDING and not days.is_busy(step):
+    # After a restart, a day closes only with its first refit, which brings its verdicts back.
+    has_findings = step.state.is_present or step.state.analysis.status == "current"
+    if step.state.stage == Stage.ENDING and has_findings and not days.is_busy(step):
         days.close_day(step)
+        calendar.follow_schedule(step)
     if _needs_approval(step) and (run := step.state.proposal) and run.approved and _approval_left_s(step) <= 0:
         setpoints.pause(
             step, f"The run could not be sent within {COMMAND_LIFE_S:g} s of its approval. Approve it again."
@@ -83,7 +91,11 @@ def _advance(step: Step) -> None:
     finished = state.flights_that_are(RunStatus.FINISHED)
     if state.analysis.status == "due" and all(flight.is_backlog_whole for flight in finished):
         step.update_analysis(status="running")
-        step.emit(e.Assess(state.analysis.revision, state.day, tuple(flight.run for flight in finished)))
+        step.emit(
+            e.Assess(
+                state.analysis.revision, state.day, tuple(flight.run for flight in finished), state.standing_answer
+            )
+        )
     if state.analysis.status != "current" or state.live is not None:
         return
     if state.proposal is None and state.plan:
@@ -151,7 +163,7 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
             step.put(replace(flight, intake="closed"))
         step.reassess()
         return
-    step.update_analysis(findings=event.findings, confirming=event.correction, status="current")
+    step.update_analysis(findings=event.findings, confirming=event.confirming, status="current")
     for run, result in zip(event.runs, event.results, strict=True):
         step.forget(run.run_id)
         step.emit(run, ResultRecord(run.run_id, result.payload().decode()), result)
@@ -166,10 +178,13 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
         setpoints.halt(step, Code.FIT_FAILED, f"{event.error} If a run is wrong, exclude it.")
     day = step.state.day
     if day is None:
+        answers.follow(step, event)
         return
     _flag(step)
+    if any(run.source == "override" and run.is_fitted for run in event.runs):
+        step.update_check(before_repeat=None)
     now = days.recount(step, bool(event.runs), runs_done=event.runs_done, is_settled=event.is_settled)
-    conclusions.note(step)
+    answers.follow(step, event)
     if now.is_done or day.is_ending or event.error is not None:
         step.update(needs_plan=False)
     elif step.state.needs_plan or day.is_done:

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 from ...adapters.contract.alarms import Code
+from ...adapters.contract.answers import PublishedAnswer
 from ...adapters.contract.messages import Message, Request
 from ...adapters.contract.published import Findings, Published, Result
 from ...adapters.contract.records import MetaRecord, PlanRecord, Record, RunRecord
+from ...engine.answer.answer import Answer
+from ...engine.answer.validity import Circumstances
 from .state import Day, Forecast
 
 
@@ -60,6 +63,11 @@ class Tick:
 
 
 @dataclass(frozen=True)
+class Calendar:
+    """Something may have become due by the wall clock. The session works out what."""
+
+
+@dataclass(frozen=True)
 class Connected:
     """The connection for `rig/#` is up. If the broker did not keep our session, it kept no sample either."""
 
@@ -98,9 +106,18 @@ class Assessed:
     runs_done: int
     is_settled: bool
     findings: Findings
-    correction: Forecast | None = None
+    fresh: tuple[Answer, Circumstances] | None = None  # once the day is done
+    circumstances: Circumstances | None = None  # of the job's `standing` answer
+    confirming: tuple[Forecast, ...] = ()
     error: str | None = None
     models: MetaRecord | None = None  # if any had to be selected
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The record has changed, and these are now the circumstances of the standing answer."""
+
+    circumstances: Circumstances
 
 
 @dataclass(frozen=True)
@@ -135,19 +152,20 @@ class Trouble:
     pause: bool
 
 
-OfTheDaemon = Started | Away | Present | Braked | Rival | Stopping | Tick
+OfTheDaemon = Started | Away | Present | Braked | Rival | Stopping | Tick | Calendar
 OfTheRig = Connected | FromRig | Burst | Overheard
 Failure = StoreFailed | StoreRecovered | Trouble
-Event = OfTheDaemon | OfTheRig | Request | Assessed | Planned | Failure
+Event = OfTheDaemon | OfTheRig | Request | Stored | Assessed | Planned | Failure
 
 
 @dataclass(frozen=True)
 class Assess:
-    """Measure the `finished` runs and refit. The answer is `Assessed`."""
+    """Measure the `finished` runs, refit, and judge the `standing` answer again. It comes back as `Assessed`."""
 
     revision: int
     day: Day | None
     finished: tuple[RunRecord, ...]
+    standing: PublishedAnswer | None = None
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from ...adapters.contract.alarms import Code
-from ...adapters.contract.published import Cancel, Setpoint, rfc3339
+from ...adapters.contract.published import Cancel, Setpoint
 from ...adapters.contract.records import RunRecord, Source
 from ...adapters.contract.transitions import RunStatus
+from ...adapters.parsing.times import rfc3339
 from ...engine.errors import InputError
 from ...engine.region.factors import Settings
 from . import alarms

@@ -5,9 +5,11 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
-from ...adapters.contract.published import Alarm, Cancel, Conclusion, Findings
+from ...adapters.contract.answers import PublishedAnswer
+from ...adapters.contract.published import Alarm, Cancel, Findings
 from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, Mode, RunRecord
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
+from ...engine.answer.validity import Circumstances
 from ...engine.campaign import is_done
 from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.prediction import Prediction
@@ -28,9 +30,8 @@ class Check:
     skipped: tuple[dict[str, float], ...] = ()
     flagged: tuple[str, ...] = ()  # the outliers and misfits that have had their alarm
     sheet: tuple[dict[str, float], ...] = ()  # an initial day's whole plan
-    before_maintenance: tuple[str, ...] = ()  # runs that no longer describe the rig
+    before_repeat: tuple[int, bool] | None = None  # `runs` and `stop_early`, for if the repeat is skipped
     done_at: float | None = None
-    conclusion: dict[str, Any] | None = None  # as last published
 
     @property
     def is_done(self) -> bool:
@@ -144,7 +145,7 @@ class Analysis:
     revision: int = 0
     status: Literal["due", "running", "current"] = "due"
     findings: Findings = field(default_factory=Findings)
-    confirming: Forecast | None = None  # a run at the answer's settings
+    confirming: tuple[Forecast, ...] = ()  # a run at the settings of each answer that may be shown
 
 
 @dataclass(frozen=True)
@@ -159,9 +160,10 @@ class State:
     strays: tuple[Stray, ...] = ()
     schedule_served_at: float | None = None
     dropped: dict[str, int] = field(default_factory=dict)
-    conclusion: Conclusion | None = None  # the latest day's, until the next one opens
+    conclusion: PublishedAnswer | None = None  # the latest answer, until another day has a run
     alarms: Alarms = field(default_factory=Alarms)
 
+    circumstances: Circumstances | None = None  # of that answer's day
     analysis: Analysis = field(default_factory=Analysis)
     # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
     token: str = ""
@@ -218,6 +220,22 @@ class State:
     @property
     def findings(self) -> Findings:
         return self.analysis.findings
+
+    @property
+    def standing_answer(self) -> PublishedAnswer | None:
+        return self.conclusion if self.conclusion and self.conclusion.outdated is None else None
+
+    @property
+    def shown_answer(self) -> PublishedAnswer | None:
+        """The latest answer, but none while a day is open that has runs to make, or that has another recipe."""
+        day, answer = self.day, self.conclusion
+        is_its_own = day and answer and day.is_done and (day.name, day.recipe) == (answer.day, answer.recipe)
+        return answer if day is None or is_its_own else None
+
+    def number_of(self, run_id: str) -> int:
+        """Today's finished runs count from 1, and any other run is the next."""
+        made = [run.run_id for run in self.findings.runs]
+        return 1 + (made.index(run_id) if run_id in made else len(made))
 
     def kept(self) -> tuple[object, ...]:
         return *(getattr(self, name) for name in _KEPT), *(getattr(self.alarms, name) for name in _KEPT_OF_ALARMS)

@@ -55,7 +55,9 @@ def on_status(step: Step, status: Status) -> None:
         step.emit(RampRecord(run.run_id))
     if reported == RunStatus.FINISHED:
         step.stop_timers(run.run_id, "overrun", "silence")
-        flight = replace(flight, run=replace(_with_readings(step, run, status), time=step.now.wall))
+        # After an outage the status may be days old, so the run keeps the time at which it was commanded.
+        time = run.time if flight.had_outage else step.now.wall
+        flight = replace(flight, run=replace(_with_readings(step, run, status), time=time))
         if step.records.has_samples(run.run_id):  # so what comes now is the ramp down
             flight = replace(flight, intake="closed")
         if not flight.is_backlog_whole:

@@ -13,6 +13,7 @@ def view(state: State, setups: Setups) -> ServiceState:
     ahead = [run for run in (live and live.run, state.proposal) if run is not None]
     withdrawn, has_samples = (live.withdrawn, live.has_samples) if live else (False, False)
     current = CurrentRun(**vars(ahead[0]), withdrawn=withdrawn, has_samples=has_samples) if ahead else None
+    answer = state.shown_answer
     return ServiceState(
         phase=live.run.status.value if live else _phase_at_rest(state),  # pyright: ignore[reportArgumentType]
         paused=state.paused,
@@ -28,7 +29,8 @@ def view(state: State, setups: Setups) -> ServiceState:
         alarms=tuple(state.alarms.shown.values()),
         unacknowledged=state.alarms.unacknowledged,
         active_alarms=active_alarms(state, setups),
-        conclusion=state.conclusion,
+        conclusion=answer,
+        correction=answer.correction if day and answer and answer.outdated is None else None,
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
         recipe=day.recipe if day else None,

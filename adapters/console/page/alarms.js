@@ -5,7 +5,7 @@ import { open } from "./forms.js";
 import { mayRepeat } from "./runs.js";
 import { activeAlarms, isAmong } from "./situation.js";
 import { command, stop } from "./taps.js";
-import { counted, last, moment, numbered, reversed } from "./words.js";
+import { counted, last, moment, numberOf, reversed } from "./words.js";
 
 const byCode = (alarms) => [...new Set(reversed(alarms).map((alarm) => alarm.code))].map((code) => alarms.filter((alarm) => alarm.code === code));
 
@@ -16,7 +16,7 @@ export function alarmsPanel(view) {
   const active = activeAlarms(state);
   const over = state.unacknowledged.filter((alarm) => !isAmong(active, alarm));
   const isOld = (alarm) => alarm.day != null && alarm.day !== state.day;
-  const told = (alarms) => reversed(alarms).map((alarm) => h("p", {}, h("small", {}, `Alarm, ${moment(alarm.time)}${isOld(alarm) ? `, on the day ${alarm.day}` : ""}. `), numbered(alarm.message, state.runs)));
+  const told = (alarms) => reversed(alarms).map((alarm) => h("p", {}, h("small", {}, `Alarm, ${moment(alarm.time)}${isOld(alarm) ? `, on the day ${alarm.day}` : ""}. `), alarm.plain ?? alarm.message));
   const acknowledge = (alarms) => command("acknowledge", { code: alarms[0].code, until: last(alarms.map((alarm) => alarm.time).sort()) });
   const mayAcknowledge = you.may.includes("acknowledge");
   const box = (same) => {
@@ -42,7 +42,7 @@ function repeat(alarms, { state, you }) {
   const runs = [...new Set(alarms.map((alarm) => alarm.run_id))].filter(Boolean);
   if (!runs.length || !you.may.includes("repeat_run") || state.run?.source === "override") return null;
   if (!mayRepeat(state)) return button("Pause, to repeat it", () => stop("pause"));
-  return runs.map((run_id) => button(runs.length > 1 ? numbered(`Repeat run ${run_id}`, state.runs) : "Repeat", () => command("repeat_run", { run_id })));
+  return runs.map((run_id) => button(runs.length > 1 ? `Repeat run ${numberOf(run_id, state.runs)}` : "Repeat", () => command("repeat_run", { run_id })));
 }
 
 const endDay = (alarms, { state, you }) => alarms.length > 0 && you.may.includes("end_day") && button("End day…", () => open(`end:${state.day}`));

@@ -3,7 +3,7 @@
 import { toleranceBar } from "./charts.js";
 import { cells, h, table, warning, wideTable } from "./elements.js";
 import { activeAlarms, isToSpray } from "./situation.js";
-import { called, figure, numbered, reversed, signed, titled, withUnit } from "./words.js";
+import { called, figure, numberOf, reversed, signed, titled, withUnit } from "./words.js";
 
 const STATUS = { normal: "within tolerance", shifted: "shifted", unsure: "", no_shift_found: "no shift found" };
 
@@ -12,8 +12,12 @@ export function settingsTiles(lab, settings, id) {
   return h("div", { class: "settings", id }, lab.factors.map(tile));
 }
 
-export function answerSettings(lab, { correction, recipe, outdated }) {
-  if (outdated || !isToSpray(correction)) return null;
+// What stands in the banner below the answer's headline and reason.
+export const answerPanel = (lab, { correction, recipe, outdated }) => !outdated && [caveats(correction), isToSpray(correction) && answerSettings(lab, correction, recipe)];
+
+export const caveats = ({ doubts, confirmation }) => [doubts.map((doubt) => warning(doubt.text)), confirmation && (confirmation.agrees ? h("p", {}, confirmation.text) : warning(confirmation.text))];
+
+function answerSettings(lab, correction, recipe) {
   const usual = lab.recipes[recipe];
   if (correction.answer === "recipe" || !usual) return settingsTiles(lab, correction.settings);
   const line = (f) => {
@@ -45,10 +49,11 @@ export function responseBars(lab, verdicts, correction) {
 export function responsesPanel({ state, lab }) {
   const { conclusion, runs } = state;
   const correction = conclusion?.correction;
-  const flags = [...state.outliers, ...state.misfits].map((flag) => flag.text).filter((text) => !activeAlarms(state).some((alarm) => alarm.message.startsWith(text)));
+  const isSaid = (text) => activeAlarms(state).some((alarm) => alarm.message === text);
+  const strays = conclusion ? [] : [...new Set(state.outliers.map((outlier) => numberOf(outlier.run, runs)))].map((number) => `Run ${number} does not fit.`);
   const onSettings = isToSpray(correction) && !conclusion.outdated ? correction.advice : [];
-  const advice = [...new Set([...state.advice, ...onSettings])].filter((text) => !correction?.text.startsWith(text.slice(0, -1)));
-  const remarks = [flags.map((text) => warning(numbered(text, runs))), advice.map((text) => h("p", {}, numbered(text, runs))), confirmation(lab, runs)];
+  const advice = [...new Set([...state.advice, ...onSettings])].filter((text) => text !== correction?.text);
+  const remarks = [[...strays, ...state.misfits.map((misfit) => misfit.text).filter((text) => !isSaid(text))].map(warning), advice.map((text) => h("p", {}, text))];
   if (state.initial) {
     const done = `${state.runs_done} of ${state.runs_planned} runs are done.`;
     return [h("h2", {}, "The initial day"), h("progress", { max: state.runs_planned, value: state.runs_done, "aria-label": done }), h("p", {}, done), remarks];
@@ -57,14 +62,6 @@ export function responsesPanel({ state, lab }) {
   const bars = responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
   if (!state.day && !bars.length) return [];
   return [h("h2", {}, conclusion ? "How far from target" : "How far from target, so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
-}
-
-function confirmation(lab, runs) {
-  const run = reversed(runs).find((each) => each.confirmation);
-  if (!run) return null;
-  const missed = lab.responses.filter(({ name }) => run.confirmation[name]?.agrees === false).map(called);
-  const text = `${numbered(run.confirms, runs)} ${missed.length ? `It missed its prediction of ${missed.join(", ")}.` : "It came out as predicted."}`;
-  return missed.length ? warning(text) : h("p", {}, text);
 }
 
 // For the statistician and the integrator.
@@ -83,6 +80,7 @@ export function details({ state, lab }) {
   return [
     h("p", {}, `Mode ${state.mode}, criterion ${state.criterion}.`, ids.length > 0 && ` Run ${ids.join(", ")}.`),
     Object.values(verdicts).map((verdict) => h("p", {}, verdict.text)),
+    state.outliers.map((outlier) => h("p", {}, outlier.text)),
     correction?.advice.map((text) => h("p", {}, text)),
     effects.length > 0 && [h("h3", {}, "On the link's scale"), wideTable("Day effects", ["", "Day effect", "95 % interval", "p-value"], effects)],
     predicted.length > 0 && [h("h3", {}, "Predicted"), wideTable("Predictions", ["", "Target", "At the recipe", "At the best settings"], predicted)],

@@ -4,7 +4,7 @@ import { $, button, h, show } from "./elements.js";
 import { follow } from "./notices.js";
 import { poll } from "./server.js";
 import { mayAbort, signInForm, signedIn } from "./signin.js";
-import { activeAlarms, asOf, isCleared, progress, situation } from "./situation.js";
+import { activeAlarms, asOf, progress, situation } from "./situation.js";
 import { stop } from "./taps.js";
 import { counted, last } from "./words.js";
 
@@ -22,8 +22,8 @@ function showBooth(booth) {
   const alarms = isLive ? activeAlarms(booth.state) : [];
   const about = isLive ? [conclusion && asOf(conclusion, booth), progress(booth)].find(Boolean) : "";
   const alarm = alarms.length ? `${counted(alarms.length, "alarm")}: ${last(alarms).action}` : "";
-  const clearance = !isLive ? "Not known" : isCleared(conclusion) ? "Cleared to spray" : "Not cleared";
-  $(`booth ${booth.id}`).className = `${alarm ? "bad" : tone} ${isCleared(conclusion) ? "cleared" : "uncleared"}`;
+  const clearance = !isLive ? "Not known" : conclusion?.cleared ? "Cleared to spray" : "Not cleared";
+  $(`booth ${booth.id}`).className = `${alarm ? "bad" : tone} ${conclusion?.cleared ? "cleared" : "uncleared"}`;
   if (booth.you) $(`abort ${booth.id}`).disabled = !mayAbort(booth.you);
   show(`glance ${booth.id}`, [tone, headline, about, alarm, clearance], () => [
     h("p", { class: "clearance" }, clearance),

@@ -1,7 +1,7 @@
 // One booth's page. Start reading here.
 
 import { alarmsKey, alarmsPanel } from "./alarms.js";
-import { answerSettings, details, responsesPanel } from "./answer.js";
+import { answerPanel, details, responsesPanel } from "./answer.js";
 import { stripChart } from "./charts.js";
 import { dayPanel, needsReadings, nextStep } from "./day.js";
 import { offer } from "./dock.js";
@@ -15,14 +15,13 @@ import { download, poll } from "./server.js";
 import { OPEN, mayAbort, signInForm, signedIn } from "./signin.js";
 import { activeAlarms, asOf, progress, situation } from "./situation.js";
 import { command, stop } from "./taps.js";
-import { counted, figure, last, reversed, titled, useLabels } from "./words.js";
+import { counted, figure, last, reversed, titled } from "./words.js";
 
 const POLL_MS = 250;
 let view = null;
 
 function render() {
   const { link, state, lab, you, training } = view;
-  if (lab) useLabels(lab);
   const isLive = link === "online" && state != null;
   const [tone, headline, hint, conclusion] = situation(view);
   const alarms = isLive ? activeAlarms(state) : [];
@@ -46,7 +45,7 @@ function render() {
     $(id).hidden = !isLive; // and not emptied, as it may hold what someone has typed
     if (isLive) show(id, inputs(), draw);
   };
-  live("now", () => dayKey(conclusion), () => [conclusion && answerSettings(lab, conclusion), dayPanel(view)]);
+  live("now", () => dayKey(conclusion), () => [conclusion && answerPanel(lab, conclusion), dayPanel(view)]);
   live("alarms", () => alarmsKey(view), () => alarmsPanel(view));
   live("responses", () => ({ ...state, run: null, plan: null, dropped: null }), () => responsesPanel(view));
 

@@ -19,6 +19,8 @@ function nextDay({ state, lab }) {
 }
 
 const fields = (...items) => h("div", { class: "fields" }, items);
+const isStanding = ({ conclusion }) => isToSpray(conclusion?.correction) && !conclusion.outdated;
+const askingKey = ({ conclusion }) => `start:${conclusion?.published}`;
 const isDayFormOpen = (state) => isOpen(`policy:${state.day}`) || isOpen(`end:${state.day}`);
 
 // With too few samples so far, Finished would leave the run without a value.
@@ -37,7 +39,9 @@ export function nextStep(view) {
   }
   if (state.phase === "idle") {
     const { process, recipe, initial } = nextDay(view);
-    const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && keep({ nextDay: {} }));
+    const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && keep({ nextDay: {}, openForm: null }));
+    // Start day takes the place of End day, so with an answer that holds it asks first.
+    if (isStanding(state) && !isOpen(askingKey(state))) return process && step("Start day…", "start_day", () => open(askingKey(state)));
     return process && step(initial ? "Start initial day" : "Start day", initial ? "start_initial_day" : "start_day", start, { startsGun: isAuto, key: [process, recipe] });
   }
   if (isDayFormOpen(state)) return null; // what is chosen there is not yet in force
@@ -63,7 +67,7 @@ export function dayPanel(view) {
     may("set", "Change policy", () => open(`policy:${state.day}`)),
     phase === "done" ? answer === "more_runs" && may("end_day", "End day", () => command("end_day")) : may("end_day", "End day…", () => open(`end:${state.day}`)),
   ];
-  if (!run) return row(isToSpray(state.conclusion?.correction) && !state.conclusion.outdated && may("confirm", "Confirm with a run", () => command("confirm")), ofTheDay);
+  if (!run) return row(isStanding(state) && may("confirm", "Confirm with a run", () => command("confirm")), ofTheDay);
 
   const { run_id } = run;
   const title = h("h2", {}, [`Run ${state.runs.length + 1}`, SOURCES[run.source]].filter(Boolean).join(" · "));
@@ -117,6 +121,7 @@ function startPanel(view) {
   const mayBeginAnew = you.may.includes("start_initial_day");
   const hasChoice = lab.processes.length > 1 || recipes.length > 1 || mayBeginAnew;
   return [
+    isStanding(view.state) && isOpen(askingKey(view.state)) && [warning("The rig is cleared already. Start another day? Its first run ends this answer."), row(button("Cancel", () => open(null)))],
     view.state.conclusion && hasChoice && h("h2", {}, "The next day"),
     fields(
       lab.processes.length > 1 && choice("Process", [["", "Choose…"], ...named(lab.processes)], process, choose("process", ({ value }) => ({ process: value, recipe: null, initial: false }))),

@@ -1,12 +1,12 @@
-// All days of a process as control charts and as a list, and one day as it was concluded then. They come from the store.
+// All days of a process as control charts and as a list, and one day with each answer that it gave. They come from the store.
 
-import { responseBars, settingsTiles } from "./answer.js";
+import { caveats, responseBars, settingsTiles } from "./answer.js";
 import { controlChart } from "./charts.js";
 import { $, cells, choice, h, named, row, show, table, warning } from "./elements.js";
 import { runsKey, runsTable } from "./runs.js";
 import { download, get } from "./server.js";
-import { ANSWERS, powder } from "./situation.js";
-import { called, counted, figure, moment, numbered, reversed, titled } from "./words.js";
+import { isToSpray, powder } from "./situation.js";
+import { called, counted, figure, moment, numberOf, reversed, titled } from "./words.js";
 
 const linkTo = (day) => `#day/${encodeURIComponent(day)}`;
 let process = null;
@@ -32,7 +32,7 @@ export function forgetHistory() {
 }
 
 export function showHistory({ state, lab, you }, day) {
-  const news = [state?.day, state?.runs, state?.notes, state?.conclusion?.time];
+  const news = [state?.day, state?.runs, state?.notes, state?.conclusion?.published, state?.conclusion?.outdated];
   const data = day == null ? load("api/history", { process: process ?? lab.process }, news) : load("api/day", { name: day }, news);
   const key = [loaded.subject, data && loaded.number];
   if (!data || data.error) {
@@ -42,7 +42,7 @@ export function showHistory({ state, lab, you }, day) {
     show("charts", [key, $("charts").clientWidth], () => charts(data));
     show("days", key, () => dayList(data));
   } else {
-    show("charts", key, () => conclusion(data));
+    show("charts", key, () => oneDay(data));
     const runs = { place: "history", runs: data.runs, lab: data.lab, you, changed: () => edits++ };
     show("days", runsKey("history", data.runs, you, key), () => data.runs.length > 0 && [h("h2", {}, "Its runs, as they are now"), runsTable(runs)]);
   }
@@ -76,9 +76,11 @@ function charts({ lab, recipe, stretches, trends, maintenance }) {
 export const notes = (list) => h("ul", {}, list.map((note) => h("li", {}, h("small", {}, moment(note.time * 1000), note.maintenance && " · maintenance"), ` ${note.text}`)));
 
 function dayList({ lab, days }) {
+  const hasRecipes = lab.recipe_names[lab.process].length > 1;
+  const said = ({ answers }) => Object.entries(answers).map(([recipe, headline]) => h("div", {}, headline, hasRecipes && h("small", {}, `recipe ${recipe}`)));
   const line = (day) => cells([
-    [h("a", { href: linkTo(day.name) }, day.name), h("small", {}, [day.simulated && "simulated", lab.recipe_names[lab.process].length > 1 && day.recipe].filter(Boolean).join(" · "))],
-    day.is_initial ? "Initial day" : ANSWERS[day.answer]?.[1] ?? "–",
+    [h("a", { href: linkTo(day.name) }, day.name), h("small", {}, day.simulated && "simulated")],
+    day.is_initial ? "Initial day" : said(day).length ? said(day) : "–",
     [String(day.runs), day.late > 0 && h("small", {}, `${day.late} without late values`)],
   ]);
   return [
@@ -91,24 +93,38 @@ function dayList({ lab, days }) {
 function amendment({ time, by, reason, details }, lab, runs) {
   const shown = (value) => (value == null ? "no value" : figure(value, 6));
   const changes = [...lab.factors, ...lab.responses].filter(({ name }) => name in details.new).map((item) => `${called(item)} from ${shown(details.old[item.name])} to ${shown(details.new[item.name])}`);
-  const text = ` ${numbered(`Run ${details.run_id}`, runs)}: ${changes.join(", ")}.`;
+  const text = ` Run ${numberOf(details.run_id, runs)}: ${changes.join(", ")}.`;
   return h("li", {}, h("small", {}, [moment(time * 1000), by].filter(Boolean).join(" · ")), text, reason && ` Reason: ${reason}`);
 }
 
-function conclusion({ lab, day, concluded, runs, amendments, notes: noted }) {
-  const kind = [day.is_initial && "initial day", day.simulated && "simulated", ...powder(day, lab)].filter(Boolean);
-  const sentences = [concluded?.text, ...(concluded?.advice ?? [])].filter(Boolean);
+function published(lab, { correction, verdicts, recipe, published: time, outdated, ended }) {
+  const about = [moment(time), lab.recipe_names[lab.process].length > 1 && `recipe ${recipe}`].filter(Boolean).join(" · ");
+  return h("div", { class: "pair" },
+    h("div", {},
+      h("h3", { class: "then" }, `Advised then: ${correction.headline}`),
+      h("p", {}, h("small", {}, `${about}. This is a record, and no advice for now.`)),
+      h("p", {}, correction.reason),
+      caveats(correction),
+      isToSpray(correction) && settingsTiles(lab, correction.settings),
+      outdated && warning(`It ended${ended ? ` on ${moment(ended)}` : ""}. ${outdated}`)),
+    h("div", {}, responseBars(lab, verdicts, correction)));
+}
+
+const recomputedPair = (lab, { finding, verdicts, correction }) => h("div", { class: "pair", id: "recomputed" },
+  h("div", {},
+    h("h3", { class: "then" }, "Recomputed"),
+    h("p", {}, h("small", {}, "From the runs and the config as they are now. It was never published, and is no leave to spray.")),
+    h("p", {}, finding),
+    correction.answer === "corrected" && settingsTiles(lab, correction.settings)),
+  h("div", {}, responseBars(lab, verdicts, correction)));
+
+function oneDay({ lab, day, answers, recomputed, runs, amendments, notes: noted }) {
+  const kind = [day.is_initial && "initial day", day.simulated && "simulated", lab.processes.length > 1 && `process ${day.process}`].filter(Boolean);
   return [
     h("p", {}, h("a", { href: "#history" }, "‹ All days")),
     h("h2", {}, [`The day ${day.name}`, ...kind].join(" · ")),
-    concluded ? h("div", { class: "pair" },
-      h("div", {},
-        h("h3", { class: "then" }, `Concluded then: ${ANSWERS[concluded.answer]?.[1].toLowerCase() ?? "no answer"}`),
-        h("p", {}, h("small", {}, `${moment(concluded.time * 1000)}. This is a record, and no advice for today.`)),
-        [...new Set(sentences)].map((text) => h("p", {}, numbered(text, runs))),
-        concluded.answer === "corrected" && settingsTiles(lab, concluded.settings)),
-      h("div", {}, responseBars(lab, concluded.verdicts, concluded)),
-    ) : h("p", {}, "Nothing was concluded on that day."),
+    answers.length ? answers.map((answer) => published(lab, answer)) : h("p", {}, "Nothing was advised on that day."),
+    recomputed && recomputedPair(lab, recomputed),
     noted.length > 0 && [h("h3", {}, "Notes"), notes(noted)],
     amendments.length > 0 && [
       h("h3", {}, "Amendments"),

@@ -1,14 +1,9 @@
 // What a person must know or do now, in the same words on a booth's page and in the overview.
 // A tone is "calm", "act" if a person is needed, or "bad". The answer is the daemon's: nothing is decided here.
 
-import { age, numbered } from "./words.js";
+import { age } from "./words.js";
 
-export const ANSWERS = {
-  recipe: ["calm sure", "Spray the recipe"],
-  corrected: ["act", "Spray these settings"],
-  more_runs: ["act", "Make another run"],
-  check_rig: ["bad", "Check the rig"],
-};
+const TONES = { recipe: "calm sure", corrected: "act", more_runs: "act", check_rig: "bad" };
 const NOTHING = "Nothing to do.";
 const STALE = "Nothing on this page is current. If the gun is on, stop it at the rig.";
 
@@ -30,9 +25,6 @@ export function situation(view) {
   if (ofThisRun) return ["bad", "This run needs someone", ofThisRun.action];
   return [alarms.every((alarm) => isAmong(state.unacknowledged, alarm)) ? "act" : "bad", headline, hint.replace(NOTHING, "See the alarm."), conclusion];
 }
-
-// Whether the booth may spray now, on the daemon's word.
-export const isCleared = (conclusion) => Boolean(conclusion) && isToSpray(conclusion.correction) && !conclusion.outdated && !conclusion.simulated;
 
 // Settings, and what is said of them, are shown only if they are to be sprayed.
 export const isToSpray = (correction) => ["recipe", "corrected"].includes(correction?.answer);
@@ -66,19 +58,20 @@ function howToStart({ state, lab, you }) {
   return `${lab.processes.length > 1 ? "Choose the process, and press" : "Press"} Start ${isInitial ? "initial " : ""}day when the rig is warm.`;
 }
 
-function whyPaused({ pause_reason, unacknowledged = [], runs }) {
-  return unacknowledged.some((alarm) => alarm.message === pause_reason) ? "An alarm has paused the day." : numbered(pause_reason ?? "", runs);
+function whyPaused({ pause_reason, unacknowledged = [], alarms }) {
+  const isCause = (alarm) => alarm.message === pause_reason;
+  return unacknowledged.some(isCause) ? "An alarm has paused the day." : alarms.find(isCause)?.plain ?? pause_reason ?? "";
 }
 
-function answer({ state, training, you }) {
-  const { conclusion } = state;
-  const text = numbered(conclusion.correction.text, state.runs);
-  if (conclusion.outdated) return ["act", "The last answer is out of date", `${conclusion.outdated} Do not spray until a new day has cleared the rig. It was: ${text}`, conclusion];
-  const [tone, headline] = ANSWERS[conclusion.correction.answer];
-  if (conclusion.simulated && !training) return [tone === "bad" ? tone : "act", `Simulated: ${headline.toLowerCase()}`, `This is practice, and says nothing about the real rig. ${text}`, conclusion];
-  const rest = text.replace(/^Spray .*: the chance/, "The chance"); // the settings stand below it
-  const who = conclusion.correction.answer === "more_runs" && !you.may.includes("confirm") ? " An operator is needed." : "";
-  return [tone.startsWith("calm") && state.outliers.length ? "act" : tone, headline, rest + who, conclusion];
+function answer({ state: { conclusion }, training, you }) {
+  const { answer: kind, headline, reason, doubts, confirmation } = conclusion.correction;
+  if (conclusion.outdated) return ["bad", "Do not spray. The answer is out of date", `${conclusion.outdated} It was “${headline}”. A new day must clear the rig.`, conclusion];
+  const isDoubted = doubts.length > 0 || confirmation?.agrees === false;
+  const tone = kind === "recipe" && (isDoubted || (conclusion.simulated && !training)) ? "act" : TONES[kind];
+  const order = kind === "check_rig" ? `Do not spray. ${headline}` : headline;
+  const wait = kind === "more_runs" ? ` Do not spray yet.${you.may.includes("confirm") ? "" : " An operator is needed."}` : "";
+  if (conclusion.simulated && !training) return [tone, `Simulated: ${order}`, `This is practice, and says nothing about the real rig. ${reason}${wait}`, conclusion];
+  return [tone, order, reason + wait, conclusion];
 }
 
 // What a day or an answer is for, as far as there is anything to mistake.

@@ -18,20 +18,5 @@ export function age(time, now) {
   return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} hours ago` : `${Math.floor(minutes / 1440)} days ago`;
 }
 
-let labels = [];
-
-export function useLabels(lab) {
-  labels = [...lab.factors, ...lab.responses].map((item) => [`${item.name} = `, `${called(item)} = `]);
-}
-
-// An alarm names a value by its key, as a program would send it. The page knows it by its label.
-const labelled = (text) => text.replace(/(^|[.:] )([^ ]+ = )/g, (_, start, key) => start + (labels.find(([name]) => name === key)?.[1] ?? key));
-
-const RUN_ID = "\\br[2-9a-z]{7}-\\d+\\b";
-
-// A sentence of the daemon's, with the numbers of the page's table in place of run ids.
-export function numbered(text, runs = []) {
-  const numberOf = (id) => runs.findIndex((run) => run.run_id === id) + 1;
-  const known = labelled(text).replace(/ \((exclude|repeat)_run\)/g, "").replace(new RegExp(RUN_ID, "g"), (id) => numberOf(id) || id);
-  return known.replace(new RegExp(`Run ${RUN_ID}`, "g"), "A run").replace(new RegExp(`(the )?run ${RUN_ID}`, "g"), "a run");
-}
+// Today's finished runs count from 1.
+export const numberOf = (run_id, runs) => runs.findIndex((run) => run.run_id === run_id) + 1;

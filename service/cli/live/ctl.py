@@ -10,9 +10,10 @@ from typing import Any
 
 from ....adapters.config.loading import load_config
 from ....adapters.contract.messages import BRAKES, COMMAND_LIFE_S, COMMANDS
-from ....adapters.contract.published import Online, ServiceState, rfc3339
+from ....adapters.contract.published import Online, ServiceState
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import Endpoint
+from ....adapters.parsing.times import rfc3339
 from ....adapters.rig.rig import Rig
 from ....engine.errors import InputError
 from ..arguments import login, numbers, pair

@@ -26,7 +26,7 @@ from ....adapters.tables.write import write_table
 from ....engine.campaign import TODAY
 from ....engine.design.planning import Policy
 from ....engine.region.factors import Factors
-from ..display import describe_values, print_answer, print_findings
+from ..display import describe_values, print_findings
 from ..output import print_json, print_table, say, span, wait_for_no_reader
 from . import sandbox
 from .signals import stop_on_signal
@@ -65,11 +65,12 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
     if as_json:
         print_json({"state": state, "comparison": ending})
         return
-    print_answer(state)
+    if state.correction:
+        say(state.correction.text, "")
     if replay and _are_the_papers(rig, state):
         say("These are the very four runs that the paper's authors sprayed.", "")
     say("The shifts at the recipe (the center), with 95 % intervals:")
-    print_findings(rig.default, state)
+    print_findings(rig.default, state, state.correction)
     (_print_errors if replay else _print_truth)(ending)
 
 

@@ -29,7 +29,7 @@ def audit(config: Path, day: str | None, run_id: str | None, out: Path | None, a
     with existing(rig) as store:
         entries = trail.audit(store, day, run_id)
     if out is not None:
-        trail.write(out, entries)
+        trail.write(out, entries, rig.zone)
     if as_json:
         print_json({"entries": entries})
     elif out is not None:
@@ -50,5 +50,5 @@ def report(scope: Scope, out: Path) -> None:
     with working("Writing the report"):
         found = scope.choose("any")
         found.process.rig.refuse_to_overwrite(out, scope.files)
-        write_report(found, out)
+        write_report(found, out, only_its_recipe=scope.recipe is not None)
     say(f"Wrote the report of the day {found.day.name}{found.caption} to {out}.")

@@ -63,7 +63,7 @@ def test_init_and_train_reach_the_answers_of_a_normal_and_a_shifted_day_and_touc
     assert not re.search(r"link|p-value|r\w{7}-\d|spritzabstand", page.locator("body").inner_text())
     screen.look("recipe")
 
-    screen.press("End day", "Start day")
+    screen.press("End day", "Start day…", "Start day")
     assert approve_until_done(screen) == 4
     screen.says("Spray these settings")
     page.get_by_text("Details").click()
@@ -81,14 +81,14 @@ def test_init_and_train_reach_the_answers_of_a_normal_and_a_shifted_day_and_touc
     for band in page.locator("#samples .band").all():
         assert float(band.get_attribute("height")) <= 55
     screen.press("End day")
-    expect(screen.button("Start day")).to_be_visible()
+    expect(screen.button("Start day…")).to_be_visible()
     screen.says("Spray these settings")
     screen.shows("#age", "Measured just now")
     screen.look("ended")
     screen.fill("New note", "New nozzle")
     page.get_by_label("This was maintenance").check()
     screen.press("Add note")
-    screen.says("The last answer is out of date")
+    screen.says("Do not spray. The answer is out of date")
     expect(page.locator("#corrected")).to_have_count(0)
     screen.look("outdated")
 
@@ -171,7 +171,7 @@ def test_a_day_with_a_double_tap_an_abort_a_restart_and_an_amendment(
     screen.fill("Reason", MARKUP)
     screen.look("amend")
     screen.press("Amend run")
-    screen.says("Simulated: check the rig")
+    screen.says("Simulated: Do not spray. Check the rig")
     screen.look("check-rig")
     screen.fill("New note", MARKUP)
     screen.press("Add note")
@@ -188,7 +188,7 @@ def test_a_day_with_a_double_tap_an_abort_a_restart_and_an_amendment(
     )
     screen.follow("History")
     page.locator("#days td a").click()
-    screen.shows("#charts", "Concluded then: check the rig")
+    screen.shows("#charts", "Advised then: Check the rig")
     screen.shows("#charts", f"Reason: {MARKUP}")
     assert page.locator("img").count() == 0
     screen.look("day")

@@ -1,14 +1,17 @@
-"""A store that the first release really wrote, with its write-ahead log as `kill -9` left it."""
+"""Stores that the releases really wrote. The first one's has its write-ahead log as `kill -9` left it."""
 
 import csv
 import json
 import subprocess
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
 
+from spraydoe.adapters.console import archive
+from spraydoe.adapters.console.users import Users
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.cli.records import files
 from support.bench import TestBench, samples_around
@@ -80,3 +83,36 @@ def test_a_kill_during_the_migration_loses_nothing(config, tmp_path, statement):
     assert_exports_as_before(config)
     TestBench(config, wall=1.7e9).close()
     assert_exports_as_before(config)
+
+
+@pytest.fixture
+def answered(tmp_path):
+    """The second release wrote it: a day that wanted more runs, maintenance, and an open day that is cleared."""
+    with ZipFile(Path(__file__).with_name("stores") / "answered-version-2.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path / "rig.toml"
+
+
+def test_a_store_with_amendments_users_and_a_standing_answer_opens_whole(answered, cleanup):
+    old_state, old_audit = (
+        json.loads(answered.with_name(f"old-{name}.json").read_text()) for name in ("state", "audit")
+    )
+    assert_exports_as_before(answered)
+    for old, new in zip(old_audit["entries"], run_json("audit", answered)["entries"], strict=True):
+        assert {key: new[key] for key in old} | {"text": None} == old | {"text": None}
+        assert old["text"] in new["text"]
+    assert Users(Rig(answered)).read()["anna"].has_password("correct horse")
+
+    bench = TestBench(answered, wall=datetime(2026, 1, 5, 9, tzinfo=UTC).timestamp())
+    cleanup.callback(bench.close)
+    old, new = old_state["conclusion"], json.loads(bench.state.payload())["conclusion"]
+    assert (old["correction"]["answer"], new["cleared"], bench.alarm_codes()) == ("recipe", True, [])
+    assert {key: new[key] for key in old} | {
+        "correction": {key: new["correction"][key] for key in old["correction"]}
+    } == old
+    for day, headline in (("first", "Make another run"), ("second", "Spray the recipe")):
+        assert archive.day(bench.rig, day)["answers"][-1].correction.headline == headline
+        assert headline.encode() in archive.download(bench.rig, "report.html", day)[1]
+    bench.ok("end_day")
+    bench.ok("amend_run", run_id=old_state["runs"][0]["run_id"], responses={"temperature": 1300})
+    assert not bench.state.conclusion.cleared

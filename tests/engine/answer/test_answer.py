@@ -1,14 +1,19 @@
 """May I spray, and with what? All days are made up, and shifts are in standard deviations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import t
 
 from spraydoe.engine import Campaign, Response
+from spraydoe.engine.answer.validity import Circumstances, judge_again, why_ended
 from support.days import (
     REAL,
     REFERENCE,
     SCATTERS,
+    TARGETS,
     TEMPERATURE,
     TOLERANT,
     effects,
@@ -129,3 +134,72 @@ def test_most_days_that_are_off_get_an_answer_and_it_is_right():
         if correction.answer in ("recipe", "corrected"):
             right.append(worst_miss(correction.settings, truth) <= 3)
     assert len(right) >= 0.6 * days and np.mean(right) >= 0.92
+
+
+def at_the_recipe_with_a_chance_of(chance, name="temperature"):
+    """Three runs there, and the tolerance at which statsmodels gives that chance. The recipe cannot move."""
+    runs = INITIAL + exact_day([CENTER] * 3, **effects(**{name: 2}))
+    fit = glm(runs, name)
+    shift = t(fit.df_resid, fit.params[-1], fit.bse[-1])
+    tolerance = brentq(lambda each: shift.cdf(each) - shift.cdf(-each) - chance, 0, 1000)
+    response = Response(name, **MODELS[name], tolerance=tolerance)
+    return Campaign(
+        paper_region(), [response], observations(runs, responses=[name]), window=dict.fromkeys(CENTER, (0, 0))
+    )
+
+
+@pytest.mark.parametrize(("chance", "answer"), [(0.805, "recipe"), (0.795, "more_runs"), (0.55, "check_rig")])
+def test_settings_are_sure_from_a_chance_of_80_percent(chance, answer):
+    found = at_the_recipe_with_a_chance_of(chance).correct()
+    assert (found.answer, found.wanting) == (answer, () if answer == "recipe" else ("temperature",))
+    assert (found.chance, found.says_to_spray) == (pytest.approx(chance, abs=1e-3), answer == "recipe")
+    assert answer == "check_rig" or f" {int(100 * chance)} %" in found.reason
+
+
+def test_it_asks_for_up_to_eight_more_runs():
+    asked = [at_the_recipe_with_a_chance_of(chance / 100).correct().more_runs for chance in range(66, 80)]
+    assert (max(filter(None, asked)), asked[0], asked[-1]) == (8, None, 1)
+
+
+@pytest.mark.parametrize(("chance", "flaw"), [(0.805, None), (0.795, "unsure")])
+def test_an_answer_that_is_judged_again_needs_the_same_chance(chance, flaw):
+    answer, now = at_the_recipe_with_a_chance_of(0.99).correct(), at_the_recipe_with_a_chance_of(chance)
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == flaw
+    assert (
+        judge_again(answer, now.evidence, paper_region(constraints=["K >= 1"]), now.recipe, now.diagnose()) == "unsure"
+    )
+
+
+def test_an_answer_without_a_chance_does_not_pass_again_beside_a_fault():
+    answer, now = day_of(models=MODELS).correct(), day_of(models=MODELS, velocity=9)
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == "unsure"
+
+
+@pytest.mark.parametrize(("k", "off", "flaw"), [(0, 2.8, None), (0, 3.2, "late_value"), (2, 9.4, None), (-2, 0, None)])
+def test_a_late_value_ends_it_only_if_both_it_and_the_model_are_beyond_the_tolerance(k, off, flaw):
+    """`off` is from the target. At K = 2 the model expects a value that far off, and at K = -2 one far below it."""
+    models = TEMPERATURE | {"velocity": TOLERANT["velocity"] | {"late": True}}
+    today = [run | {"velocity": None} for run in exact_day([CENTER] * 3)]
+    answer = campaign(INITIAL + today, models=models).correct()
+    late = exact_day([CENTER | {"K": k}])[0] | {"velocity": TARGETS["velocity"] + off * SCATTERS["velocity"]}
+    now = campaign(INITIAL + today + [late], models=models)
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == flaw
+
+
+@pytest.mark.parametrize(("made", "ending"), [(999, "earlier_day"), (1000, None), (2600, None), (2601, "clock")])
+def test_an_answer_holds_from_the_start_of_the_day_until_ten_minutes_ahead_of_the_clock(made, ending):
+    answer = day_of().correct()
+    first, *rest = (replace(run, time=made) for run in answer.basis.runs)
+    basis = replace(answer.basis, runs=(replace(first, time=made - 500), *rest))
+    assert why_ended(replace(answer, basis=basis), Circumstances(basis), time=2000, day_began=1000) == ending
+
+
+def test_the_sentence_claims_only_what_was_judged():
+    models = TOLERANT | {"velocity": TOLERANT["velocity"] | {"late": True}, "flame_width": MODELS["flame_width"]}
+    answer = campaign(INITIAL + [run | {"velocity": None} for run in exact_day([CENTER] * 4)], models=models).correct()
+    assert (answer.judged, answer.unjudged) == (("temperature", "flame_intensity"), ("velocity", "flame_width"))
+    assert answer.text == (
+        "Spray the recipe: the chance that temperature and flame_intensity are within tolerance is over 99 %. "
+        "Velocity is not judged, for want of values from this day."
+    )
+    assert answer.text.endswith(answer.reason[1:])

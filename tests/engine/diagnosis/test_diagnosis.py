@@ -75,6 +75,7 @@ def test_a_changed_slope_is_more_than_a_shift():
     ]
 
 
+@pytest.mark.slow
 def test_on_clean_days_intervals_cover_and_alarms_are_rare():
     """Drawn from the paper's printed models by numpy alone. The bounds allow two Monte Carlo errors."""
     days, rng = size(100, 400), np.random.default_rng(0)

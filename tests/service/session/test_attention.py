@@ -57,7 +57,7 @@ def done(make_bench):
     return bench
 
 
-def test_the_answer_keeps_its_time_after_the_day_and_a_restart_and_goes_with_the_next_day(done):
+def test_the_answer_keeps_its_time_after_the_day_and_a_restart(done):
     answer = done.state.conclusion
     assert (answer.day, answer.correction.answer, answer.outdated) == ("Monday", "recipe", None)
     done.advance(60, 30)
@@ -65,10 +65,6 @@ def test_the_answer_keeps_its_time_after_the_day_and_a_restart_and_goes_with_the
     done.ok("end_day")
     done.restart()
     assert (done.state.phase, done.state.conclusion) == ("idle", answer)
-    done.ok("start_day")
-    assert done.state.conclusion is None
-    done.ok("end_day")
-    assert done.state.conclusion is None
 
 
 def test_a_day_that_has_a_run_to_make_again_has_no_answer(done):

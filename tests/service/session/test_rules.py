@@ -376,5 +376,6 @@ class Session(RuleBasedStateMachine):
             assert max(ids.values(), default=1) == 1, "a run_id is never reused"
 
 
+pytestmark = pytest.mark.slow
 TestRules = Session.TestCase
 TestRules.settings = settings(stateful_step_count=60, max_examples=size(30, settings().max_examples))

@@ -71,3 +71,12 @@ def test_a_starred_day_of_the_month_leaves_the_choice_to_the_weekday(scheduled):
     bench = scheduled("2026-06-02 06:00", prepare_day="0 7 */1 * sat")  # a Tuesday
     bench.advance(6 * 86_400, step=3600)
     assert days(bench) == [("06 07:00+02", "07 04:00+02")]
+
+
+def test_with_several_processes_it_prepares_the_one_that_was_used_last(make_bench):
+    processes = {"crc": {"data": {"initial": "initial_day.csv"}, "recipes": {"thin": {"settings": {"K": -1}}}}}
+    bench = make_bench(processes=processes, schedule={"prepare_day": "0 7 * * *"})
+    assert bench.state.day is None  # none has been used, and the wrong powder is never a default
+    bench.ok("start_day", process="crc", recipe="thin")
+    bench.advance(86_400, step=3600)
+    assert (len(days(bench)), bench.state.process, bench.state.recipe, bench.state.paused) == (2, "crc", "thin", True)

@@ -8,7 +8,7 @@ from spraydoe.service.session import commands
 
 
 def respray(step, _):
-    step.emit(step.history.runs()[0].becomes(RunStatus.COMMANDED))
+    step.emit(step.records.runs()[0].becomes(RunStatus.COMMANDED))
 
 
 def drop_the_day(step, _):
