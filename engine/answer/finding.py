@@ -69,7 +69,8 @@ def find_answer(
             advice.append(f"{response.title} remains {words.value(name, abs(miss))} {'high' if miss > 0 else 'low'}.")
 
     judged, chance = tuple(aim.tolerances), chance_at(aim, point) if aim.tolerances else None
-    doubts, confirmation = _doubts(found, basis, words), _confirmation(basis, verdicts, settings, factors, words)
+    advised = None if decision.kind == "check_rig" else settings
+    doubts, confirmation = _doubts(found, basis, words), _confirmation(basis, verdicts, advised, factors, words)
     sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged)
     return Answer(
         answer=decision.kind,
@@ -115,14 +116,13 @@ def _doubts(found: Diagnosis, basis: Basis, words: Words) -> tuple[Doubt, ...]:
 
 
 def _confirmation(
-    basis: Basis, verdicts: Mapping[str, Verdict], settings: Settings, factors: Factors, words: Words
+    basis: Basis, verdicts: Mapping[str, Verdict], advised: Settings | None, factors: Factors, words: Words
 ) -> Confirmation | None:
     for run in reversed(basis.runs):
         if seen := compare(run.responses, run.predicted, verdicts):
-            agrees, tried = all(each.agrees for each in seen.values()), factors.are_same(run.settings, settings)
-            return Confirmation(
-                run.run_id, run.number, seen, agrees, tried, words.confirmation(run.number, seen, tried)
-            )
+            tried = advised is not None and factors.are_same(run.settings, advised)
+            text = words.confirmation(run.number, seen, has_moved=advised is not None and not tried)
+            return Confirmation(run.run_id, run.number, seen, all(each.agrees for each in seen.values()), tried, text)
     return None
 
 

@@ -77,14 +77,14 @@ class Words:
             f"First look into run {number}: its {self.responses[name].called} was {self.value(name, observed)}{others}."
         )
 
-    def confirmation(self, number: int, responses: Mapping[str, Comparison], tried: bool) -> str:
+    def confirmation(self, number: int, responses: Mapping[str, Comparison], has_moved: bool) -> str:
         missed = {name: each for name, each in responses.items() if not each.agrees}
         values = [
             f"{self.responses[name].called} was {self.value(name, each.observed)} against "
             f"{self.value(name, each.predicted, False)} ± {self.value(name, each.interval[1] - each.predicted, False)}"
             for name, each in (missed or responses).items()
         ]
-        since = " The settings have moved since, and no run has tried these." * (not tried)
+        since = " The settings have moved since, and no run has tried these." * has_moved
         return f"The confirming run {number} {'missed' if missed else 'agreed'}: {listed(values)}.{since}"
 
     def _unjudged(self, judged: Sequence[str]) -> list[str]:

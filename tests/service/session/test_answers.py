@@ -194,6 +194,7 @@ def test_what_a_confirming_run_showed_is_part_of_the_answer(rig, off, agrees):
     seen = rig.answer.correction.confirmation
     assert (seen.number, seen.agrees, seen.responses["temperature"].observed) == (4, agrees, value)
     assert f"run 4 {'agreed' if agrees else 'missed'}: temperature was {value:.0f} against 15" in seen.text
+    assert ("have moved since" in seen.text) == (rig.answer.correction.answer != "check_rig" and not seen.tried)
     assert seen.text in rig.answer.correction.text
 
 
