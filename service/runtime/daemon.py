@@ -37,7 +37,7 @@ _LAST_ANALYSIS_S = 1.0
 
 
 def new_token() -> str:
-    """Starts with a letter, so that no spreadsheet takes a run_id for a number or a date."""
+    """A random token that starts with a letter, so that no spreadsheet takes a run_id for a number or a date."""
     return "r" + "".join(secrets.choice("23456789abcdefghjkmnpqrstuvwxyz") for _ in range(7))
 
 
@@ -72,7 +72,10 @@ def _now() -> Now:
 
 
 def _why_a_new_store(rig: Rig) -> list[str]:
-    """A lost file, or an edit of `path` or of the rig's id, would otherwise drop the history unseen."""
+    """Warn if the store is missing: as a returned text if it has backups, and otherwise in the log.
+
+    A lost file, or an edit of `path` or of the rig's id, would otherwise drop the history unseen.
+    """
     path = rig.store_path
     if path.exists():
         return []
@@ -84,7 +87,10 @@ def _why_a_new_store(rig: Rig) -> list[str]:
 
 
 def _aged(request: Request, waited_s: float) -> Request:
-    """It may have waited so long in the socket or the inbox. If the daemon looked offline, that counts as for ever."""
+    """The request, as having waited at least `waited_s` in the socket or the inbox.
+
+    If the daemon looked offline, that counts as for ever.
+    """
     return replace(request, waited_s=max(request.waited_s, waited_s))
 
 
@@ -130,7 +136,7 @@ class _Daemon:
         )
 
     def catch_up(self, news: News) -> None:
-        """Before going online, so that the first state published is a whole one."""
+        """Handle the start and all its jobs before going online, so that the first state published is a whole one."""
         events: list[Event] = [self.loop.started(self.presence.instance, news)]
         while events:
             outcome = self.loop.process(events, _now())
@@ -200,7 +206,10 @@ class _Daemon:
         log.info("%s %s under %s#.", ONLINE, self.service.endpoint, self.service.endpoint.prefix)
 
     def _obey_missed_brakes(self) -> None:
-        """A queue at the broker takes the flag off a retained message, so that is known by its retained twin."""
+        """Obey the aborts and pauses that came while the daemon was away, except retained ones.
+
+        A queue at the broker takes the flag off a retained message, so that is known by its retained twin.
+        """
         copies = [self.copies.popleft() for _ in range(len(self.copies))]
         missed = [copy for copy, is_missed in copies if is_missed and self.retained.get(copy.topic) != copy.payload]
         if requests := [request for copy in missed if (request := as_request(copy))]:
@@ -217,7 +226,10 @@ class _Daemon:
         self.inbox.put_from_rig(FromRig(message, _now()))
 
     def _copy_of_brake(self, message: Message) -> None:
-        """While we are present it also comes with the other commands, and there it keeps its order among them."""
+        """Queue an abort or pause from the connection for stops, and tell the shortcut if we were away.
+
+        While we are present it also comes with the other commands, and there it keeps its order among them.
+        """
         name, is_missed = message.topic.removeprefix("operator/"), not self.presence.is_present
         if is_missed and message.retained:  # it comes last, so its twin from the queue is known by now
             if {copy.payload for copy, _ in list(self.copies) if copy.topic == message.topic} == {message.payload}:

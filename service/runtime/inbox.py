@@ -27,7 +27,10 @@ class Inbox:
         self._is_closed = False
 
     def put(self, event: Event) -> bool:
-        """False if too many commands are waiting. There is always room for an abort or a pause."""
+        """Queue an event, or return False if too many commands are waiting.
+
+        There is always room for an abort or a pause.
+        """
         with self._changed:
             if isinstance(event, Request) and len(self._events) >= MAX_COMMANDS:
                 if not event.is_brake:
@@ -39,7 +42,10 @@ class Inbox:
             return True
 
     def put_from_rig(self, event: Event) -> None:
-        """Waits while the queue is full. The network thread then stops reading, and the broker holds the rest."""
+        """Queue a rig's message, waiting for room.
+
+        The network thread then stops reading, and the broker holds the rest.
+        """
         with self._changed:
             while (len(self._rig) >= MAX_RIG_MESSAGES or self._rig_bytes >= MAX_RIG_BYTES) and not self._is_closed:
                 self._changed.wait()
@@ -76,7 +82,7 @@ class Inbox:
         return bool(self._events) or len(self._rig) >= _BATCH_MESSAGES or self._rig_bytes >= _BATCH_BYTES
 
     def close(self) -> list[Request]:
-        """Gives the aborts and pauses that were still waiting."""
+        """Close the inbox, and return the aborts and pauses that were still waiting."""
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()

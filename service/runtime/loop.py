@@ -46,7 +46,10 @@ class Outcome:
 
 
 def as_request(message: Message) -> Request | None:
-    """None for what is never acted on: an empty message clears a retained one, and a retained one is old."""
+    """The request in an operator's message.
+
+    None if that is retained, and so old, or empty, which clears a retained one.
+    """
     if message.retained or not message.payload:
         log.warning("An empty or retained message on %s is ignored.", message.topic[:80])
         return None
@@ -54,7 +57,10 @@ def as_request(message: Message) -> Request | None:
 
 
 class Loop:
-    """While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work."""
+    """Owns the session's state, and commits what each batch of events does.
+
+    While the store fails, the rig's messages are `held` unacknowledged, and only the brakes work.
+    """
 
     def __init__(self, rig: Rig, store: Store) -> None:
         self.rig, self.store, self.setups = rig, store, _setups_of(rig, store)
@@ -78,7 +84,10 @@ class Loop:
         return e.Started(token, self._marks, tuple(news.config), tuple(news.initials))
 
     def cancels_of(self, stop: e.Braked, now: e.Now) -> list[Cancel]:
-        """For any thread: it changes nothing, and a stop asks the store nothing."""
+        """The cancels that a stop would send.
+
+        Any thread may ask: it changes nothing, and a stop asks the store nothing.
+        """
         return [each for each in handle(self.state, stop, now, self.setups, self.store)[1] if isinstance(each, Cancel)]
 
     @property
@@ -139,7 +148,10 @@ class Loop:
         return state
 
     def _leave_marks(self, effects: list[e.Effect]) -> None:
-        """Before anything is published, so that no stop is promised and then forgotten in a restart."""
+        """While the store fails, leave a mark beside it for the pause, and for any abort.
+
+        This comes before anything is published, so that no stop is promised and then forgotten in a restart.
+        """
         is_stopping = any(isinstance(effect, Cancel) and effect.stop for effect in effects)
         for brake in {"pause", "abort" if is_stopping else "pause"} - set(self._marks):
             marks.leave(self.store.path, brake)
@@ -196,7 +208,10 @@ class Loop:
         return Outcome(publish, acknowledge, [effect for effect in effects if isinstance(effect, e.Job)])
 
     def _changed_view(self, now: e.Now) -> list[ServiceState]:
-        """Many sensors stream between runs too, so the counts of dropped samples alone are shown less often."""
+        """The state to publish, if it has changed.
+
+        Many sensors stream between runs too, so the counts of dropped samples alone are shown less often.
+        """
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
         shown += (state.flights, state.strays, state.findings, state.alarms, state.conclusion)
@@ -212,7 +227,7 @@ class Loop:
 
 
 def _setups_of(rig: Rig, store: Store) -> Setups:
-    """What is possible rests on each process's real initial day, and on the links."""
+    """Each process's `Setup`. Which values are possible rests on its real initial day, and on the links."""
     return {name: _setup_of(Baseline.in_force(process, store)) for name, process in rig.processes.items()}
 
 
@@ -238,7 +253,10 @@ def _setup_of(baseline: Baseline) -> Setup:
 
 
 def _in_bursts(events: Sequence[e.Event]) -> Iterator[e.Event]:
-    """Samples of the same tenth of a second go together. A status goes alone, as it must see the one before stored."""
+    """The events, with samples of the same tenth of a second joined in a burst.
+
+    A status goes alone, as it must see the one before stored.
+    """
 
     def burst_of(event: e.Event) -> object:
         if isinstance(event, e.FromRig) and event.message.topic == "rig/samples":

@@ -25,7 +25,10 @@ def is_part() -> bool:
 
 
 class Part:
-    """It `has_said` the last of its `ready` words that it logged. `code` is how it last ended, until it says one."""
+    """One command, kept running in a process of its own.
+
+    `has_said` is the last of its `ready` words that it logged. `code` is how it last ended, until it says one.
+    """
 
     def __init__(
         self, label: str, arguments: Sequence[object], ready: Sequence[str] = (), env: Mapping[str, str] = {}
@@ -41,7 +44,7 @@ class Part:
         self.code: int | None = None
 
     def keep_up(self, only_once: bool = False) -> None:
-        """Start it if that is due. The wait doubles for as long as it keeps dying."""
+        """Start the process if that is due. The wait doubles for as long as it keeps dying."""
         now = time.monotonic()
         if self._process and self._process.poll() is not None:
             self._bury()

@@ -42,7 +42,7 @@ def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan)
 
 
 def plan_initial(process: Process, store: Store, job: MakePlan) -> Planned:
-    """There is no model yet, so nothing is forecast."""
+    """Plan the rest of an initial day. There is no model yet, so nothing is forecast."""
     day, design, seed = job.day, InitialDesign(process.region, process.responses), process.policy.seed
     made = [*(run.commanded for run in store.runs(day.name) if run.is_fitted), *job.fixed]
     sheet, warnings = day.check.sheet, ()

@@ -39,7 +39,7 @@ class _Refit:
 
 
 def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
-    """The campaign is for the plan that may follow."""
+    """Measure the finished runs, refit, and judge the day. The campaign is returned for the plan that may follow."""
     days = {day.name: day for day in store.days()}
     taken = [
         measured(Baseline.in_force(rig.processes.get(days[run.day].process, rig.default), store), store, run)
@@ -87,7 +87,10 @@ def _runs_of(store: Store, day: DayRecord, new: dict[str, RunRecord]) -> list[Ru
 
 
 def _between_days(rig: Rig, store: Store, days: dict[str, DayRecord]) -> DayRecord:
-    """The history shown is that of the latest day's process, and of practice only while there is nothing else."""
+    """A blank day to refit while none is open.
+
+    The history shown is that of the latest day's process, and of practice only while there is nothing else.
+    """
     latest = next((day for day in reversed(days.values()) if day.process in rig.processes), DayRecord(_NO_DAY, 0.0))
     initial = in_force(store.initials(latest.process), for_practice=True)
     blank = DayRecord(_NO_DAY, 0.0, None, None, latest.process, latest.recipe, initial.number if initial else 0)
@@ -99,7 +102,10 @@ def _between_days(rig: Rig, store: Store, days: dict[str, DayRecord]) -> DayReco
 
 
 def _of_initial(process: Process, store: Store, record: DayRecord, runs: list[RunRecord], bare: Findings) -> _Refit:
-    """Its models are remembered only once it has closed, as a run may yet be mended."""
+    """Fit an initial day, and describe its models.
+
+    They are remembered only once it closes, as a run may yet be mended.
+    """
     seen, origin = as_initial(process, runs), initial_of(record, store.initials(process.name))
     if objection := InitialDesign(process.region).objection(seen, process.awaited):
         return _Refit(

@@ -37,7 +37,10 @@ class Shortcut:
                 timer.cancel()
 
     def news(self) -> list[Braked]:
-        """For the loop, ahead of all else: the rig's answer to these must not take it by surprise."""
+        """Hand over the stops that went around the loop.
+
+        The loop takes them ahead of all else: the rig's answer to them must not take it by surprise.
+        """
         with self._lock:
             taken, self._taken = self._taken, []
             return taken

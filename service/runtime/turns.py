@@ -17,7 +17,10 @@ _PATIENCE_S = 15.0
 
 @contextmanager
 def turn() -> Iterator[None]:
-    """There are at least two, and it goes ahead without one in the end, so that no daemon can block another."""
+    """Wait for a turn to analyse, and hold it.
+
+    There are at least two turns, and the wait gives up in the end, so that no daemon can block another.
+    """
     folder, give_up_at = os.environ.get(FOLDER), time.monotonic() + _PATIENCE_S
     locks = [FileLock(Path(folder, f"{n}.lock")) for n in range(max(2, os.cpu_count() or 2))] if folder else []
     with ExitStack() as stack:
@@ -27,7 +30,7 @@ def turn() -> Iterator[None]:
 
 
 def clear_away() -> None:
-    """For the parts to do when `up` is gone, which may have had no time for it."""
+    """Remove the folder of locks. The parts do so when `up` is gone, which may have had no time for it."""
     if folder := os.environ.get(FOLDER):
         with suppress(OSError):  # another part is at it too, or still has its turn
             for lock in Path(folder).glob("*.lock"):

@@ -13,7 +13,10 @@ class Housekeeper:
         self._store, self._kept_days, self._expire_before, self._hour = store, kept_days, 0.0, 0.0
 
     def after(self, events: Sequence[e.Event], effects: Sequence[e.Effect], state: State, now: e.Now) -> list[e.Job]:
-        """In the events' own transaction. The backups are left to a job, once an hour and after each new one."""
+        """Pack and expire samples if that is due, in the events' own transaction.
+
+        The backups are left to a job, once an hour and after each new one.
+        """
         is_stopping = e.Stopping() in events
         is_idle = e.Tick() in events and state.analysis.status == "current"
         is_idle = is_idle and not any(isinstance(effect, Published) for effect in effects)

@@ -14,7 +14,7 @@ from .refitting import refit
 
 
 class Worker:
-    """Reads the store through a connection of its own, and never writes to it."""
+    """Does the jobs. It reads the store through a connection of its own, and never writes to it."""
 
     def __init__(self, rig: Rig) -> None:
         self.rig, self.store = rig, Store.for_reading(rig.store_path)

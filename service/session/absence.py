@@ -30,7 +30,10 @@ def on_started(step: Step, event: Started) -> None:
 
 
 def on_away(step: Step, cause: str) -> None:
-    """An operator may have seen the daemon offline and gone into the booth, or have sent a command that is lost."""
+    """Note the outage, take back any approval, and pause unless the day may go on by itself.
+
+    An operator may have seen the daemon offline and gone into the booth, or have sent a command that is lost.
+    """
     step.update(is_present=False)
     for flight in step.state.flights:
         step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
@@ -42,7 +45,7 @@ def on_away(step: Step, cause: str) -> None:
 
 
 def on_connected(step: Step, event: Connected) -> None:
-    """A broker that went away, or did not keep our session, may have lost samples."""
+    """Mark a gap in the rig's runs if the broker went away or did not keep our session: it may have lost samples."""
     if step.state.has_connected or not event.session_was_kept:
         for flight in step.state.flights_that_are(*WITH_THE_RIG):
             step.put(replace(flight, had_outage=True).with_gap())
@@ -50,7 +53,10 @@ def on_connected(step: Step, event: Connected) -> None:
 
 
 def on_roll_call(step: Step, payload: bytes) -> None:
-    """Our own went to the end of our queue at the broker before we connected. A full queue would have dropped it."""
+    """Mark each flight's backlog as whole if the roll call is our own.
+
+    Ours went to the end of our queue at the broker before we connected. A full queue would have dropped it.
+    """
     if parse_json(payload) == {"instance": step.state.token}:
         for flight in step.state.flights:
             step.put(replace(flight, is_backlog_whole=True))
@@ -67,7 +73,7 @@ def forget_rival(step: Step) -> None:
 
 
 def _exclude_the_impossible(step: Step) -> None:
-    """An earlier release, or an earlier config, may have let such a value in."""
+    """Exclude stored runs with an impossible value, which an earlier release or config may have let in."""
     for process, setup in step.setups.items():
         for seen in step.records.observations(process, setup.responses):
             problem = setup.gate.objection({**seen.settings, **seen.responses}, is_new=False)
@@ -80,7 +86,10 @@ def _exclude_the_impossible(step: Step) -> None:
 
 
 def _hold_to_the_config(step: Step) -> None:
-    """It may have changed while the daemon was down."""
+    """Drop any setpoint, recipe, proposal or plan that no longer holds.
+
+    The config may have changed while the daemon was down.
+    """
     for flight in step.state.flights_that_are(RunStatus.COMMANDED):
         if flight.expires_at < step.now.wall or (step.mode == "approve" and not flight.run.approved):
             setpoints.withdraw(step, "the daemon restarted", propose_again=True)

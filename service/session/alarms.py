@@ -55,7 +55,7 @@ def sound(step: Step, code: Code, message: str, run_id: str | None = None, about
 
 
 def _plain(step: Step, code: Code, message: str, run_id: str | None) -> str:
-    """With labels for names, and with today's number for the id of a run that is ours."""
+    """The message with labels in place of names, and with today's number in place of the id of a run that is ours."""
     if run_id and code != Code.IMPOSSIBLE_RUN and not step.state.stray(run_id):
         message = message.replace(run_id, str(step.state.number_of(run_id)))
     for name in (*step.setup.region.factors.names, *step.setup.responses):
@@ -70,7 +70,7 @@ def clear(step: Step, keep: Container[tuple[str, str]] = ()) -> None:
 
 
 def active_alarms(state: State, setups: Setups) -> tuple[Alarm, ...]:
-    """Those whose cause is seen to last, and the unacknowledged ones whose cause is not seen to be gone."""
+    """The alarms whose cause is seen to last, and the unacknowledged ones whose cause is not seen to be gone."""
     waiting = (
         alarm for alarm in state.alarms.unacknowledged if alarm.code not in _WATCHED and not _is_over(alarm, state)
     )

@@ -68,7 +68,7 @@ def note(step: Step, command: m.Note) -> None:
 
 
 def acknowledge(step: Step, command: m.Acknowledge) -> None:
-    """`until` spares an alarm that came after the person last looked."""
+    """Acknowledge the alarms of one code, or all. `until` spares an alarm that came after the person last looked."""
     if command.code not in (None, *Code):
         raise InputError(f"There is no alarm {command.code!r}. `spraydoe ctl CONFIG status` shows the codes.")
     until = inf if command.until is None else instant(command.until, step.setup.zone)
@@ -99,7 +99,7 @@ def _stored_run(step: Step, run_id: str) -> RunRecord:
 
 
 def _refit(step: Step, run: RunRecord, has_changed: bool) -> None:
-    """Another process's run changes nothing in today's plan."""
+    """Refit, and replan if the run has changed and is of today's process: no other run bears on today's plan."""
     if has_changed and step.state.day is not None and step.state.day.process == run.process:
         setpoints.replan(step)
     else:

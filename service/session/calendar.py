@@ -34,7 +34,7 @@ def follow_schedule(step: Step) -> None:
 
 
 def _prepare(step: Step) -> None:
-    """With several processes, it is for the one that was used last, and for that day's recipe."""
+    """Open a day, paused. With several processes, it takes the one that was used last, and that day's recipe."""
     last = next((day for day in reversed(step.records.days()) if day.process in step.setups and day.runs), None)
     asked = StartDay()
     if last and len(step.setups) > 1:

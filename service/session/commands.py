@@ -58,7 +58,7 @@ def _obey(step: Step, request: m.Request) -> str | None:
 
 
 def _time_left(step: Step, command: m.Command, waited_s: float) -> float:
-    """Raises InputError if none is left."""
+    """For how many more seconds the command holds. Raises InputError if it is too late."""
     late = "It reached the daemon too late."
     if waited_s > m.COMMAND_LIFE_S:
         raise InputError("The daemon was away when this came. Look at the state, and send it again.", plain=late)
@@ -240,7 +240,10 @@ def _propose_instead(step: Step, settings: dict[str, float]) -> str:
 
 
 def _set_budget(step: Step, runs: int, stop_early: bool | None = None) -> None:
-    """`stop_early` stays as it is, unless the day is done: whoever then asks for more runs wants them made."""
+    """Set the open day's number of runs, and replan.
+
+    `stop_early` stays as it is, unless the day is done: whoever then asks for more runs wants them made.
+    """
     require_runs(runs)
     day = days.require_open(step)
     setpoints.replan(step)

@@ -19,7 +19,10 @@ _OUTLAST_A_DAY = ("process", "needs_initial", "history", "notes")
 
 
 def open_day(step: Step, asked: StartDay) -> None:
-    """The wrong powder is never a default."""
+    """Close any open day and open a new one.
+
+    One of several processes must be named: a default may be the wrong powder.
+    """
     if asked.process is None and len(step.setups) > 1:
         raise InputError(f"Name the process: {', '.join(step.setups)}.")
     process = chosen("process", asked.process or DEFAULT_PROCESS, step.setups)
@@ -83,7 +86,7 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
 
 
 def change_recipe(step: Step, recipe: str) -> None:
-    """What was advised for the old one is not shown, or sprayed, under the new one's name."""
+    """Switch today's recipe. What was advised for the old one is not shown, or sprayed, under the new one's name."""
     step.update_day(recipe=recipe)
     step.emit(require_open(step).record())
     may_be_check = step.setup.policy.check_first
@@ -99,7 +102,7 @@ def change_recipe(step: Step, recipe: str) -> None:
 
 
 def end_day(step: Step) -> None:
-    """The day closes as soon as no run is in progress."""
+    """Drop the plan and withdraw any setpoint. The day closes as soon as no run is in progress."""
     step.update_day(is_ending=True)
     step.update(proposal=None, plan=(), needs_plan=False)
     setpoints.withdraw(step, "the day ended", propose_again=False)

@@ -113,7 +113,10 @@ def _approval_left_s(step: Step) -> float:
 
 
 def _command_proposal(step: Step) -> None:
-    """An approved setpoint lives no longer than its approval, so that a controller that comes back cannot start it."""
+    """Send the proposal to the rig as a setpoint, unless something holds it up.
+
+    An approved setpoint lives no longer than its approval, so that a controller that comes back cannot start it.
+    """
     state, run = step.state, step.state.proposal
     if run is None or state.paused or state.unknown_runs or not state.is_present:
         return

@@ -22,7 +22,10 @@ class Now:
 
 @dataclass(frozen=True)
 class Started:
-    """`brakes` were pulled while the store could not take them, and the others say what has been edited since."""
+    """The daemon has started.
+
+    `brakes` were pulled while the store could not take them. The news say what was edited since it last ran.
+    """
 
     token: str
     brakes: tuple[str, ...] = ()
@@ -133,7 +136,7 @@ class Planned:
 
 @dataclass(frozen=True)
 class StoreFailed:
-    """`cause` is one or more sentences, with the remedy."""
+    """The store could not be written. `cause` is one or more sentences, with the remedy."""
 
     cause: str
 

@@ -26,7 +26,10 @@ def placed(step: Step, day: Day, runs: int | None) -> Day:
 
 
 def put_in_force(step: Step) -> None:
-    """The open initial day is done or closes. It comes into force, unless it can carry no model."""
+    """Put the open initial day in force, once it is done or closes.
+
+    If it can carry no model, raise an alarm instead.
+    """
     day, setup = step.state.day, step.setup
     assert day is not None
     changed = [run for run in step.effects if isinstance(run, RunRecord) and run.day == day.name]
@@ -51,7 +54,10 @@ def put_in_force(step: Step) -> None:
 
 
 def follow_the_file(step: Step) -> None:
-    """A new file may have come while a day was open. Only a day with no run yet moves to it."""
+    """Move the open day to the initial day in force, as a new file may have come.
+
+    A day with runs stays, with an alarm.
+    """
     day = step.state.day
     if day is None or day.is_initial:
         return

@@ -30,7 +30,10 @@ def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
 
 
 def on_gap(step: Step) -> None:
-    """The status `spraying` may be among what was lost. After an outage of ours, `accepted` may be too."""
+    """Mark a gap in each run that may have been spraying.
+
+    The status `spraying` may be among what was lost. After an outage of ours, `accepted` may be too.
+    """
     for flight in step.state.flights_that_are(*WITH_THE_RIG):
         if flight.is_in_progress or flight.had_outage:
             step.put(flight.with_gap())

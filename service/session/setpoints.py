@@ -23,7 +23,7 @@ def halt(step: Step, code: Code, message: str, run_id: str | None = None) -> Non
 
 
 def pause(step: Step, reason: str) -> None:
-    """An approval does not outlast a pause: what was safe to spray then may not be now."""
+    """Pause the day, and take back any setpoint and approval: what was safe to spray then may not be after a pause."""
     if step.state.day is not None:
         step.update(paused=True, pause_reason=reason)
     if step.state.proposal is not None:
@@ -83,7 +83,7 @@ def objection(step: Step, settings: Settings, source: Source) -> str | None:
 
 
 def publish_setpoint(step: Step, flight: Flight) -> None:
-    """The only way out for a setpoint, first or repeated."""
+    """Check a setpoint against the config, and send it or halt. This is the only way out for one, first or repeated."""
     run = flight.run
     if problem := objection(step, run.commanded, run.source):
         withdraw(step, "outside the region", propose_again=False)

@@ -130,7 +130,7 @@ class Watch:
 
 @dataclass(frozen=True)
 class Alarms:
-    """`shown` and `raised_at` go by code and subject, oldest first."""
+    """The alarms that have been raised. `shown` and `raised_at` go by code and subject, oldest first."""
 
     shown: dict[tuple[str, str], Alarm] = field(default_factory=dict)
     raised_at: dict[tuple[str, str], float] = field(default_factory=dict)

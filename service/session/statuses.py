@@ -98,7 +98,10 @@ def _on_failure(step: Step, flight: Flight, status: Status, was_expired: bool) -
 
 
 def _answer_again(step: Step, run_id: str, stored: RunRecord | None) -> None:
-    """Every `finished` gets a result, and a repeat gets the same one."""
+    """Send a run's stored result, or else one that does not count.
+
+    Every `finished` gets a result, and a repeat gets the same one.
+    """
     if (payload := step.records.result(run_id)) is not None:
         step.emit(Result.model_validate_json(payload))
         return
@@ -136,7 +139,7 @@ def _really_set(step: Step, run: RunRecord, status: Status) -> dict[str, float]:
 
 
 def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
-    """Values that a person read off the sensor. They stand in for the run's samples."""
+    """The run with the values that a person read off the sensor. They stand in for its samples."""
     setup = step.setup_of(run)
     typed, refusals = read_typed(status.readings or {}, setup.response_fields, setup.gate)
     reason = f"A reading is refused: {' '.join(map(str, refusals))}" if refusals else None
@@ -146,7 +149,10 @@ def _with_readings(step: Step, run: RunRecord, status: Status) -> RunRecord:
 
 
 def _notice_practice(step: Step, run: RunRecord, status: Status) -> None:
-    """One simulated run makes its whole day a simulated one. A run that the rig rejects does not count for that."""
+    """Mark the day as simulated if this run is, and raise an alarm where real and simulated runs mix.
+
+    A run that the rig rejects does not count for that.
+    """
     day = step.records.day(run.day)
     if day is None or status.state == RunStatus.REJECTED:
         return

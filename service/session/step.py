@@ -13,7 +13,10 @@ from .state import Flight, State, Timer
 
 @dataclass
 class Step:
-    """Nothing here acts: whoever made the step carries out its effects."""
+    """The state and the effects while one event is handled.
+
+    Nothing here acts: whoever made the step carries out its effects.
+    """
 
     state: State
     setups: Setups
@@ -27,7 +30,7 @@ class Step:
         return setup_now(self.state, self.setups)
 
     def setup_of(self, run: RunRecord) -> Setup:
-        """A run may outlive its day, and so be of another process than today's."""
+        """The setup of the run's process. A run may outlive its day, and so be of another process than today's."""
         return self.setups.get(run.process) or self.setup
 
     @property
@@ -97,7 +100,7 @@ class Step:
         self.update(timers=self.state.timers | {(timer, run_id): self.now.monotonic + min(seconds, at_most_s)})
 
     def await_samples(self, flight: Flight) -> None:
-        """A person at the rig may read the values off a display, and then no sample is due."""
+        """Start the silence timer, unless no sample is due because a person may read the values off a display."""
         if self.setup.has_sensor_log or flight.has_samples or not flight.is_manual:
             self.start_timer("silence", flight.run_id)
 

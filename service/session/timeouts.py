@@ -76,7 +76,7 @@ def _fire(step: Step, timer: Timer, flight: Flight) -> None:
 
 
 def _expire(step: Step, flight: Flight) -> None:
-    """The rig may have accepted it unheard. A cancel makes it say so."""
+    """Expire a setpoint, cancel it and halt. The rig may have accepted it unheard, and the cancel makes it say so."""
     run_id = flight.run_id
     if not flight.withdrawn:
         flight = replace(flight, propose_again=flight.run.source != "design")
