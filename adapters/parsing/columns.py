@@ -64,6 +64,10 @@ def split_unit(header: str) -> tuple[str, str]:
     return match[1].strip(), "".join(filter(None, match.groups()[1:])).strip()
 
 
+def is_same_unit(one: str, other: str) -> bool:
+    return _unit_key(one) == _unit_key(other) != ""
+
+
 def is_percent(unit: str) -> bool:
     """Also `vol%`, `wt.-%` and `% of max`."""
     return "%" in _unit_key(unit)

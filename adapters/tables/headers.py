@@ -10,7 +10,7 @@ from ..parsing.columns import Column, key
 from ..parsing.numbers import is_missing
 from ..parsing.times import as_text
 from .cells import Cell, Merged, Row, Source, Uncomputed, is_day
-from .scaled import is_number
+from .scaled import as_quantity, is_number
 
 HEADER_WITHIN = 500  # rows
 
@@ -84,7 +84,7 @@ def is_header(cells: list[Cell], above: list[str], wanted: Sequence[Column]) -> 
 def is_unit_row(cells: list[Cell]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     return (
-        bool(filled)
+        sum(bool(as_quantity(cell)) for cell in filled) < min(2, len(filled))  # one may be a unit, like 1000 rpm
         and not any(isinstance(cell, Uncomputed) or is_day(cell) for cell in filled)
         and all(
             isinstance(cell, str) and len(cell) <= 12 and not is_number(cell) and not re.search(r"\d:\d", cell)

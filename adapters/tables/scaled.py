@@ -16,6 +16,7 @@ _BRACKETED = re.compile(r"\[[^\]]*\]")
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)\s*(-?\d*\.?\d+)\]")
 _COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge, "=": eq, "<>": ne}
 _THOUSANDS = re.compile(r"[0#?](,+)(?![,0#?])")
+_QUANTITY = re.compile(r"([-+−]?[\d.,]+)\s*((?:[^\W\d]|°|(?<=\s)1/).{0,15})")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ def _sections(number_format: str) -> list[tuple[re.Match[str] | None, int]]:
 
 def is_number(cell: object) -> bool:
     return bool(readings(as_shown(cell)))
+
+
+def as_quantity(cell: object) -> tuple[str, str] | None:
+    """`260 mm` as its number and its unit. A percentage is none, as it may mean two numbers."""
+    match = _QUANTITY.fullmatch(cell) if isinstance(cell, str) else None
+    return (match[1], match[2]) if match and readings(match[1]) and not readings(cell) else None
 
 
 def is_percentage(cell: object) -> bool:

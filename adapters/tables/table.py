@@ -9,12 +9,12 @@ from itertools import groupby, islice
 from pathlib import Path
 
 from ...engine.errors import InputError
-from ..parsing.columns import Column, is_percent, key, split_unit
+from ..parsing.columns import Column, is_percent, is_same_unit, key, split_unit
 from ..parsing.numbers import NumberColumn, is_missing, marks_shown, readings
 from ..parsing.times import as_text
 from .cells import Cell, Merged, Row, Source, Uncomputed, Verbatim, is_day, is_ditto
 from .headers import first_header, is_header, is_unit_row, titles, top_rows
-from .scaled import Scaled, as_held, as_shown, is_number, is_percentage, means_shown
+from .scaled import Scaled, as_held, as_quantity, as_shown, is_number, is_percentage, means_shown
 from .sources import SPACES, sources_of
 
 log = logging.getLogger(__name__)
@@ -165,6 +165,8 @@ class Table:
         """Keep the data among `rows`: not blanks, comments or summaries."""
         self.rows, self.asides = [], []
         width, positions = len(self.header), list(self.found.values()) or range(len(self.header))
+        configured = {self.found[column.name]: column.unit for column in self.wanted if column.name in self.found}
+        units = {i: unit for i in positions if (unit := configured.get(i) or self.units[i])}
         for number, cells in rows:
             filled = [cell for cell in cells if cell != ""]
             if not filled:
@@ -175,6 +177,9 @@ class Table:
                     continue
                 if _SUMMARY.fullmatch(first) and not self._is_name(number, padded, cells.index(first)):
                     continue
+            for i, unit in units.items():
+                if (quantity := as_quantity(padded[i])) and is_same_unit(quantity[1], unit):
+                    padded[i] = quantity[0]
             if len(filled) < len(positions) and not any(self._is_value(padded[i]) for i in positions):
                 self.asides.append((number, padded))
                 continue
@@ -253,7 +258,8 @@ def find_table(path: Path, sources: list[Source], wanted: Sequence[Column]) -> t
         if ranked and ranked[0][0] != (0, 0):
             raise InputError(f"{path}: only the hidden sheet {ranked[0][2].sheet!r} holds such a table. Unhide it.")
         names = ", ".join(column.name for column in wanted[:4])
-        raise InputError(f"{path}: holds no table. It needs a row of column names{names and f' ({names}, …)'}.")
+        detail = f" ({names}, …)" if names else ", with numbers below it"
+        raise InputError(f"{path}: holds no table. It needs a row of column names{detail}.")
     (score, index, source), *others = visible
     if source.sheet and (ties := [s.sheet for other, _, s in others if (other[0] or other) == (score[0] or score)]):
         raise InputError(
@@ -312,7 +318,8 @@ def _repeat_dittos(table: Table) -> None:
 
 def _units(header: list[str], below: list[Cell]) -> list[str]:
     """Each title's own unit, or else the one in the row below."""
-    others = [as_text(cell).strip("[]()") for cell in below] + [""] * len(header)
+    texts = (as_text(cell).strip("[]()") for cell in below)
+    others = ["" if is_missing(text) else text for text in texts] + [""] * len(header)
     return [split_unit(title)[1] or other for title, other in zip(header, others, strict=False)]
 
 

@@ -331,3 +331,45 @@ def test_percentages_give_a_guessed_column_its_unit(formatted):
 def test_an_elapsed_time_keeps_its_hours(formatted):
     path = formatted("[h]:mm:ss", 5 / 86400, 26 / 24 + 5.5 / 86400)
     assert read_table(path, [Column("x")]).cells(0) == ["0:00:05", "26:00:05.500000"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "D [mm];T [°C]\n260 mm;1500,5 °C\n340mm;1490 degC\n",
+        "D;T\n260 mm;1500,5\n340;1490\n",
+        "D;T\n260 mm;1500,5 °C\n340 mm;1490 °C\n",
+        "D;T\nmm;°C\n260 mm;1500,5\n340 mm;1490\n",
+    ],
+)
+def test_a_number_may_carry_the_unit_of_its_column(tmp_path, text):
+    (path := tmp_path / "day.csv").write_text(text, encoding="utf-8")
+    table = read_table(path, [Column("D", "mm"), Column("T", "°C")])
+    assert table.numbers("DT") == {"D": [260, 340], "T": [1500.5, 1490]}
+
+
+@pytest.mark.parametrize("cell", ["26 cm", "260 m", "about 260 mm", "260-280 mm", "mm"])
+def test_but_no_other_unit_and_no_other_text(tmp_path, cell):
+    (path := tmp_path / "day.csv").write_text(f"D [mm];T\n340;1490\n{cell};1500\n")
+    with pytest.raises(InputError, match=f"row 3.*'{cell}' is not a number"):
+        read_table(path, [Column("D", "mm"), Column("T")]).numbers("DT")
+
+
+def test_without_a_config_the_header_names_that_unit(tmp_path):
+    (path := tmp_path / "day.csv").write_text(
+        "D [mm],T\n" + "".join(f"{260 + n % 2} mm,{1500 + n}\n" for n in range(6))
+    )
+    distance, _ = guess_columns(read_table(path), {})
+    assert (distance.role, distance.unit, distance.values) == ("factor", "mm", [260, 261] * 3)
+
+
+def test_a_dash_in_the_row_of_units_is_no_unit(tmp_path):
+    (path := tmp_path / "day.csv").write_text("Run,L,N\n-,[-],1/min\n11,1.1,900\n12,1.2,950\n")
+    guesses = guess_columns(read_table(path), {})
+    assert ([guess.unit for guess in guesses], guesses[0].reason) == (["", "", "1/min"], "bookkeeping")
+
+
+def test_a_header_alone_is_told_that_it_lacks_numbers(tmp_path):
+    (path := tmp_path / "day.csv").write_text("D,T\n")
+    with pytest.raises(InputError, match="with numbers below it"):
+        read_table(path)
