@@ -13,7 +13,7 @@ Envelope = tuple[str, Any]
 
 @dataclass(frozen=True)
 class Faults:
-    """Per message for the first four, per sample for `spike`, and per run for the rest."""
+    """The chance of each fault: per message for the first four, per sample for `spike`, and per run for the rest."""
 
     drop: float = 0.0
     repeat: float = 0.0

@@ -54,7 +54,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class _Look:
-    """After one run. `found` are the responses that would be `shifted` if they had no tolerance."""
+    """What a day says after a run. `found` are the responses that would be `shifted` if they had no tolerance."""
 
     diagnosis: Diagnosis
     is_settled: bool
@@ -158,7 +158,10 @@ class Study:
 
 
 def _decisions(looks: list[_Look], truth: Truth, plant: Plant) -> Scores:
-    """An error that counts at any look bounds its rate wherever a day stops."""
+    """Score a day's verdicts against the truth.
+
+    An error that counts at any look bounds its rate wherever a day stops.
+    """
     stop = next((n for n, look in enumerate(looks, 1) if look.is_settled), len(looks))
     scores = {"runs": stop, "flagged": any(look.diagnosis.outliers or look.diagnosis.misfits for look in looks)}
     off = [name for name, effect in plant.day_effects.items() if effect]

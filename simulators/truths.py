@@ -19,7 +19,10 @@ Stream = Literal["initial day", "runs", "truth", "further runs"]
 
 @dataclass(frozen=True)
 class Truth:
-    """Each day draws anew its `slopes` per coded unit, a shift of each response by `spread`, or the one that is off."""
+    """How a study's days differ from the initial one.
+
+    Each day draws anew its `slopes` per coded unit, a shift of each response by `spread`, or the one that is off.
+    """
 
     name: str
     day_effects: Mapping[str, float]
@@ -30,7 +33,10 @@ class Truth:
 
     @property
     def is_for_answers(self) -> bool:
-        """Such a truth tries the verdicts and the answer, and says little about which runs are best."""
+        """Whether this truth is for trying the verdicts and the answer.
+
+        It then says little about which runs are best.
+        """
         return bool(self.spread or self.one_off)
 
     @property
@@ -45,7 +51,10 @@ class Truth:
 
 
 class World:
-    """`base` gives the true models, the initial day's settings, the recipe and the budget."""
+    """What a study's days are drawn from.
+
+    `base` gives the true models, the initial day's settings, the recipe and the budget.
+    """
 
     def __init__(self, base: Campaign, seed: int = 0) -> None:
         self.base, self.seed, self.fits = base, seed, base.evidence.fits
@@ -63,7 +72,7 @@ class World:
         return np.random.default_rng([self.seed, day, get_args(Stream).index(stream)])
 
     def initial_day(self, day: int, bent: bool = False) -> list[Observation]:
-        """Each block has the effects that were fitted to it."""
+        """The initial day's runs, sprayed anew. Each block has the effects that were fitted to it."""
         rng, runs = self.rng(day, "initial day"), []
         for run in self.initial:
             effects = {n: fit.effect(run.group) for n, fit in self.fits.items() if run.group in fit.data.day_names}
@@ -82,7 +91,7 @@ class World:
         return Plant(self.fits, effects, truth.bent, slopes)
 
     def odd_one(self, day: int) -> tuple[str, int]:
-        """The responses take turns, upwards and then downwards."""
+        """The response that is off on this day, and its sign. The responses take turns, upwards and then downwards."""
         turn, index = divmod(day, len(self.fits))
         return list(self.fits)[index], (-1) ** turn
 

@@ -85,7 +85,7 @@ class Baseline:
 
     @cached_property
     def models(self) -> Models:
-        """All of them. Selecting one that is not known yet can take a second."""
+        """The models of all responses. Selecting one that is not known yet can take a second."""
         return self._models or self._complete()
 
     def gate(self, responses: Iterable[Response] | None = None) -> Gate:
@@ -129,7 +129,10 @@ class Baseline:
             )  # fmt: skip
 
     def _complete(self) -> Models:
-        """A late response may be left out for want of values. So may any of an initial day that is not a file."""
+        """Select the models that are not known yet.
+
+        A late response may be left out for want of values. So may any of an initial day that is not a file.
+        """
         runs, factors, responses = self.runs, self.process.factors, list(self.known_models)
         selections: dict[str, Selection] = {}
         memory, left_out = dict(self._remembered), dict[str, str]()

@@ -16,7 +16,7 @@ from .baseline import Baseline
 
 
 def initial_of(day: DayRecord, initials: Sequence[InitialRecord]) -> InitialRecord | None:
-    """An initial day is its own, whether it ever came into force or not."""
+    """The initial day that `day` is measured against. An initial day is its own, even if it never came into force."""
     if found := next((initial for initial in initials if initial.number == day.initial), None):
         return found
     if day.is_initial:
@@ -33,7 +33,10 @@ def later_runs(
     days: Mapping[str, DayRecord],
     added: Mapping[str, Observation],
 ) -> list[Observation]:
-    """`added` are not stored yet, or replace the stored runs of their ids. `days` has the day of each."""
+    """The runs in `day`'s fit, besides those of its initial day.
+
+    `added` are not stored yet, or replace the stored runs of their ids. `days` has the day of each.
+    """
     stored = store.observations(process.name, list(process.config.responses), day.initial) if store else ()
     runs = {**{run.run: run for run in stored}, **added}
     kin = {
@@ -63,7 +66,10 @@ def campaign_on(
 
 
 def _marks(store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], runs: Sequence[Observation]) -> Marks:
-    """A day is from before a maintenance if its first run is. A day in the past knows of none after its own time."""
+    """Which days are simulated, and which come before or first after a maintenance.
+
+    A day is from before a maintenance if its first run is. A day in the past knows of none after its own time.
+    """
     simulated = {name for name, other in days.items() if other.simulated}
     notes = [note for note in (store.maintenance() if store else ()) if day.simulated or note.day not in simulated]
     if store is None or not notes:

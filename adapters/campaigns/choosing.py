@@ -41,7 +41,7 @@ class ChosenDay:
 
     @property
     def labels(self) -> dict[str, object]:
-        """For a JSON result."""
+        """The day's process, recipe and initial day, and whether it is simulated, for a JSON result."""
         day = self.day
         return {
             "process": day.process,
@@ -57,7 +57,7 @@ class ChosenDay:
 
 
 def caption(process: Process, recipe: str | None, simulated: bool, initial_day: int = 1) -> str:
-    """In brackets, as much as there is to mistake."""
+    """The process, recipe and initial day in brackets, each only where it could be mistaken, and any SIMULATED."""
     parts = [f"process {process.name}"] * process.rig.has_several_processes
     parts += [f"recipe {recipe}"] * (len(process.recipes) > 1) + [f"initial day {initial_day}"] * (initial_day > 1)
     parts += ["SIMULATED"] * simulated
@@ -110,7 +110,10 @@ def choose_day(
 def process_of(
     rig: Rig, store: Store | None, files: Sequence[Path], day: str | None, fallback: Fallback, asked: str | None
 ) -> str:
-    """The one asked for, else that of the day worked on, else that of the files. The wrong powder is no default."""
+    """The process asked for, else that of the day worked on, else that of the files.
+
+    Raises InputError where that leaves it open, as a default could be the wrong powder.
+    """
     names, record = list(rig.processes), store.day(day) if store and day else None
     if record is not None and record.process not in ([asked] if asked in names else names):
         raise InputError(f"The day {day} is of the process {record.process}, not of {asked or ' or '.join(names)}.")
@@ -163,7 +166,7 @@ def _names(
     days: Mapping[str, DayRecord],
     added: Mapping[str, Observation],
 ) -> list[str]:
-    """Of the days with a run in this day's fit, in order."""
+    """The names of the days with a run in this day's fit, in order."""
     runs = [*(baseline.runs if baseline.origin else ()), *later_runs(baseline.process, store, day, days, added)]
     return list(dict.fromkeys(run.day for run in in_day_order(runs) if run.day is not None))
 

@@ -55,7 +55,10 @@ def past_runs(
 
 
 def _what_it_confirms(run: RunRecord, factors: Factors, advice: Answer | None) -> str:
-    """The run joins the fit, and so it often moves the very advice that it was to confirm."""
+    """Say where a confirming run was sprayed, and whether the advice has moved since.
+
+    The run joins the fit, and so it often moves the very advice that it was to confirm.
+    """
     text = f"The confirming run {run.run_id} was sprayed at {factors.describe(run.settings)}."
     if run.excluded:
         text += " It is excluded."

@@ -15,7 +15,10 @@ _RUNS_NAMED = 5
 
 @dataclass(frozen=True)
 class InitialDays:
-    """`news` is what the file means, if the store does not know it as it is. `new` is then the record to store."""
+    """A process's initial days, with that of the config's file.
+
+    `news` is what the file means, if the store does not know it as it is. `new` is then the record to store.
+    """
 
     initials: list[InitialRecord]
     new: InitialRecord | None = None
@@ -64,7 +67,10 @@ def initial_days_of(process: Process, store: Store | None) -> InitialDays:
 
 
 def number_for_a_file(process: Process, store: Store | None) -> int:
-    """Days that came before any initial day was stored, as under the first release, belong to the first file."""
+    """The number that a new initial file gets as an initial day.
+
+    Days that came before any initial day was stored, as under the first release, belong to the first file.
+    """
     if store is None:
         return 1
     claimed = {initial.number for initial in store.initials(process.name)}
@@ -84,7 +90,7 @@ def as_initial(process: Process, runs: Iterable[RunRecord]) -> list[Observation]
 
 
 def _is_copy(runs: Sequence[Observation], known: Sequence[Observation]) -> bool:
-    """Most runs are unchanged, in the responses that both have. If all were renamed, that is in their values."""
+    """Whether most runs equal `known` ones in the responses that both have, or in their values if all were renamed."""
     shared = _responses(runs) & _responses(known)
     ours, theirs = (Counter(_fingerprint(run, shared) for run in each) for each in (runs, known))
     return 2 * (ours & theirs).total() > min(len(runs), len(known))
@@ -132,5 +138,5 @@ def _fingerprint(run: Observation, responses: set[str]) -> tuple[str, ...]:
 
 
 def _text(value: float | None) -> str:
-    """To the digits that survive a spreadsheet."""
+    """A value as text, to the digits that survive a spreadsheet."""
     return "no value" if value is None else f"{value:.8g}"

@@ -133,7 +133,7 @@ class KnownRuns:
         return twins
 
     def _completed(self, known: FileRun, row: FileRun) -> FileRun:
-        """A sheet may fill up, and a day may get its name. What the daemon measured stays as it is."""
+        """The known run with what the row adds: missing values, or its day's name. What the daemon measured stays."""
         if known.run_id == row.run_id or known.run_id in self._sealed:
             return known
         seen = replace(known.observation, responses={**row.observation.responses, **known.observation.responses})
@@ -171,7 +171,7 @@ def joined(store: Store | None, new: DayRecord) -> DayRecord:
 def _paired(
     rows: Sequence[FileRun], alike: Mapping[int, list[FileRun]], may_pair: Callable[[FileRun, FileRun], bool]
 ) -> dict[int, str]:
-    """Each row with at most one run, and the reverse. Those with values of the same responses go first."""
+    """Pair rows with known runs, one to one. Pairs with values of the same responses go first."""
     pairs: dict[int, str] = {}
     taken: set[str] = set()
     for exact in (True, False):
@@ -214,12 +214,12 @@ def _is_compatible(row: FileRun, run: FileRun) -> bool:
 
 
 def _agree(values: Mapping[str, float], known: Mapping[str, float], relative: float, absolute: float = 0) -> bool:
-    """In the names that both have."""
+    """Whether the values are close, in the names that both have."""
     return all(isclose(values[n], known[n], rel_tol=relative, abs_tol=absolute) for n in values.keys() & known.keys())
 
 
 def _differences(row: FileRun, known: FileRun) -> Iterator[str]:
-    """In the columns that the row's file has."""
+    """A phrase for each way in which a row differs from the known run, in the columns that the row's file has."""
     ours, theirs = ({**run.observation.settings, **run.observation.responses} for run in (row, known))
     for name in row.columns:
         here, there = ours.get(name), theirs.get(name)

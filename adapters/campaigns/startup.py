@@ -32,7 +32,10 @@ def consult(process: Process, store: Store | None) -> list[InitialRecord]:
 
 
 def start_up(rig: Rig, store: Store, time: float) -> News:
-    """For the daemon. After an InputError nothing is committed, so a file that cannot be fitted replaces nothing."""
+    """Bring the store up to date with the config and the initial files, for the daemon.
+
+    After an InputError nothing is committed, so a file that cannot be fitted replaces nothing.
+    """
     config_edits.attach(rig, store, write=True)
     config_edits.record_config(rig, store, time)
     day = store.day(store.open_day() or "")

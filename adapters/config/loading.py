@@ -29,7 +29,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def config_of(written: dict[str, Any], path: Path) -> Config:
-    """A fault of the top level is told once, and not again for each process that inherits it."""
+    """Validate a config's table. A fault of the top level is told once, not for each process that inherits it."""
     top = {key: value for key, value in written.items() if key != "processes"}
     try:
         Config.model_validate(top)

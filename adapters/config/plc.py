@@ -116,7 +116,7 @@ class PlcSection(Account):
     @model_validator(mode="before")
     @classmethod
     def _suits_its_protocol(cls, given: Any) -> Any:
-        """First of all, as the other rules would ask for more of the wrong keys."""
+        """Refuse another protocol's keys. This comes first, as the other rules would ask for more of the wrong keys."""
         url = given.get("url") if isinstance(given, dict) else None
         if own := PROTOCOLS.get(str(url).partition(":")[0].lower()):
             for other in PROTOCOLS.values():

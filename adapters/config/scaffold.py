@@ -34,7 +34,10 @@ def render_config(
     scatters: Mapping[str, float] | None = None,
     simulated: Mapping[str, float] | None = None,
 ) -> str:
-    """`scatters` are the responses' standard deviations, and `simulated` the simulator's day effects."""
+    """The text of a first config.
+
+    `scatters` are the responses' standard deviations, and `simulated` the simulator's day effects.
+    """
     environment = Environment(trim_blocks=True, keep_trailing_newline=True, undefined=StrictUndefined)
     environment.filters["key"] = toml_key
     template = environment.from_string(Path(__file__).with_name("scaffold.toml.j2").read_text(encoding="utf-8"))

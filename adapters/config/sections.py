@@ -221,7 +221,7 @@ class Process(Section):
 
     @model_validator(mode="after")
     def _formulas_are_plain(self) -> Self:
-        """The engine would refuse these too, but without a word on a character that looks right."""
+        """Refuse an odd character in a constraint or term. The engine would too, but not name one that looks right."""
         formulas = [("design.constraints", text.strip()) for text in self.design.constraints]
         for name, response in self.responses.items():
             formulas += [(f"responses.{name}.terms", "".join(term.split())) for term in response.terms or ()]
@@ -262,7 +262,7 @@ class Config(Process):
         return self
 
     def of(self, process: str) -> Self:
-        """With that process at the top level."""
+        """This config with `process` at its top level."""
         return self if process == DEFAULT_PROCESS else self.model_copy(update=dict(self.processes[process]))
 
 

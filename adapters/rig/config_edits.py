@@ -64,7 +64,7 @@ def changes(process: Process, store: Store) -> list[str]:
 
 
 def record_config(rig: Rig, store: Store, time: float) -> None:
-    """The whole of it the first time, and from then on each key that has changed."""
+    """Write the config to the audit trail: all of it the first time, and from then on each key that has changed."""
     before, now = store.get("config"), json.loads(json.dumps(dict(_flat(rig.written)), default=str))
     by = _owner(rig.path)
     if before is None:

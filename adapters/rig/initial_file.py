@@ -39,7 +39,7 @@ def read_initial(reader: RunReader, path: Path) -> list[Observation]:
 
 
 def _number(block: str | None) -> float:
-    """Numbered blocks sort by their numbers, since a worksheet may be in any order. The others stay as they came."""
+    """A block's sort key: its number, since a worksheet may be in any order. Blocks without one stay as they came."""
     return float(match[1]) if (match := re.fullmatch(r"\D*(\d+)", block or "")) else math.inf
 
 

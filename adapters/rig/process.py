@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 class Process:
-    """It never changes. The files that it names are read when they are first needed."""
+    """One process of a rig. It never changes, and the files that it names are read when they are first needed."""
 
     def __init__(self, rig: "Rig", name: str, config: Config) -> None:
         self.rig, self.name, self.config = rig, name, config

@@ -22,7 +22,7 @@ def stored(rig: Rig) -> Iterator[Store | None]:
 
 @contextmanager
 def existing(rig: Rig) -> Iterator[Store]:
-    """Like `stored`, for whatever has nothing to do without one."""
+    """Like `stored`, but raises InputError if there is no store."""
     with stored(rig) as store:
         if store is None:
             raise InputError(f"{rig.store_path}: there is no store yet. `serve` and `import` create it.")

@@ -20,7 +20,7 @@ from .process import Process
 
 
 class Rig:
-    """It never changes. `written` is the file's own table, and `default` the process at its top level.
+    """A rig, which never changes. `written` is its config file's own table, `default` the process at the top level.
 
     Errors of the engine name the config, or else the file given as `blame`.
     """

@@ -55,11 +55,11 @@ class Objective:
         self.targets = [_target(measure, stack, region) for measure in weights]
 
     def value(self, designs: Array) -> Array:
-        """For designs (s, n, k): (s,)."""
+        """The criterion's logarithm (s,) for designs (s, n, k)."""
         return self.combine(self.log_efficiencies(designs))
 
     def log_efficiencies(self, designs: Array) -> Array:
-        """(m, c, s)."""
+        """For each measure, scenario and design: (m, c, s)."""
         return self.solved(self.stack.rows(designs))[0]
 
     def solved(self, rows: Array) -> tuple[Array, Array]:

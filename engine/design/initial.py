@@ -248,7 +248,11 @@ class InitialDesign:
         return points if _independent(points, self.terms) == self.terms else None
 
     def _objective(self, given: Array, rng: np.random.Generator) -> Objective:
-        """A linear model's information does not depend on its data, so any will do. Its γ is the intercept."""
+        """The D criterion for runs added to those `given`.
+
+        It rests on a fit to random data, as a linear model's information does not depend on its data. Its γ is the
+        intercept.
+        """
         names = self.factors.names
         points = self.factors.physical(rng.normal(size=(3 * len(self.terms) + 3, len(names))))
         runs = [Observation(dict(zip(names, x, strict=True)), {"y": rng.normal()}) for x in points]

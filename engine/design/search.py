@@ -91,7 +91,7 @@ def _best(objective: Objective, designs: Array, count: int) -> tuple[Array, Arra
 
 
 def _have_arrived(values: Array) -> bool:
-    """Several paths, of which one would have gone further if it could, have ended at the same height."""
+    """Whether three or more paths ended at the same height. One of them would have gone further if it could."""
     return len(values) >= 3 and bool(np.ptp(values) < _PROGRESS / 4)
 
 
@@ -149,7 +149,7 @@ class _InSpace:
         return exchange(objective, _best(objective, rounded, 1)[0], space.surroundings, _inside(space))
 
     def _points(self) -> Array | None:
-        """Those that every run is tried at."""
+        """The trial points at which every run is tried."""
         return self.space.pool if self.space.has_grid else None
 
     def _exchange(self, designs: Array) -> Array:

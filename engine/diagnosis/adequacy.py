@@ -22,7 +22,7 @@ class Check:
 
 
 def checks(fit: Fit, rows: Mask) -> list[Check]:
-    """Residuals are looked at in `rows` only, and lack of fit in all runs."""
+    """All checks of a fit. Residuals are looked at in `rows` only, and lack of fit in all runs."""
     rows = rows & np.isfinite(fit.residuals)
     if rows.sum() < _FEWEST_RUNS:
         return [Check("Residuals", False, "There are too few runs to judge them."), _lack_of_fit(fit)]
@@ -30,7 +30,10 @@ def checks(fit: Fit, rows: Mask) -> list[Check]:
 
 
 def cooks_distances(fit: Fit) -> Array:
-    """For the terms and a run's own day, so that years of day effects do not dilute it. NaN where it fits exactly."""
+    """Each run's Cook's distance, or NaN where the run fits exactly.
+
+    It counts the terms and the run's own day, so that years of day effects do not dilute it.
+    """
     free = np.where(np.isfinite(fit.residuals), 1 - fit.leverage, np.nan)
     return (fit.pearson / free) ** 2 * fit.leverage / (fit.dispersion * min(fit.parameters, len(fit.terms) + 1))
 
@@ -45,7 +48,7 @@ def _against_fitted(fit: Fit, rows: Mask) -> Check:
 
 
 def _in_order(fit: Fit, rows: Mask) -> Check:
-    """Each day has an effect of its own, so only a trend within days can show."""
+    """Check the residuals for a trend in run order. Each day has its own effect, so only one within days can show."""
     title, position = "Residuals against run order", np.flatnonzero(rows).astype(float)
     day = np.unique(fit.data.day[rows], return_inverse=True)[1]
     position -= (np.bincount(day, position) / np.bincount(day))[day]
@@ -97,7 +100,10 @@ def _lack_of_fit(fit: Fit) -> Check:
 
 
 def _correlation(x: Array, y: Array, free: Array) -> tuple[float, float]:
-    """With its p-value. Each residual counts for its `free` share: the two of a day with two runs are really one."""
+    """The correlation and its p-value.
+
+    Each residual counts for its `free` share: the two of a day with two runs are really one.
+    """
     x, y, freedom = x - x.mean(), y - y.mean(), max(free.sum() - 1, 1)
     r = float(x @ y / max(np.linalg.norm(x) * np.linalg.norm(y), 1e-300))
     return r, float(2 * scipy.special.stdtr(freedom, -abs(r) * np.sqrt(freedom / max(1 - r**2, 1e-300))))

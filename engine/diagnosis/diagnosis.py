@@ -53,7 +53,7 @@ def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, loo
 
 
 def fault_advice(faulty: Sequence[Response]) -> str:
-    """Empty if there are none."""
+    """The advice to check the sensor for the `faulty` responses, or an empty text if there are none."""
     return f"{CHECK_THE_SENSOR}: {as_a_fault(faulty)}." if faulty else ""
 
 

@@ -40,8 +40,10 @@ class Misfit:
 
 
 def screen(fit: Fit, day: str, recipe: Reference, responses: int, looks: int) -> tuple[list[Outlier], Misfit | None]:
-    """One run cannot be judged, and two can only disagree. From three on, test the largest residual,
-    set that run aside if it fails, and test again.
+    """The day's outliers in one response, and its misfit if it has one.
+
+    One run cannot be judged, and two can only disagree. From three on, test the largest residual, set that run aside if
+    it fails, and test again.
     """
     # The second look makes one test, and the n-th after it makes n.
     alpha = _OUTLIER_RATE / (responses * max(1, looks * (looks + 1) // 2 - 2))

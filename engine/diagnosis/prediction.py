@@ -21,7 +21,10 @@ class Prediction:
 
 
 def predict_run(evidence: Evidence, name: str, point: Array) -> Prediction | None:
-    """Before the day's first run, the interval leaves out how much the day may differ from the expected one."""
+    """What a run at `point` would give today, or None if the model has no possible mean there.
+
+    Before the day's first run, the interval leaves out how much the day may differ from the expected one.
+    """
     fit = evidence.fits[name]
     if surface := evidence.surfaces.get(name):
         mean, margin = (each.item() for each in surface.runs_at(point[None]))

@@ -18,12 +18,12 @@ class Reference:
         self.point, self.targets = point, targets
 
     def target(self, fit: Fit) -> float:
-        """The one that was given, or else the initial day's mean at the settings."""
+        """The response's given target, or else the initial day's mean at the recipe's settings."""
         name = fit.response.name
         return self.targets[name] if name in self.targets else float(fit.predict(self.point))
 
     def target_gradient(self, fit: Fit) -> Array:
-        """In β. A target that was given has no error."""
+        """The target's gradient in β. It is 0 for a given target, which has no error."""
         if fit.response.name in self.targets:
             return np.zeros(len(fit.terms))
         return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)
@@ -31,10 +31,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class Shifts:
-    """At each of some points, with variances by the delta method. NaN where there is no possible mean.
+    """The day's shift at some points, with variances by the delta method. NaN where there is no possible mean.
 
-    A target that was not given is estimated too, and its error partly cancels: `shared` is the covariance of the
-    shift with the mean. `of_beta` is the part of the `variance` that comes from the error of β.
+    A target that was not given is estimated too, and its error partly cancels: `shared` is the covariance of the shift
+    with the mean. `of_beta` is the part of the `variance` that comes from the error of β.
     """
 
     target: float
@@ -62,7 +62,7 @@ class Shifts:
         return np.sqrt(self.variance - more * self.shared**2 / (more * self.mean_variance + self.run_variance))
 
     def chance_within(self, tolerance: float, more: int = 0) -> Array:
-        """With `more` runs, if they leave the estimate where it is."""
+        """The chance that the shift is within the tolerance, after `more` runs that leave the estimate where it is."""
         size, error, freedom = np.abs(self.estimate), self.error(more), self.degrees_of_freedom + more
         return np.nan_to_num(
             scipy.special.stdtr(freedom, (tolerance - size) / error)

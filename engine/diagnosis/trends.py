@@ -95,7 +95,7 @@ def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend
 
 
 def _without_odd_days(history: ShiftSeries) -> ShiftSeries:
-    """One day of trouble, with calm days on both sides, is no trend and must not drown one."""
+    """The history less each lone day of trouble between calm ones, which is no trend and must not drown one."""
     if len(history.days) < _FEWEST_DAYS:
         return history
     moves = np.diff(history.shifts)

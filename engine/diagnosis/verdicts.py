@@ -41,7 +41,7 @@ class Verdict:
 
 
 def judge(surface: Surface, recipe: Reference, responses: int, runs: int, looks: int) -> Verdict | None:
-    """After `runs` of the day's `looks`. None where the model gives no possible mean at the recipe."""
+    """One response's verdict after `runs` of the day's `looks`. None if it has no possible mean at the recipe."""
     fit, shifts = surface.fit, Shifts.at(recipe.point[None], surface, recipe)
     shift, tolerance = shifts.estimate.item(), fit.response.tolerance
     if not np.isfinite(shift):
@@ -63,7 +63,9 @@ def judge(surface: Surface, recipe: Reference, responses: int, runs: int, looks:
 def status_of(
     shifts: Shifts, tolerance: float | None, responses: int, looks: int, more: int = 0
 ) -> tuple[Status, Interval]:
-    """A day is normal only if all responses are, so the level of that test is not split (intersection-union).
+    """One response's status, and the interval that decided it.
+
+    A day is normal only if all responses are, so the level of that test is not split (intersection-union).
 
     Beyond four looks it falls about as Pocock's does, so a response at its tolerance is misjudged either way on at most
     5 % of days. But any one response can make a day `shifted`, so its shift must also differ from 0 with the day's

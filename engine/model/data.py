@@ -73,14 +73,14 @@ class Data:
         return self.day == (self.day_names.index(day) if day in self.day_names else -1)
 
     def name_of(self, row: int) -> str:
-        """A run within a sentence."""
+        """How a sentence names this run, with its day or block."""
         run, day = f"run {self.runs[row]}" if self.runs[row] else "a run", self.day_names[self.day[row]]
         if day is None:
             return f"{run} of the initial day"
         return f"{run} of the {'day' if day in self.days else 'block'} {day}"
 
     def days_of(self, rows: Mask) -> Days:
-        """For these runs alone, among which must be one of the initial day."""
+        """The `Days` of these runs alone, among which must be one of the initial day."""
         return Days(np.unique(self.day[rows], return_inverse=True)[1])
 
     def contrasts(self, z: Array, rows: Mask) -> Array:

@@ -42,12 +42,15 @@ class Evidence:
 
     @cached_property
     def surfaces(self) -> dict[str, Surface]:
-        """Of the responses that the day has measured."""
+        """The day's `Surface` of each response that it has measured."""
         rows = {name: np.flatnonzero(fit.data.on(self.day)) for name, fit in self.fits.items() if self.day in fit.days}
         return {name: self.unevenness.surface(name, own) for name, own in rows.items()}
 
     def _screen(self, fit: Fit) -> None:
-        """The day's own runs have no say, so that the same runs are set aside all day."""
+        """Set other days' gross errors aside, and refit.
+
+        The day's own runs have no say, so that the same runs are set aside all day.
+        """
         response, data, today = fit.response, fit.data, fit.data.on(self.day)
         others = np.flatnonzero(~today | data.initial)
         errors = gross_errors(response, fit.factors, data.without(np.flatnonzero(today & ~data.initial)), today[others])

@@ -85,7 +85,7 @@ def _hull(values: Sequence[float]) -> Range:
 
 
 def _around_span(span: Range, scale: float) -> Range:
-    """A setting that is always positive, such as a flow, reads 0 only when it is off."""
+    """The span with a wide margin. A positive span stays positive: a flow, say, reads 0 only when it is off."""
     low, high = span
     margin = _WIDTHS * max(high - low, 4 * scale)
     return max(low - margin, _TINY if low > 0 else -math.inf), high + margin

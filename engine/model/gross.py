@@ -24,7 +24,7 @@ _MOST = 0.2  # of the runs. Where more are off, it is the model that is wrong
 
 
 def gross_errors(response: Response, factors: Factors, data: Data, spared: Mask) -> dict[int, float]:
-    """Their rows, none of which is `spared`, each with the value that the other runs predict."""
+    """The rows of the gross errors, none of which is `spared`, each with the value that the other runs predict."""
     found: dict[int, float] = {}
     with suppress(FitError):
         found = _convicted(response, factors, data, _suspects(response, factors, data, spared).tolist())
@@ -39,7 +39,7 @@ def gross_errors(response: Response, factors: Factors, data: Data, spared: Mask)
 
 
 def without_gross_errors(response: Response, factors: Factors, data: Data) -> Data:
-    """For a response whose model is yet to be chosen, so they are judged by the widest one that the runs carry."""
+    """The data less its gross errors. If the model is yet to be chosen, the widest that the runs carry judges them."""
     link = response.link or ("log" if response.is_positive else "identity")
     terms = _widest(factors, data) if response.terms is None else response.terms
     errors = gross_errors(replace(response, link=link, terms=terms), factors, data, np.zeros(len(data.y), bool))
@@ -113,7 +113,10 @@ def _convicted(
 
 
 def _far_from_all_days(rest: Fit, data: Data, alone: Indices) -> dict[int, float]:
-    """A day's only run fits whatever it is, so it is held against the initial day and the days on either side."""
+    """The gross errors among runs that are `alone` on their day, each with its expected value.
+
+    A day's only run fits whatever it is, so it is held against the initial day and the days on either side.
+    """
     day = data.day[alone]
     effects = np.append(rest.gamma, 0)
     means = rest.predict(data.points[alone], np.array([effects[day - 1], effects[day + 1], 0.0 * day]))
@@ -123,5 +126,5 @@ def _far_from_all_days(rest: Fit, data: Data, alone: Indices) -> dict[int, float
 
 
 def _distance(fit: Fit, y: Array, mean: Array) -> Array:
-    """In standard deviations of a run."""
+    """How far `y` is from `mean`, in standard deviations of a run."""
     return np.sqrt(np.abs(fit.distribution.unit_deviance(y, mean)) / fit.dispersion)

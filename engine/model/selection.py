@@ -65,7 +65,7 @@ def select(response: Response, factors: Factors, data: Data, hierarchy: bool = T
 
 
 def select_for_use(response: Response, factors: Factors, data: Data) -> Selection:
-    """With a gross error among the runs no term would seem to matter, so those have no say."""
+    """`select` without the gross errors: with one among the runs, no term would seem to matter."""
     return select(response, factors, without_gross_errors(response, factors, data))
 
 

@@ -53,7 +53,7 @@ class Unevenness:
         self._dispersions = {n: fit.dispersion / (1 + taken_in[n] / fit.degrees_of_freedom) for n, fit in fits.items()}
 
     def surface(self, name: str, rows: Indices) -> Surface:
-        """Of the days on which these runs (…, n) of a response were made."""
+        """A response's `Surface` on the days on which these runs (…, n) were made."""
         fit = self._fits[name]
         return Surface(fit, rows, self._on(name, fit.data.day[rows[..., 0]]), self._dispersions[name])
 
@@ -61,7 +61,10 @@ class Unevenness:
         return self.floor**2 + self.share**2 * self._shifts[name][days]
 
     def _most_probable(self, pairs: Mapping[str, _Pairs]) -> tuple[float, float]:
-        """On a grid. The pairs count as independent, and each dispersion is profiled out."""
+        """The most probable floor and share on a grid.
+
+        Pairs count as independent, and each dispersion is profiled out.
+        """
         log_posterior, latest = _LOG_PRIOR, slice(-_LATEST_PAIRS, None)
         for name, each in pairs.items():
             fit, shifts = self._fits[name], self._shifts[name][each.day[latest]]
@@ -75,7 +78,7 @@ class Unevenness:
 
 
 def _squared_shifts(fits: Mapping[str, Fit]) -> dict[str, Array]:
-    """For each response, by its own `day_names`."""
+    """Each day's squared shift in scatters, as a mean over responses, listed by each response's own `day_names`."""
     position: dict[str | None, int] = {}
     days = {n: [position.setdefault(day, len(position)) for day in fit.data.day_names] for n, fit in fits.items()}
     total, count = np.zeros((2, len(position)))

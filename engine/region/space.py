@@ -213,7 +213,7 @@ class Space:
         return np.unique(np.where(self.contains(points)[:, None], points, footholds), axis=0)
 
     def _with_tied(self, points: Array, footholds: Array) -> Array:
-        """The other factors give way where they must. Some points may stay outside."""
+        """The points with the footholds' tied factors. The others give way where they must. Some may stay outside."""
         return self.rounded(self.pull_inside(np.where(self.tied, footholds, points), ~self.tied, attempts=2))
 
     @cached_property
@@ -260,7 +260,7 @@ class Space:
         return points[self.contains(points)]
 
     def _clipped(self, points: Array) -> Array:
-        """Without the overhead of `np.clip`, which counts on small arrays."""
+        """The points clipped to the box, without the overhead of `np.clip`, which counts on small arrays."""
         return np.minimum(np.maximum(points, self.low), self.high)
 
     def _is_blocked(self, points: Array, direction: Array) -> Mask:
