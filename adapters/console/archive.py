@@ -67,7 +67,7 @@ def _shifts(found: ChosenDay) -> dict[str, Any]:
 
 
 def day(rig: Rig, name: str) -> dict[str, Any]:
-    """Its runs as they are now, each answer as it was published, and the recomputed one if that differs."""
+    """A day's runs as they are now, each answer as it was published, and the recomputed one if that differs."""
     with existing(rig) as store:
         if (record := store.day(name)) is None:
             raise InputError(f"There is no day {name[:70]!r}.")

@@ -40,12 +40,15 @@ class Booth:
         return view | {"id": self.id, "chart": None, "state": state}
 
     def stop(self, name: str, fields: dict[str, Any]) -> Callable[[], dict[str, Any]]:
-        """Sends it at once, and gives what waits for its reply."""
+        """Send a stop at once, and return a function that waits for its reply."""
         self.feed.stopped_at = time.time()
         return self.feed.client.send(name, fields)
 
     def command(self, name: str, fields: dict[str, Any], tapped_at: float) -> dict[str, Any]:
-        """One that has lapsed goes on as expired. The daemon records it, and knows if its `id` was obeyed before."""
+        """Send a command, and return its reply.
+
+        One that has lapsed is sent as expired. The daemon records it, and knows if its `id` was obeyed before.
+        """
         if why := self.why_lapsed(name, tapped_at):
             reply = self.feed.client.command(name, fields | {"expires_at": rfc3339(0)})
             return reply if reply["ok"] else reply | {"plain": why}

@@ -35,7 +35,10 @@ class _Ticket:
 
     @classmethod
     def of(cls, text: str, seal: str, user: User) -> Self:
-        """A cookie may give its end alone, as those of older releases do. It then holds until its user is changed."""
+        """Read a cookie's ticket.
+
+        A cookie may give its end alone, as those of older releases do. It then holds until its user is changed.
+        """
         ends_at, *rest = text.split(".")
         role, version, serial = rest or (user.role, "" if user.key else _version(user), seal[:16])
         return cls(int(ends_at), _ROLES[_ROLES.index(role)], version, serial)
@@ -50,7 +53,7 @@ class Door:
         self.cookie, self._sign_outs = f"spraydoe-user-{self._rig}", SignOuts(rig.store_path)
 
     def visitor(self, cookies: Mapping[str, str], is_trusted: bool, has_token: bool) -> Visitor:
-        """`is_trusted` is whether they get in where there are no users."""
+        """Who is asking, by their cookies or token. `is_trusted` is whether they get in where there are no users."""
         if (users := self.users.current()) is None:
             return Visitor(ANYONE, "engineer", named=False) if is_trusted else Visitor.nobody()
         if found := self._holder(cookies, users):
@@ -116,7 +119,10 @@ class Throttle:
         self._tries: dict[tuple[str, str], tuple[int, float]] = {}
 
     def count(self, name: str, address: str) -> None:
-        """Before the password is looked at, so that many at once gain nothing. Raises RefusedError if too soon."""
+        """Count a try at signing in, or raise RefusedError if it is too soon.
+
+        This comes before the password is looked at, so that many tries at once gain nothing.
+        """
         now, keys = time.monotonic(), [("name", folded(name)), ("address", address)]
         self._tries = {key: (tries, at) for key, (tries, at) in self._tries.items() if now - at < _FORGOTTEN_S}
         for key in keys:
@@ -127,7 +133,10 @@ class Throttle:
         self._tries |= {key: (self._tries.get(key, (0,))[0] + 1, now) for key in keys}
 
     def forgive(self, name: str, address: str) -> None:
-        """That try was right. It does not clear the address, or one account would pay for guesses at all others."""
+        """After a right password, clear the name's tries and take this one off the address.
+
+        The address is not cleared, or one account would pay for guesses at all others.
+        """
         self._tries.pop(("name", folded(name)), None)
         tries, at = self._tries.get(("address", address), (1, 0.0))
         self._tries["address", address] = (tries - 1, at)

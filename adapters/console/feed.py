@@ -16,7 +16,7 @@ _SAMPLES_SHOWN = 300
 
 
 def description(process: Process) -> dict[str, Any]:
-    """Of one process, with the names of all processes and their recipes."""
+    """A process's factors, responses and recipes for the page, with the names of all processes and their recipes."""
     return {
         "rig": process.config.rig.id,
         "process": process.name,
@@ -41,7 +41,7 @@ class Feed:
         self.stopped_at = 0.0  # when we last knew of a pause or an abort, whoever sent it
 
     def _process(self) -> Process:
-        """That of the day, or of the answer that is still on show."""
+        """The process of the day, or of the answer that is still on show."""
         state = self.client.state or {}
         return self.rig.processes.get((state.get("conclusion") or state).get("process", ""), self.rig.default)
 

@@ -28,7 +28,7 @@ def set_cookie(request: Request, response: Response, name: str, value: str) -> N
 
 @dataclass(frozen=True)
 class Guard:
-    """`host` is the address that is listened on."""
+    """Decides which requests to trust. `host` is the address that is listened on."""
 
     host: str
     token: str | None
@@ -65,7 +65,7 @@ class Guard:
 
 
 def _is_from_our_page(request: Request) -> bool:
-    """Or from no page at all. A proxy may have dropped the port from the Host, or have put in another."""
+    """Whether the request comes from our page or from none. A proxy may have dropped or changed the Host's port."""
     host, origin = request.headers.get("host", ""), request.headers.get("origin")
     if origin is None or request.headers.get("sec-fetch-site") == "same-origin":
         return True
@@ -73,7 +73,10 @@ def _is_from_our_page(request: Request) -> bool:
 
 
 def _is_from_this_pc(request: Request) -> bool:
-    """Another site can point its own name at this machine, and a proxy here can bring anyone."""
+    """Whether the request names only loopback hosts, and came through no proxy.
+
+    Another site can point its own name at this machine, and a proxy here can bring anyone.
+    """
     host, origin = request.headers.get("host", ""), request.headers.get("origin")
     places = [host, origin.partition("://")[2]] if origin else [host]
     names = (place[1:].partition("]")[0] if place.startswith("[") else place.partition(":")[0] for place in places)

@@ -25,7 +25,10 @@ class RefusedError(Exception):
 
 @dataclass(frozen=True)
 class Visitor:
-    """One who is not `named` may give any `by`. One whose sign-in has `ended`, for that reason, may only abort."""
+    """Someone at the page, with their role.
+
+    One who is not `named` may give any `by`. One whose sign-in has `ended`, for that reason, may only abort.
+    """
 
     name: str
     role: Role
@@ -49,7 +52,7 @@ class Visitor:
 
 
 def needed_for(command: str, fields: Mapping[str, Any]) -> str:
-    """`start_day` can do more than its name says."""
+    """The right that a command needs: its own name, unless the fields of `start_day` make it do more."""
     if command == "start_day" and fields.get("initial") not in (None, False):
         return INITIAL_DAY
     if command == "start_day" and any(fields.get(key) is not None for key in ("runs", "criterion")):

@@ -74,7 +74,7 @@ def serve_console(
 
 
 def _listen(site: Site, stop: threading.Event) -> socket.socket | None:
-    """After a boot, the network may come up later than we do. None if we are stopped before that."""
+    """Open the listening socket, waiting for the network, which may be late after a boot. None if stopped before."""
     family, has_told = socket.AF_INET6 if ":" in site.host else socket.AF_INET, False
     while True:
         try:
@@ -92,7 +92,10 @@ def _listen(site: Site, stop: threading.Event) -> socket.socket | None:
 
 
 def _run(server: uvicorn.Server, listener: socket.socket) -> None:
-    """On Windows uvicorn would take the proactor loop, which closes the listener for good if one accept fails."""
+    """Run the server on a selector loop.
+
+    On Windows uvicorn would take the proactor loop, which closes the listener for good if one accept fails.
+    """
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(server.serve([listener]))
 

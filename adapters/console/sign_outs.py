@@ -24,7 +24,7 @@ class SignOuts:
         return serial in self._all()
 
     def add(self, serial: str, ends_at: int, now: float) -> None:
-        """Those that would have run out by now are forgotten."""
+        """Record a sign-out, and forget those whose sign-ins would have run out by now."""
         if ends_at <= now:
             return
         self._own = {each: at for each, at in (self._all() | {serial: ends_at}).items() if at > now}
@@ -36,7 +36,7 @@ class SignOuts:
             log.warning("%s After a restart of the console, a copy of that sign-in would work again.", error)
 
     def _all(self) -> dict[str, int]:
-        """Another console of this rig may have added some."""
+        """Our sign-outs and those in the file, to which another console of this rig may have added."""
         with suppress(OSError, ValueError):
             return _FILE.validate_json(self._path.read_bytes()) | self._own
         return self._own

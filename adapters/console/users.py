@@ -48,12 +48,12 @@ def hashed(password: str) -> str:
 
 
 def _encoded(password: str) -> bytes:
-    """A tablet and a terminal may spell an accent differently."""
+    """The password as normalized bytes, since a tablet and a terminal may spell an accent differently."""
     return unicodedata.normalize("NFC", password).encode(errors="replace")
 
 
 def folded(name: str) -> str:
-    """A tablet's keyboard adds capitals and spaces."""
+    """The name without case or outer spaces, since a tablet's keyboard adds capitals and spaces."""
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 
@@ -81,7 +81,7 @@ class Users:
             ) from None
 
     def current(self) -> dict[str, User] | None:
-        """None if there are none. A file that cannot be read changes nothing, and never opens the console."""
+        """The users, or None if there are none. An unreadable file changes nothing, and never opens the console."""
         try:
             self._known, self._problem = self.read(), None
         except (InputError, OSError) as error:
@@ -91,7 +91,7 @@ class Users:
         return self._known if self._known or self._problem else None
 
     def add(self, name: str, role: Role, password: str) -> None:
-        """It replaces a user of that name, whose sign-ins then end."""
+        """Add a user, or replace the one of that name, whose sign-ins then end."""
         if not _SHORTEST <= len(password) <= LONGEST:
             raise InputError(f"A password needs {_SHORTEST} to {LONGEST} characters. Nothing was changed.")
         key = next((user.seal.hex() for known, user in self.read().items() if folded(known) == folded(name)), None)

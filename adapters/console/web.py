@@ -87,7 +87,7 @@ class _Shop:
         return _json({"booths": [booth.glance(self.visitor(booth, request)) for booth in self.booths]})
 
     async def _sign_in(self, at: Booth | None, request: Request) -> Response:
-        """At every rig that knows this name and password."""
+        """Sign in at every rig that knows this name and password."""
         fields, address = await _fields(request), request.client.host if request.client else ""
         name, password = fields.get("name"), fields.get("password")
         if not (isinstance(name, str) and isinstance(password, str) and max(len(name), len(password)) <= LONGEST):
@@ -107,7 +107,7 @@ class _Shop:
         return await self._with_cookies(request, {})
 
     async def _with_cookies(self, request: Request, new: dict[Booth, str | None]) -> Response:
-        """Whoever had this browser before is signed out."""
+        """A response that sets the new cookies. Whoever had this browser before is signed out."""
         response = _json({"ok": True})
         for booth in self.booths:
             ended = await to_thread.run_sync(booth.door.sign_out, request.cookies, limiter=self._for_signing)
@@ -149,7 +149,7 @@ class _Rig:
         return _json(await to_thread.run_sync(self._booth.command, name, fields, tapped_at, limiter=self._for_commands))
 
     async def _stop(self, request: Request, name: str) -> Response:
-        """Its body can only say who and why. So it may be anything, or never come."""
+        """Send a stop. The request's body can only say who and why, so it may be anything, or never come."""
         visitor, body = self._admitted(request, name), b""
         with move_on_after(_BODY_OF_A_STOP_S), suppress(ClientDisconnect):
             body = await _body(request)

@@ -27,7 +27,7 @@ def is_listening(port: int) -> bool:
 
 @contextmanager
 def embedded_broker(port: int) -> Iterator[Callable[[], object]]:
-    """Gives a function that starts the broker again if its process has died."""
+    """Run the broker within a `with` block. Yields a function that starts it again if its process has died."""
     try:
         from iotcore import Broker
     except ImportError:

@@ -86,7 +86,10 @@ class Client:
         return self.send(name, fields)()
 
     def send(self, name: str, fields: dict[str, Any]) -> Callable[[], dict[str, Any]]:
-        """Gives what waits for the reply. While the daemon looks away, only an abort or a pause is sent."""
+        """Send a command, and return a function that waits for the reply.
+
+        While the daemon looks offline, only an abort or a pause is sent.
+        """
         payload = {"id": secrets.token_hex(8), "expires_at": rfc3339(time.time() + COMMAND_LIFE_S)} | fields
         with self._awaited_lock:
             self._awaited.add(awaited := _Awaited(str(payload["id"])))

@@ -184,7 +184,7 @@ class Connection:
             raise BrokerError(self.problem or f"The broker at {self.endpoint} does not answer. Check the address.")
 
     def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> Sent | None:
-        """None while disconnected: paho would keep the message and send it later, however late."""
+        """Publish, or return None while disconnected: paho would keep the message and send it later, however late."""
         if not self.is_ready:
             return None
         sent = self._client.publish(self.endpoint.prefix + topic, payload, qos, retain)
@@ -200,7 +200,10 @@ class Connection:
                 sent.wait_for_publish(2)
 
     def acknowledge(self, messages: Sequence[Message]) -> None:
-        """A packet id belongs to its connection. On a later one it could swallow another message."""
+        """Acknowledge the messages that came on the current connection.
+
+        A packet id belongs to its connection. On a later one it could swallow another message.
+        """
         with self._lock:
             receipts = (message.receipt for message in messages)
             self._client.ack_all(
@@ -289,12 +292,15 @@ def has_arrived(sent: Sent) -> bool:
 
 
 def _send_at_once(sock: Any) -> None:
-    """Without this, Nagle's algorithm adds some 80 ms to each round trip."""
+    """Turn off Nagle's algorithm, which adds some 80 ms to each round trip."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _confirm_at_once(sock: Any) -> None:
-    """The embedded broker holds each packet until we have confirmed the last, which Linux puts off for 40 ms."""
+    """Turn off TCP's delayed acknowledgement.
+
+    The embedded broker holds each packet until we have confirmed the last, which Linux puts off for 40 ms.
+    """
     if sock is not None and hasattr(socket, "TCP_QUICKACK"):
         with suppress(OSError):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)

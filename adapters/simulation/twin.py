@@ -28,7 +28,10 @@ _SPRAY_S, _SILENCE_S = 6, 3
 
 
 def twin_of(real: Rig, folder: Path) -> Rig:
-    """It takes over only what describes a process, so a key that leads outside cannot slip in."""
+    """Write the twin's config into `folder`, and load it.
+
+    It takes over only what describes a process, so a key that leads outside cannot slip in.
+    """
     config = deepcopy(
         {key: real.written[key] for key in (*ProcessKeys.model_fields, "processes") if key in real.written}
     )
@@ -49,7 +52,10 @@ def twin_of(real: Rig, folder: Path) -> Rig:
 
 
 def _initial_days_in_store(real: Rig, folder: Path) -> dict[str, Path]:
-    """Those that the daemon made, as files. Even reading a store makes files beside it, so its bytes are copied."""
+    """Write the initial days in force that the daemon made to files, by process.
+
+    Even reading a store makes files beside it, so its bytes are copied first.
+    """
     source, copy, files = real.store_path.resolve(), folder / "copy", dict[str, Path]()
     if not source.exists():
         return files
@@ -73,13 +79,13 @@ def _initial_days_in_store(real: Rig, folder: Path) -> dict[str, Path]:
 
 
 def training_rig(twin: Rig, speed: float, tell: Callable[[str], None]) -> TrainingRig:
-    """At a `speed` of 1 it sprays for some seconds, however long the real rig must settle."""
+    """The twin's simulated rig. At a `speed` of 1 it sprays for some seconds, however long the real one must settle."""
     processes = {name: _shifted(each, twin.processes[name]) for name, each in build_rig(twin).processes.items()}
     return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell)
 
 
 def _shifted(simulated: SimulatedProcess, process: Process) -> SimulatedProcess:
-    """So that a short move of the settings corrects it."""
+    """The simulated process with day effects that a short move of the settings corrects."""
     if not isinstance(plant := simulated.truth, Plant):
         return simulated
     recipe = next(iter(process.recipes.values()))

@@ -42,7 +42,10 @@ def back_up(path: Path, day_opened_at: float, kept: int) -> Path:
 
 
 def expire_samples(path: Path, before: float) -> None:
-    """In every backup, of whichever version. One that fails holds up no other, and is named at the end."""
+    """Delete old samples from every backup, of any version.
+
+    One that fails holds up no other, and is named at the end.
+    """
     failures: list[str] = []
     for backup in sorted(folder_of(path).glob(_BACKUPS)):
         try:
@@ -94,7 +97,10 @@ def restore(path: Path, backup: Path, rig: str | None = None) -> Path | None:
 
 
 def _note_restore(copy: Path, backup: Path) -> None:
-    """An event in the columns that every version has. Its subject is the id of the last run that the backup knows."""
+    """Record the restore in the copy, as an event in the columns that every version has.
+
+    Its subject is the id of the last run that the backup knows.
+    """
     with closing(sqlite3.connect(copy)) as db, db:
         db.execute(
             "INSERT INTO events (time, kind, subject, text) SELECT ?, 'restore', ifnull(max(id), 0), ? FROM runs",
@@ -104,7 +110,10 @@ def _note_restore(copy: Path, backup: Path) -> None:
 
 @contextmanager
 def _opened(backup: Path, scratch_in: Path) -> Iterator[Store]:
-    """A kill in mid-change leaves a journal. That is undone in a copy, as the backup may be on a read-only disk."""
+    """The backup, open for reading.
+
+    A kill in mid-change leaves a journal. That is undone in a copy, as the backup may be on a read-only disk.
+    """
     if not (journal := _journal(backup.resolve())).exists():
         with Store.for_reading(backup, as_it_is=True) as source:
             yield source
@@ -126,6 +135,6 @@ def _journal(backup: Path) -> Path:
 
 
 def _roll_back(backup: Path) -> None:
-    """SQLite does so at the first read by one who may write. Damage is for the next reader to report."""
+    """Undo a half-made change, as SQLite does at a writer's first read. Damage is for the next reader to report."""
     with suppress(StoreError), closing(sqlite3.connect(backup)) as db:
         db.execute("PRAGMA user_version")

@@ -49,7 +49,10 @@ class StoreGoneError(sqlite3.OperationalError):
 
 
 def require_sqlite() -> None:
-    """Python uses the system's SQLite, so no requirement of the package can ask for a version."""
+    """Raise InputError if SQLite is too old or lacks JSON.
+
+    Python uses the system's SQLite, so no requirement of the package can ask for a version.
+    """
     if sqlite3.sqlite_version_info >= _OLDEST_SQLITE:
         with suppress(sqlite3.OperationalError), closing(sqlite3.connect(":memory:")) as db:
             db.execute("SELECT json_valid('1')")
@@ -61,7 +64,7 @@ def require_sqlite() -> None:
 
 
 def take_lock(path: Path) -> FileLock:
-    """The operating system releases the lock when its holder dies, however that happens."""
+    """Lock the store for one writer. The operating system releases the lock when its holder dies, however it dies."""
     real = Path(os.path.realpath(path))
     lock = FileLock(real.with_name(real.name + ".lock"), thread_local=False)
     try:
@@ -112,7 +115,10 @@ class Store(Queries):
 
     @classmethod
     def for_reading(cls, path: Path, as_it_is: bool = False) -> Self:
-        """Never changes the file. One of an older version is read as if migrated, unless it is to be copied."""
+        """Open a store without changing the file.
+
+        An older version is read as if migrated, unless it is to be copied.
+        """
         with _opening(path):
             uri = f"{_uri(path.resolve())}?mode=ro"
             db = sqlite3.connect(uri, uri=True, check_same_thread=False)
@@ -179,7 +185,7 @@ class Store(Queries):
         self.db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, _json(value)))
 
     def pack(self, unfinished: Container[str], at_once: bool = False) -> None:
-        """One block of samples, or `at_once` all of them."""
+        """Pack one block of samples, or `at_once` all of them."""
         while samples.pack_some(self.db, unfinished) and at_once:
             pass
 
@@ -285,7 +291,7 @@ def _size(db: sqlite3.Connection) -> int:
 
 
 def require_room(folder: Path, size: int, purpose: str) -> None:
-    """With enough left over for the daemon to go on."""
+    """Raise InputError unless the disk has room for `size` bytes, with enough left over for the daemon to go on."""
     needed, free = size + size // 10 + _RESERVE, shutil.disk_usage(folder).free
     if free < needed:
         raise InputError(

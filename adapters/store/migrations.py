@@ -90,7 +90,7 @@ MIGRATIONS = (
 
 
 def migrate(db: sqlite3.Connection, version: int) -> None:
-    """Each step is one transaction, so a kill leaves a whole store of one version."""
+    """Apply the migrations after `version`. Each is one transaction, so a kill leaves a whole store of one version."""
     for number, script in enumerate(MIGRATIONS[version:], version + 1):
         db.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; PRAGMA application_id = {APPLICATION_ID};")
         if number == 2:

@@ -17,7 +17,10 @@ _COPY_OF = re.compile(r"(.+)-\d{8}T\d{9}Z\.sqlite|(.+?)(?:\.\w+)?\.(?:version|re
 
 @dataclass(frozen=True)
 class _Past:
-    """A store of version 1 names no `rig`. A day is known by its name, its opening and its first run."""
+    """What tells whose a store is: its rig's ids and its days.
+
+    A store of version 1 names no `rig`. A day is known by its name, its opening and its first run.
+    """
 
     rig: str | None = None
     former_rigs: frozenset[str] = frozenset()
@@ -34,7 +37,10 @@ class _Past:
 
 
 def require_own(rig: str, path: Path, folder: Path, backup: Path, source: Store) -> None:
-    """`path` is the rig's store, which may be lost or damaged, `folder` holds its backups, and `source` is `backup`."""
+    """Raise InputError if the backup seems to be another rig's.
+
+    `path` is the rig's store, which may be lost or damaged, `folder` holds its backups, and `source` is `backup`.
+    """
     theirs, ours = _Past.of(source), _Past()
     with suppress(InputError, StoreError), Store.for_reading(path, as_it_is=True) as store:
         ours = _Past.of(store)

@@ -50,7 +50,7 @@ class Queries:
         return self._one("SELECT 1 FROM runs WHERE process = ?", process) is not None
 
     def has_samples(self, run_id: str) -> bool:
-        """Of a run that has no result yet."""
+        """Whether any sample is stored for this run, which must have no result yet."""
         return self._one("SELECT 1 FROM samples WHERE run_id = ?", run_id) is not None
 
     def has_ended(self, run_id: str) -> bool:
@@ -186,7 +186,7 @@ class Queries:
         return dict(self.db.execute("SELECT day, min(time) FROM runs WHERE status = 'finished' GROUP BY day"))
 
     def _place(self, run_id: str | None) -> float:
-        """A run that is not stored comes after all that is."""
+        """A run's position in the order of storing. One that is not stored comes after all others."""
         return self._one("SELECT id FROM runs WHERE run_id = ?", run_id or "") or math.inf
 
     def _one(self, query: str, *parameters: str) -> Any:

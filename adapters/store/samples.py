@@ -69,7 +69,7 @@ class Block:
         return self.words[2:_OWN_COLUMNS].view(float)
 
     def values(self, response: str) -> Array:
-        """NaN where a sample has none. After a rename, two columns may have one name."""
+        """Each sample's value of a response, or NaN. After a rename, two columns may have one name, and are merged."""
         merged = np.full(len(self), nan)
         for name, column in zip(self.names, self.words[_OWN_COLUMNS:].view(float), strict=True):
             if name == response:

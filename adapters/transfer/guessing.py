@@ -41,7 +41,10 @@ class Guess:
 
 
 def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
-    """A factor was set, so it has few levels that repeat. A response was measured, so its values differ."""
+    """Guess each column's role.
+
+    A factor was set, so it has few levels that repeat. A response was measured, so its values differ.
+    """
     positions = [i for i, title in enumerate(table.header) if title]
     forced: dict[int, Role] = {}
     for name, role in overrides.items():
@@ -84,7 +87,10 @@ def _looks_set(values: Sequence[float]) -> bool:
 
 
 def _is_bookkeeping(header: str, unit: str, values: Sequence[float]) -> bool:
-    """By its name. Where that may also be a quantity's, such as a spray time, the values decide."""
+    """Whether a column only keeps the books, going by its name.
+
+    Where the name may also be a quantity's, such as a spray time, the values decide.
+    """
     name, levels = key(split_unit(header)[0] if unit else header), sorted(set(values))
     counts = all(value.is_integer() for value in levels)
     in_steps_of_one = counts and all(b - a == 1 for a, b in pairwise(levels))
@@ -126,7 +132,7 @@ def require_usable(table: Table, guesses: Sequence[Guess]) -> None:
 
 
 def factor_of(guess: Guess) -> Factor:
-    """In a factorial or central composite design, the factorial levels become -1 and 1."""
+    """The factor for a column. In a factorial or central composite design, the factorial levels become -1 and 1."""
     low, high = min(guess.values), max(guess.values)
     center = _tidy((low + high) / 2)
     distances = sorted({_tidy(abs(value - center), high - low) for value in guess.values} - {0})

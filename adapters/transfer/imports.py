@@ -49,7 +49,10 @@ class Importer:
             chosen("process", self.process, self.rig.processes)
 
     def runs(self, files: Sequence[Path], day: str | None) -> list[RunRecord]:
-        """Those that are new, or that fill in a response which an earlier import lacked."""
+        """Import the files' runs.
+
+        Returns those that are new, or that fill in a response which an earlier import lacked.
+        """
         by_process: dict[str, list[Path]] = defaultdict(list)
         for path in files:
             is_open = self.process is None and self.rig.has_several_processes

@@ -14,14 +14,14 @@ _SPREADSHEET_DIGITS = range(7, 18)
 
 @dataclass(frozen=True)
 class Change:
-    """`old` has the values that were replaced. It is None for an import that filled in some responses."""
+    """One amendment of a run, with the `old` values that it replaced, or None for an import that filled some in."""
 
     entry: EventRecord
     old: dict[str, float | None] | None
 
 
 def changes_of(store: Store) -> dict[str, list[Change]]:
-    """By run, in order. A run's revision is their number."""
+    """Each run's changes, in order. A run's revision is their number."""
     changes: dict[str, list[Change]] = defaultdict(list)
     imported: set[str] = set()
     for entry in store.events(("amendment", "import")):
@@ -41,7 +41,10 @@ def changes_of(store: Store) -> dict[str, list[Change]]:
 def require_fresh(
     run: RunRecord, edited: Mapping[str, float | None], changes: Sequence[Change], revision: int | None
 ) -> None:
-    """A row with a `revision` may not touch what has changed since. One without may not bring an old value back."""
+    """Raise InputError if an edited row would undo a change.
+
+    A row with a `revision` may not touch what has changed since. One without may not bring an old value back.
+    """
     is_known = revision is not None and 0 <= revision <= len(changes)
     now = run.responses | run.settings
     for change in reversed(changes[revision:] if is_known else changes):
@@ -58,7 +61,7 @@ def require_fresh(
 
 
 def is_same(typed: float | None, stored: float | None) -> bool:
-    """A value may come back from a spreadsheet rounded."""
+    """Whether a typed value is the stored one, which may come back from a spreadsheet rounded."""
     if typed is None or stored is None:
         return typed == stored
     return any(float(f"{stored:.{digits}g}") == typed for digits in _SPREADSHEET_DIGITS)

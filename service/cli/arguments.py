@@ -23,7 +23,7 @@ def pair(argument: str) -> tuple[str, str]:
 
 
 def numbers(arguments: Iterable[str], place: str) -> dict[str, float]:
-    """`K=22,L=1,15` has two pairs: a comma only separates them where a name and `=` follow."""
+    """Read NAME=NUMBER pairs. `K=22,L=1,15` has two: a comma only separates them where a name and `=` follow."""
     values: dict[str, float] = {}
     for part in (part for argument in arguments for part in re.split(r"[,;](?=[^,;=]*=)", argument)):
         name, text = pair(part)

@@ -13,7 +13,7 @@ from .output import print_table, say, span
 
 
 def describe_values(process: Process, values: Mapping[str, float | None]) -> str:
-    """By name, as `ctl` takes them."""
+    """The values with their units, under the names that `ctl` takes and not their labels."""
     units = {name: column.unit for name, column in process.columns.items()}
     return ", ".join(
         f"{name} = {value:.6g} {units.get(name, '')}".rstrip() for name, value in values.items() if value is not None

@@ -15,7 +15,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def plain(text: str) -> str:
-    """Users' text must not start a line of its own in a log, nor steer the terminal."""
+    """Blank out control characters: users' text must not start a line of its own in a log, nor steer the terminal."""
     return _CONTROL.sub(" ", text)
 
 
@@ -36,7 +36,7 @@ def log_to_stderr(running: bool = False) -> None:
 
 
 def wait_for_no_reader() -> None:
-    """For a command that keeps running, and has no result that must arrive whole."""
+    """Never let output block. For a command that keeps running, and has no result that must arrive whole."""
     never_wait_for("stdout")
     never_wait_for("stderr")
     log_to_stderr()

@@ -145,7 +145,10 @@ def _is_the_papers(base: Campaign) -> bool:
 
 
 def _truths(process: Process, base: Campaign) -> list[Truth]:
-    """A shifted day has the simulator's effects, else the paper's real ones, else two standard deviations."""
+    """The truths to study.
+
+    A shifted day has the simulator's effects, else the paper's real ones, else two standard deviations.
+    """
     if process.config.simulator.day_effects:
         effects = process.config.simulator.day_effects
     elif _is_the_papers(base):

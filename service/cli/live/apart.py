@@ -20,7 +20,7 @@ _LOOK_UP_S = 3.0
 
 
 def require_apart(rigs: Sequence[Rig]) -> None:
-    """A wrong tag is refused here too."""
+    """Raise InputError if two rigs share an id, a store, a PLC's tag or a file, or if a tag is wrong."""
     require_distinct(rigs)
     wirings = {rig: Wiring.of(rig) for rig in rigs if rig.config.plc}
     _require_own_plcs(wirings)
@@ -54,7 +54,7 @@ def _require_own_plcs(wirings: dict[Rig, Wiring]) -> None:
 
 
 def _shared_tag(first: Wiring, second: Wiring) -> Tag | None:
-    """If their hosts were one. A PLC that drives two guns may show both the same beat."""
+    """A tag that both would use if their hosts were one. A PLC that drives two guns may show both the same beat."""
     plcs = (first.plc, second.plc)
     if len({(plc.protocol, plc.host_and_port[1], plc.unit_id, plc.namespace) for plc in plcs}) > 1:
         return None
@@ -70,7 +70,7 @@ def _places(tag: Tag) -> Collection[int | str]:
 
 
 def _addresses(hosts: Collection[str]) -> dict[str, set[str]]:
-    """A host that no name server knows in time is known by its name alone."""
+    """Each host's name and addresses. One that no name server knows in time has its name alone."""
     found = {host: {host.rstrip(".")} for host in hosts}
 
     def look_up(host: str) -> None:

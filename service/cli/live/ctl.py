@@ -45,7 +45,7 @@ def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
 
 
 def _brake(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
-    """Nothing stands in its way but a broker that cannot be reached: no stray word, and no half-edited model."""
+    """Send an abort or a pause. Only an unreachable broker prevents it: no stray word, and no half-edited model."""
     fields = dict(pair(word) for word in arguments if "=" in word.strip()[1:])
     if stray := [word for word in arguments if "=" not in word.strip()[1:]]:
         fields.setdefault("reason", " ".join(stray))
@@ -70,7 +70,10 @@ def _show(command: str, reply: dict[str, Any], as_json: bool) -> int:
 
 
 def _fields(rig: Rig, command: str, arguments: list[str]) -> dict[str, Any]:
-    """Values stay text, which the daemon reads. `K=22`, `settings.K=22` and `settings={"K": 22}` are the same."""
+    """A command's fields from its arguments.
+
+    Values stay text, which the daemon reads. `K=22`, `settings.K=22` and `settings={"K": 22}` are the same.
+    """
     known = COMMANDS[command].model_fields if command in COMMANDS else {}
     fields: dict[str, Any] = {}
     for key, value in map(pair, arguments):

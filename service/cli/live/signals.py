@@ -40,7 +40,10 @@ def stop_on_signal(exit_within_s: float | None = None) -> threading.Event:
 
 
 def _take_input() -> int:
-    """On Windows, scipy's DLLs look at standard input as they load, and would wait for our read of it to end."""
+    """Move standard input to a new descriptor, which is returned, and put the null device in its place.
+
+    On Windows, scipy's DLLs look at standard input as they load, and would wait for our read of it to end.
+    """
     pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
     os.dup2(nothing, 0)
     os.close(nothing)

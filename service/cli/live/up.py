@@ -60,14 +60,14 @@ def _gateways(rig: Rig) -> list[Part]:
 
 
 def _console(rigs: Sequence[Rig], site: Site, env: Mapping[str, str]) -> Part:
-    """The token goes by the environment, where other users of the PC cannot see it."""
+    """The console as a `Part`. Its token goes by the environment, where other users of the PC cannot see it."""
     flags = {"--host": site.host, "--port": site.port, "--tls-cert": site.tls_cert, "--tls-key": site.tls_key}
     arguments = ["console", *(rig.path for rig in rigs), *(f"{flag}={value}" for flag, value in flags.items() if value)]
     return Part("console", arguments, [READY, WAITS], {**env, "SPRAYDOE_CONSOLE_TOKEN": site.token or ""})
 
 
 def _start(parts: Sequence[Part], stop: threading.Event) -> int:
-    """Gives the exit code of one that ends before all are ready, else 0."""
+    """Start the parts, and wait until all are ready. Returns 0, or a failing exit code if one ends before that."""
     while not (all(part.has_said for part in parts) or stop.wait(_TICK_S)):
         for part in parts:
             part.keep_up(only_once=True)

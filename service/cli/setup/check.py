@@ -77,7 +77,10 @@ def _config(rig: Rig) -> str:
 
 
 def _data(process: Process) -> str:
-    """It is no fault to name no file, or an empty run sheet once the store has an initial day."""
+    """Check a process's initial day, and say what it is.
+
+    It is no fault to name no file, or an empty run sheet once the store has an initial day.
+    """
     known = initial_days_of(process, None)
     with suppress(InputError), stored(process.rig) as store:  # the store has a check of its own
         known = initial_days_of(process, store)
@@ -131,7 +134,7 @@ def _broker(rig: Rig, stack: ExitStack) -> str:
 
 
 def _round_trip(rig: Rig, role: Role) -> str:
-    """MQTT 3.1.1 denies in silence, so the only test of an ACL is a message that comes back."""
+    """Test the broker's ACL with a message that must come back. There is no other way: MQTT 3.1.1 denies in silence."""
     endpoint, topic, returned = (Endpoint.of(rig.config, role), f"check/{secrets.token_hex(8)}", threading.Event())
     with Connection(endpoint, [topic], lambda _: returned.set()) as connection:
         connection.require_ready()

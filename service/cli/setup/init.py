@@ -77,7 +77,10 @@ def _example(rig: str, port: int) -> dict[str, bytes]:
 
 
 def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess]) -> dict[str, bytes]:
-    """A draft without models reads the data just as the daemon will, and the models are chosen on that."""
+    """The files of a new folder, by name: a copy of the data, and a config made from it.
+
+    A draft without models reads the data just as the daemon will, and the models are chosen on that.
+    """
     factors = [guessing.factor_of(guess) for guess in guesses if guess.role == "factor"]
     responses = [
         Response(g.name, family="gamma" if min(g.values) >= 0 else "gaussian", unit=g.unit, label=g.label)
