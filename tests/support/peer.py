@@ -52,7 +52,8 @@ class Peer:
             return next((m for m in self.all(kind, since) if all(m.get(k) == v for k, v in fields.items())), None)
 
         with self._news:
-            message = self._news.wait_for(found, timeout)
+            self._news.wait_for(lambda: found() is not None, timeout)
+            message = found()
         assert message is not None, f"no {kind} with {fields}; the last heard: {str(self.heard[-2:])[:1500]}"
         return message
 
