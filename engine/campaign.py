@@ -11,18 +11,22 @@ import numpy as np
 from .answer.answer import Answer
 from .answer.basis import Basis, Run
 from .answer.finding import find_answer
+from .answer.qualifying import FoundRecipe, Qualification
 from .answer.recipe import Recipe
 from .design.evaluation import Evaluation, evaluate
+from .design.lab import best_for_the_lab
 from .design.planning import Policy, Problem, Taken, require_runs
 from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of
 from .diagnosis.history import Marks, expected_effect
 from .diagnosis.prediction import Prediction, predict_run
+from .diagnosis.shifts import Band
 from .diagnosis.verdicts import Verdict
 from .errors import FitError, InputError
 from .model.data import Data
 from .model.evidence import Evidence
 from .model.glm import Fit
-from .model.responses import MAX_RESPONSES, Observation, Response
+from .model.regression import Features, require_lab_values
+from .model.responses import MAX_RESPONSES, Observation, Response, in_order_of_following
 from .model.selection import select_for_use
 from .region.coverage import Coverage
 from .region.factors import Settings, Window
@@ -68,23 +72,31 @@ class Campaign:
         *,
         targets: Mapping[str, float] | None = None,
         window: Window | None = None,
+        limits: Mapping[str, Mapping[str, float | None]] | None = None,
+        adjust: Sequence[str] | None = None,
     ) -> None:
         self.region, self.factors = region, region.factors
         self.policy, self.day = policy or Policy(), day
         given = list(responses)
-        self.recipe, self.marks = Recipe(self.factors, given, production, targets, window), Marks()
-        self.responses = {response.name: response for response in given}
+        self.recipe, self.marks = Recipe(self.factors, given, production, targets, window, limits, adjust), Marks()
+        self.responses = dict(self.recipe.responses)
         if not 1 <= len(given) <= MAX_RESPONSES or len(self.responses) < len(given):
             raise InputError(f"Give 1 to {MAX_RESPONSES} responses, each with a name of its own.")
+        self._coatings = [each for each in in_order_of_following(list(self.responses.values())) if each.follows]
+        self.left_out: dict[str, tuple[Response, str]] = {}
+        """The caller's further responses that are in no fit yet, each with the reason."""
+        self.left_out_runs: set[str] = set()
+        """The initial runs that have a value of one of those."""
         self._observations = [self._checked(run) for run in observations]
         initial = [run for run in self._observations if run.is_initial]
         for name, response in self.responses.items():
-            if response.link is None or response.terms is None:
+            if not response.follows and (response.link is None or response.terms is None):
                 runs = Data.of(name, self.factors, initial)
                 self.responses[name] = select_for_use(response, self.factors, runs).winner
         self.fits = self._fitted(self._observations)
         self._made = self.factors.coded(run.settings for run in self._observations)
         self._evidence: Evidence | None = None
+        _ = self._coatings and self.evidence.regressions  # raises if their lab values are too few
 
     @property
     def observations(self) -> tuple[Observation, ...]:
@@ -104,8 +116,12 @@ class Campaign:
         """Every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs its runs."""
         verdicts = self._verdicts(self.evidence)
         clear = {"normal"} if self.policy.check_first else {"normal", "shifted"}
-        awaited = [name for name, response in self.responses.items() if not response.late]
-        return bool(verdicts) and all(name in verdicts and verdicts[name].status in clear for name in awaited)
+        awaited = [
+            n for n, each in self.responses.items() if (each.follows or not each.late) and self.recipe.minds(each)
+        ]
+        return bool(verdicts and awaited) and all(
+            name in verdicts and verdicts[name].status in clear for name in awaited
+        )
 
     @property
     def is_checking(self) -> bool:
@@ -120,14 +136,15 @@ class Campaign:
             for made, run in enumerate(today):
                 if made and not run.is_initial and not self.factors.are_same(run.settings, self.recipe.settings):
                     with suppress(FitError):
-                        yield Evidence(self._fitted([*others, *today[:made]]), self.day)
+                        yield self._evidence_of(runs := [*others, *today[:made]], self._fitted(runs))
 
-        return not any(verdict.looks_shifted for look in looks() for verdict in self._verdicts(look).values())
+        verdicts = (each for look in looks() for each in self._verdicts(look).items())
+        return not any(each.looks_shifted and self.recipe.minds(self.responses[name]) for name, each in verdicts)
 
     @property
     def evidence(self) -> Evidence:
         if self._evidence is None or self._evidence.plain is not self.fits or self._evidence.day != self.day:
-            self._evidence = Evidence(self.fits, self.day)
+            self._evidence = self._evidence_of(self._observations, self.fits)
         return self._evidence
 
     def start_day(self, day: str) -> None:
@@ -208,16 +225,60 @@ class Campaign:
         responses, today = list(self.responses.values()), (run for run in self._observations if run.day == self.day)
         runs = [Run(run.run, n, dict(run.settings), dict(run.responses)) for n, run in enumerate(today, 1)]
         initial = (run for run in self._observations if run.is_initial)
-        return self.answer_on(Basis.of(runs, initial, responses, self.recipe, self.region), responses, self.diagnose())
+        basis = Basis.of(runs, initial, responses, self.recipe, self.region, self.policy.confidence)
+        return self.answer_on(basis, self.diagnose())
 
-    def answer_on(self, basis: Basis, responses: Sequence[Response], found: Diagnosis) -> Answer:
-        """The same, for a caller who knows the runs' times, and of `responses` that are in no fit yet."""
-        return find_answer(self.evidence, self.region, self.coverage, self.recipe, found, responses, basis)
+    def answer_on(self, basis: Basis, found: Diagnosis) -> Answer:
+        """The same, for a caller who knows the runs' times and numbers."""
+        responses, confidence = self._all_responses, self.policy.confidence
+        return find_answer(self.evidence, self.region, self.coverage, self.recipe, found, responses, basis, confidence)
+
+    def find_recipe(self, maximize: str | None = None, minimize: str | None = None) -> FoundRecipe:
+        """The settings that are surest to meet every limit on the initial day, or with a goal, the best of the sure."""
+        if needed := [
+            why for each, why in self.left_out.values() if each.has_limits or each.name in (maximize, minimize)
+        ]:
+            raise FitError(f"No recipe can be found yet. {needed[0]}")
+        if maximize and minimize:
+            raise InputError("Give one goal: a response to maximize, or one to minimize.")
+        self._require_known(filter(None, (maximize, minimize)))
+        return self.qualification.find((maximize, 1) if maximize else (minimize, -1) if minimize else None)
+
+    @property
+    def qualification(self) -> Qualification:
+        return Qualification(self.evidence, self.region, self.coverage, self.recipe, self.policy.confidence)
+
+    def runs_for_the_lab(self, count: int) -> list[Observation]:
+        """The initial runs whose lab values would tell most, among those that have none yet.
+
+        The coating is taken to follow the responses that any does, or else all that are not late.
+        """
+        prompt = [name for name, each in self.responses.items() if not each.late]
+        followed = {name for each in self._all_responses for name in each.follows}
+        names = [name for name in prompt if name in followed] or prompt
+        runs = [run for run in self._observations if run.is_initial]
+        is_known = np.array([run.run in self.left_out_runs or not run.responses.keys() <= set(prompt) for run in runs])
+        if not 1 <= count <= (~is_known).sum():
+            raise InputError(
+                f"The initial day has {(~is_known).sum()} runs without a lab value, and {count} are asked for."
+            )
+        points = self.factors.coded(run.settings for run in runs)
+        inputs = np.array([self.evidence.fits[name].predict(points) for name in names]).reshape(-1, len(runs)).T
+        features = Features(Response("coating", follows=names), self.factors, points, inputs)
+        return [runs[row] for row in best_for_the_lab(features, features(points, inputs), is_known, count)]
+
+    def usual(self) -> dict[str, float]:
+        """Each response's target: the one that was given, or else its mean at the recipe on the initial day."""
+        fitted = {name: self.recipe.target(fit) for name, fit in self.evidence.fits.items()}
+        return self.recipe.modelled_targets(self.evidence) | fitted
+
+    def bands(self) -> dict[str, Band | None]:
+        """The shifts from those targets that the limits allow."""
+        return {name: self.recipe.band(self.responses[name], target) for name, target in self.usual().items()}
 
     def predict(self, settings: Settings) -> dict[str, Prediction]:
         """What a run at these settings would give today. A model with no possible mean there is left out."""
-        point = self.factors.coded([settings])[0]
-        return {name: prediction for name in self.fits if (prediction := predict_run(self.evidence, name, point))}
+        return predict_run(self.evidence, self.factors.coded([settings])[0])
 
     def prediction_errors(self, runs: Sequence[Observation]) -> dict[str, float]:
         """The root mean squared error of predicting these runs, with the day's effect once the day has a run."""
@@ -242,6 +303,10 @@ class Campaign:
         """How often the day is judged: after each run."""
         return max(self.policy.runs, self.runs_done)
 
+    @property
+    def _all_responses(self) -> list[Response]:
+        return [*self.responses.values(), *(each for each, _ in self.left_out.values())]
+
     def _verdicts(self, evidence: Evidence) -> dict[str, Verdict]:
         return verdicts_of(evidence, self.recipe, self.runs_done, self.looks)
 
@@ -265,15 +330,24 @@ class Campaign:
 
     def problem(self, responses: Sequence[str] = (), taken: Taken | None = None) -> Problem:
         self._require_known(responses)
-        weights = {name: self.responses[name].weight for name in responses or self.responses}
+        if unfitted := [name for name in responses if name not in self.fits]:
+            raise InputError(f"{unfitted[0]} follows other responses, so no run is chosen for it. Name those instead.")
+        weights = {name: self.responses[name].weight for name in responses or self.fits}
         if responses and not any(weights.values()):
             weights = dict.fromkeys(responses, 1.0)
         fits, assumed, taken = self.evidence.fits, self._assumed(), taken or Taken(self._runs_today())
         return Problem(self.region, fits, self.policy, day=self.day, weights=weights, assumed=assumed, taken=taken)
 
     def _fitted(self, observations: Sequence[Observation]) -> dict[str, Fit]:
-        each = zip(self.responses.values(), Data.of_each(self.responses, self.factors, observations), strict=True)
-        return {response.name: Fit(response, self.factors, data) for response, data in each}
+        names = [name for name, response in self.responses.items() if not response.follows]
+        each = zip(names, Data.of_each(names, self.factors, observations), strict=True)
+        return {name: Fit(self.responses[name], self.factors, data) for name, data in each}
+
+    def _evidence_of(self, observations: Sequence[Observation], fits: Mapping[str, Fit]) -> Evidence:
+        for each in self._coatings:
+            require_lab_values(each, sum(each.name in run.responses for run in observations if run.is_initial))
+        lab = {each.name: (each, Data.of(each.name, self.factors, observations)) for each in self._coatings}
+        return Evidence(fits, self.day, lab)
 
     def _checked(self, run: Observation) -> Observation:
         self.factors.require_complete(run.settings)

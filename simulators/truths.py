@@ -64,8 +64,8 @@ class World:
         self.initial = [run for run in base.observations if run.is_initial]
         self.scatters = {name: fit.scatter(self.targets[name]) for name, fit in self.fits.items()}
         self.responses = [
-            replace(response, tolerance=TOLERANCE_SCATTERS * self.scatters[name])
-            for name, response in base.responses.items()
+            replace(base.responses[name], tolerance=TOLERANCE_SCATTERS * self.scatters[name], lower=None, upper=None)
+            for name in self.fits
         ]
 
     def rng(self, day: int, stream: Stream) -> np.random.Generator:

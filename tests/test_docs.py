@@ -16,6 +16,8 @@ from spraydoe.adapters.config.sections import Config
 from spraydoe.adapters.contract.alarms import Code
 from spraydoe.adapters.contract.messages import COMMANDS
 from spraydoe.service.cli.app import app
+from spraydoe.simulators.gun import Gun
+from support.labs import merged, write_config
 from support.oracle import PAPER, ROOT
 from support.processes import free_port, run
 
@@ -32,7 +34,7 @@ def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, star
     shutil.copy(ROOT / "docs/Ersttag.csv", tmp_path)
     ready = {"up": "Online at", "simulate": "connected"}
     ports = {"init": free_port(), "up": free_port()}
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+    for line in "".join(blocks("tutorial.md", "sh")).partition("spraydoe init booth-2")[0].splitlines():
         _, name, *arguments = shlex.split(line)
         arguments += ["--port", ports[name]] if name in ports else []
         if name in ready:
@@ -106,3 +108,22 @@ def test_the_help_lists_every_command_once_and_the_first_steps_first():
     listed = re.findall(r"^  ([a-z]+)  ", run("--help").stdout, re.MULTILINE)
     assert listed[:3] == ["init", "train", "up"]
     assert sorted(listed) == sorted(set(get_command(app).commands) - {"broker"})
+
+
+def test_the_tutorial_leads_from_a_few_lab_values_to_a_recipe(tmp_path):
+    shutil.copy(ROOT / "docs/Coating.csv", tmp_path)
+    init, *commands = (
+        shlex.split(line, comments=True)[1:]
+        for line in "".join(blocks("tutorial.md", "sh")).splitlines()
+        if "booth-2" in line
+    )
+    run(*init, cwd=tmp_path)
+    config = tomllib.loads((path := tmp_path / "booth-2/spraydoe.toml").read_text(encoding="utf-8"))
+    assert {name: own.get("follows") for name, own in config["responses"].items() if own.get("late")} == {
+        name: ["temperature", "velocity"] for name in ("porosity", "hardness", "decarburization", "efficiency")
+    }
+    specs, gun = map(tomllib.loads, blocks("tutorial.md", "toml"))
+    write_config(path, merged(merged(config, specs), gun))
+    said = [run(*command, cwd=tmp_path).stdout for command in commands if command[0] == "recipe"]
+    assert Gun().meets_the_specs(tomllib.loads(re.search(r"\[production\]\n.*", said[0])[0])["production"]["settings"])
+    assert (tmp_path / "recipe.html").exists() and "Send these 4 runs" in said[-1]

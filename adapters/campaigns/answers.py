@@ -50,7 +50,12 @@ def circumstances_on(
         if r.is_fitted
     ]
     basis = Basis.of(
-        fitted, baseline.runs, models or baseline.known_models, process.recipes[day.recipe], process.region
+        fitted,
+        baseline.runs,
+        models or baseline.known_models,
+        process.recipes[day.recipe],
+        process.region,
+        process.policy.confidence,
     )
     if store is None or not fitted:
         return Circumstances(basis)
@@ -76,7 +81,9 @@ def checked_again(
         if fit is None and (day := store.day(published.day)) and (baseline := _baseline_of(rig, store, day)):
             campaign = campaign_on(baseline, store, day, {each.name: each for each in store.days()}, {})
             fit = campaign, campaign.diagnose(), now
-        flaw = fit and judge_again(answer, fit[0].evidence, fit[0].region, fit[0].recipe, fit[1])
+        flaw = fit and judge_again(
+            answer, fit[0].evidence, fit[0].region, fit[0].recipe, fit[1], fit[0].policy.confidence
+        )
     except (ValueError, ArithmeticError):  # what cannot be fitted is not sure
         flaw = "unsure"
     return replace(now, flaw=flaw)
@@ -118,7 +125,7 @@ class DayAnswers:
             now = circumstances_on(chosen.baseline, store, day, runs, chosen.baseline.models.responses)
             assert now.basis is not None
             with chosen.process.blamed():
-                answer = campaign.answer_on(now.basis, chosen.baseline.models.responses, found)
+                answer = campaign.answer_on(now.basis, found)
             computed = PublishedAnswer.of(day, answer, found.verdicts, time).with_ending(
                 _why_ended(rig, answer, now, time)
             )

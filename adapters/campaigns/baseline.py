@@ -6,17 +6,20 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from ...engine.campaign import TODAY, Campaign
 from ...engine.design.planning import Policy
+from ...engine.diagnosis.wording import listed
 from ...engine.errors import FitError, InputError
 from ...engine.model.data import Data
 from ...engine.model.gate import Gate
 from ...engine.model.glm import Fit
 from ...engine.model.measurement import SampleRules
-from ...engine.model.responses import Observation, Response
+from ...engine.model.regression import Regression, require_lab_values
+from ...engine.model.responses import Observation, Response, in_order_of_following
 from ...engine.model.selection import Selection, select_for_use
+from ...engine.region.factors import Factors
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION, InitialRecord, MetaRecord, in_force
 from ..rig.initial_file import in_day_order
 from ..rig.process import Process
@@ -25,6 +28,8 @@ from ..tables.runs import RunReader
 from .initial_days import runs_of
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,7 @@ class Baseline:
     def known_models(self) -> tuple[Response, ...]:
         """The responses with the links and terms that the config gives or the store remembers. None is selected."""
         return tuple(
-            replace(response, link=model["link"], terms=model["terms"])
+            replace(response, link=model["link"], terms=model["terms"], is_selected=response.terms is None)
             if (model := self._remembered.get(response.name)) and model["given"] == self._given(response)
             else response
             for response in self.process.responses
@@ -123,10 +128,13 @@ class Baseline:
             runs = [run for run in runs if run.responses]
         aim = process.recipes[recipe]
         with process.blamed():
-            return Campaign(
-                region, fitted.values(), runs, policy or process.policy, aim.settings, day,
-                targets=_only(fitted, aim.targets), window=aim.window,
+            campaign = Campaign(
+                region, fitted.values(), runs, policy or process.policy, aim.settings, day, window=aim.window,
+                targets=_only(fitted, aim.targets), limits=_only(fitted, aim.limits), adjust=aim.adjust,
             )  # fmt: skip
+        campaign.left_out = {name: (aim.responses[name], why) for name, why in models.left_out.items()}
+        campaign.left_out_runs = {run.run for run in self.runs if run.responses.keys() & models.left_out.keys()}
+        return campaign
 
     def _complete(self) -> Models:
         """Select the models that are not known yet.
@@ -139,7 +147,9 @@ class Baseline:
         for index, (given, response) in enumerate(zip(self.process.responses, responses, strict=True)):
             name, may_lack = response.name, response.late or (self.origin is not None and self.origin.runs is None)
             try:
-                if response.link is None or response.terms is None:
+                if response.follows:
+                    require_lab_values(response, sum(name in run.responses for run in runs))
+                elif response.link is None or response.terms is None:
                     selections[name] = select_for_use(response, factors, Data.of(name, factors, runs))
                     responses[index] = winner = selections[name].winner
                     memory[name] = {"given": self._given(given), "link": winner.link, "terms": winner.terms}
@@ -148,11 +158,14 @@ class Baseline:
             except FitError as error:
                 count = sum(name in run.responses for run in runs)
                 awaited = f"It is late, and the initial day has {count} of its {len(runs)} values."
-                why = awaited if response.late and count < len(runs) else error
+                why = awaited if response.late and count < len(runs) and not response.follows else error
                 left_out[name] = f"{response.called} is in no fit yet. {why}"
                 if not may_lack or len(left_out) == len(responses):
                     with self.process.blamed():
                         raise
+        for response in in_order_of_following(responses):
+            if lacking := [name for name in response.follows if name in left_out]:
+                left_out.setdefault(response.name, f"{response.called} is in no fit yet, as {lacking[0]} is in none.")
         return Models(tuple(responses), left_out, selections, MetaRecord(self._key, memory) if selections else None)
 
     def _given(self, response: Response) -> list[object]:
@@ -161,11 +174,32 @@ class Baseline:
         return [response.family, response.link, response.terms, sorted(self.process.factors.names), *values]
 
 
-def describe(fit: Fit) -> str:
-    return f"Model of {fit.response.called}: {fit.response.link} link, {' + '.join(fit.term_names)}."
+def describe_models(campaign: Campaign) -> list[str]:
+    fits = [
+        f"Model of {f.response.called}: {f.response.link} link, {' + '.join(f.term_names)}."
+        for f in campaign.fits.values()
+    ]
+    return [*fits, *describe_coatings(campaign).values()]
 
 
-def _only(names: Container[str], values: Mapping[str, float]) -> dict[str, float]:
+def describe_coatings(campaign: Campaign) -> dict[str, str]:
+    evidence = campaign.evidence
+    return {name: _described(evidence.regressions[name], campaign.factors) for name in evidence.lab}
+
+
+def _described(model: Regression, factors: Factors) -> str:
+    response, link = model.response, model.distribution.link
+    acting = [name for name, chance in zip(factors.names, model.direct, strict=True) if chance > 0.5]
+    direct = response.terms if response.has_given_terms else acting
+    scatter = f"{100 * model.scatter:.2g} %" if link == "log" else f"{model.scatter:.3g} on that scale"
+    return (
+        f"Model of {response.called}: {link} link, on {listed(response.follows)}, "
+        f"{f'and directly on {listed(direct)}' if direct else 'with no factor shown to act directly'}. "
+        f"Its {model.count} lab values scatter by {scatter}."
+    )
+
+
+def _only(names: Container[str], values: Mapping[str, T]) -> dict[str, T]:
     return {name: value for name, value in values.items() if name in names}
 
 

@@ -77,7 +77,8 @@ def choose_day(
     with stored(rig) as store:
         days = {record.name: record for record in store.days()} if store else {}
         process = rig.processes[process_of(rig, store, files, day, fallback, process_name)]
-        constants = None if models else Models(tuple(replace(r, link="identity", terms=()) for r in process.responses))
+        bare = tuple(r if r.follows else replace(r, link="identity", terms=()) for r in process.responses)
+        constants = None if models else Models(bare)
         initials = consult(process, store)
         force = in_force(initials, for_practice=fallback != "open" and not files)
         baseline = Baseline(process, store, force, models=constants)

@@ -9,7 +9,7 @@ from ..rig import config_edits
 from ..rig.process import Process
 from ..rig.rig import Rig
 from ..store.database import Store
-from .baseline import Baseline, describe
+from .baseline import Baseline, describe_models
 from .initial_days import initial_days_of
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def start_up(rig: Rig, store: Store, time: float) -> News:
         baseline = Baseline(each, store, initial)
         if memory := baseline.models.memory:
             store.write(memory)
-        for fit in baseline.campaign().fits.values():
-            log.info("%s%s", f"{each.name}: " * rig.has_several_processes, describe(fit))
+        for line in describe_models(baseline.campaign()):
+            log.info("%s%s", f"{each.name}: " * rig.has_several_processes, line)
     store.commit()
     return news

@@ -9,7 +9,8 @@ from jinja2 import Environment, StrictUndefined
 
 from ...engine.design.criteria import Criterion
 from ...engine.model.responses import Response
-from ...engine.region.factors import Factor
+from ...engine.region.factors import Factor, Settings, Window
+from ..contract.records import DEFAULT_PROCESS, PRODUCTION
 
 RECOMMENDED_CRITERION: Criterion = "d1"  # docs/study.md has the evidence
 
@@ -55,6 +56,25 @@ def render_config(
         recipe={factor.name: factor.rounded(factor.center) for factor in factors},
         simulated={name: float(f"{effect:.3g}") for name, effect in (simulated or {}).items()},
     )
+
+
+def recipe_lines(process: str, recipe: str, settings: Settings, window: Window) -> list[str]:
+    """A recipe's table. The window is left as a comment, as it would keep a correction from making up for wear."""
+    place = ".".join(
+        map(
+            toml_key,
+            [*["processes", process] * (process != DEFAULT_PROCESS), *["recipes"] * (recipe != PRODUCTION), recipe],
+        )
+    )
+    ends = ", ".join(
+        f"{toml_key(name)} = [{toml_value(low)}, {toml_value(high)}]" for name, (low, high) in window.items()
+    )
+    return [
+        f"[{place}]",
+        f"settings = {toml_value(settings)}",
+        "# If corrections must keep to the window too:",
+        f"# window = {{ {ends} }}",
+    ]
 
 
 def toml_key(name: str) -> str:

@@ -1,7 +1,7 @@
 """The config's keys and their defaults."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import time
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
@@ -111,7 +111,12 @@ class FactorSection(Section):
     aliases: list[str] = []
 
 
-class ResponseSection(Section):
+class LimitsSection(Section):
+    lower: float | None = None
+    upper: float | None = None
+
+
+class ResponseSection(LimitsSection):
     family: Family = "gamma"
     link: Link | None = None
     terms: list[str] | None = None
@@ -120,9 +125,15 @@ class ResponseSection(Section):
     valid: Annotated[Pair, AfterValidator(_range)] | None = None
     tolerance: Positive | None = None
     late: bool = False
+    follows: list[str] = Field(default=[], description="The responses that it is modelled on. It is then late")
     label: str = ""
     unit: str = ""
     aliases: list[str] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _late_if_it_follows(cls, given: Any) -> Any:
+        return given | {"late": True} if isinstance(given, dict) and given.get("follows") else given
 
 
 class DesignSection(Section):
@@ -135,6 +146,7 @@ class DesignSection(Section):
     candidates: File | None = None
     check_first: bool = False
     stop_early: bool = False
+    confidence: float = Field(default=0.8, ge=0.5, lt=1)
     seed: int = Field(default=0, ge=0)
 
 
@@ -157,6 +169,8 @@ class RecipeSection(Section):
     settings: dict[str, float] = {}
     targets: dict[str, float] = {}
     window: dict[str, Pair] = {}
+    limits: dict[str, LimitsSection] = {}
+    adjust: list[str] | None = None
 
 
 class FaultsSection(Section):
@@ -178,6 +192,7 @@ class FaultsSection(Section):
 
 class SimulatorSection(Section):
     day_effects: dict[str, float] = {}
+    gun: bool = Field(default=False, description="Play the made-up gun, and not this process's own models")
     seed: int = Field(default=0, ge=0)
     faults: FaultsSection = FaultsSection()
 
@@ -206,14 +221,18 @@ class Process(Section):
         if all(response.late for response in self.responses.values()):
             raise ValueError("has late responses only. A run needs one that is measured at once")
         _require_names(self.recipes, "recipe", PRODUCTION)
-        uses = [("simulator.day_effects", self.simulator.day_effects, self.responses)]
+        uses: list[tuple[str, Iterable[str], Collection[str]]] = [
+            ("simulator.day_effects", self.simulator.day_effects, self.responses)
+        ]
         for name, recipe in self.all_recipes.items():
             place = place_of_recipe(name)
             uses += [
                 (f"{place}.settings", recipe.settings, self.factors),
                 (f"{place}.window", recipe.window, self.factors),
+                (f"{place}.adjust", recipe.adjust or (), self.factors),
+                (f"{place}.targets", recipe.targets, self.responses),
+                (f"{place}.limits", recipe.limits, self.responses),
             ]
-            uses += [(f"{place}.targets", recipe.targets, self.responses)]
         for place, used, known in uses:
             if unknown := [name for name in used if name not in known]:
                 raise ValueError(f"has {unknown[0]!r} in {place}, which is none of {', '.join(known)}")

@@ -41,6 +41,7 @@ def history(rig: Rig, name: str) -> dict[str, Any]:
         "recipe": stretches[-1].day.recipe if stretches else None,
         "stretches": [_shifts(each) for each in stretches],
         "trends": stretches[-1].campaign.diagnose().trends if stretches else (),
+        "bands": stretches[-1].campaign.bands() if stretches else {},
         "maintenance": maintenance,
         "days": [
             vars(day) | {"runs": counts[day.name], "late": waiting[day.name], "answers": answers[day.name]}

@@ -25,7 +25,14 @@ def description(process: Process) -> dict[str, Any]:
         "recipes": {name: recipe.settings for name, recipe in process.recipes.items()},
         "factors": [vars(factor) | {"step": factor.step} for factor in process.factors],
         "responses": [
-            {"name": r.name, "label": r.title, "unit": r.unit, "tolerance": r.tolerance, "late": r.late}
+            {
+                "name": r.name,
+                "label": r.title,
+                "unit": r.unit,
+                "tolerance": r.tolerance,
+                "late": r.late,
+                "follows": r.follows,
+            }
             for r in process.responses
         ],
     }

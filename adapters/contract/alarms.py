@@ -38,6 +38,7 @@ class Code(StrEnum):
         "Compare the rig's display with the run. If the report is wrong, have the run amended.",
     )
     OUTLIER = ("outlier", "Repeat that run to see whether it was wrong. If so, have an engineer exclude it.")
+    LAB_VALUE = ("lab_value", "Have an engineer check the value, and the parts that were sprayed on that day.")
     MISFIT = ("misfit", "Make the next run with care, and check the nozzle, the powder and the sensor.")
     FIT_FAILED = ("fit_failed", "Have an engineer exclude or amend the wrong run, then resume.")
     PLAN_FAILED = ("plan_failed", "Have an engineer check the limits in the config, or override the next run.")

@@ -1,24 +1,20 @@
 """A day as one self-contained HTML file."""
 
-import base64
 import time
-from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...engine.answer.wording import as_a_finding
 from ...engine.diagnosis.adequacy import checks
 from ...engine.errors import InputError
 from ..campaigns.answers import DayAnswers
+from ..campaigns.baseline import describe_coatings
 from ..campaigns.choosing import ChosenDay
 from ..campaigns.findings import findings_of
 from ..contract.records import numbers_of
-from ..files import replacing
 from ..rig.reading import stored
 from .people import People
 from .plots import response_svg, runs_shown
+from .rendering import data_url, render
 
 
 def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) -> None:
@@ -34,31 +30,19 @@ def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) ->
     closing = (last and last.details) or {}
     has_verdicts_only = not closing.get("answer") and closing.get("recipe") == recipe
 
-    fits = campaign.evidence.fits
+    fits, bands = campaign.evidence.fits, campaign.bands()
 
     def picture(name: str) -> str:
         flagged = [outlier.run for outlier in findings.outliers if outlier.response == name]
-        svg = response_svg(fits[name], day, flagged, findings.history[name])
-        return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+        svg = response_svg(fits[name], day, flagged, findings.history[name], bands[name])
+        return data_url(svg)
 
-    def moment(when: float | str) -> str:
-        seconds = datetime.fromisoformat(when).timestamp() if isinstance(when, str) else when
-        return datetime.fromtimestamp(seconds, process.rig.zone).strftime("%Y-%m-%d %H:%M") if seconds else ""
-
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters |= {
-        "figure": lambda value, form=".5g": "–" if value is None else format(value, form),
-        "titled": lambda item: (
-            (getattr(item, "title", "") or item.label or item.name) + (f" ({item.unit})" if item.unit else "")
-        ),
-        "moment": moment,
-        "as_a_finding": as_a_finding,
-    }
-    page = environment.get_template("report.html").render(
-        rig=process.config.rig.id,
-        campaign=campaign,
+    render(
+        "report.html",
+        out,
+        chosen,
+        as_a_finding=as_a_finding,
+        coatings=describe_coatings(campaign),
         responses=process.responses,
         named={each.name: each for each in (*process.factors, *process.responses)},
         runs=answers.runs,
@@ -67,8 +51,6 @@ def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) ->
         findings=findings,
         notes=notes,
         alarms=alarms,
-        day=chosen.day,
-        origin=chosen.baseline.origin,
         is_by_hand=answers.is_by_hand,
         latest=answers.latest(recipe),
         published=[each for each in answers.published if each.recipe == recipe or not only_its_recipe],
@@ -81,8 +63,4 @@ def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) ->
         picture=picture,
         checks={name: checks(fit, runs_shown(fit, findings.history[name])) for name, fit in fits.items()},
         fits=fits,
-        version=version("spraydoe"),
-        written=datetime.now(process.rig.zone).strftime("%Y-%m-%d %H:%M %Z"),
     )
-    with replacing(out) as scratch:
-        scratch.write_text(page, encoding="utf-8")

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from ...engine.arrays import Mask
 from ...engine.diagnosis.adequacy import INFLUENTIAL, cooks_distances
 from ...engine.diagnosis.history import DayShift
+from ...engine.diagnosis.shifts import Band
 from ...engine.model.glm import Fit
 from ...simulators.study import Estimate
 from ..files import replacing
@@ -30,7 +31,7 @@ def runs_shown(fit: Fit, history: Sequence[DayShift]) -> Mask:
     return np.logical_or.reduce([fit.data.initial, *(fit.data.on(past.day) for past in history)])
 
 
-def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[DayShift]) -> bytes:
+def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[DayShift], band: Band | None) -> bytes:
     """Observed against predicted, four looks at the residuals, and the shift across days."""
     with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
         figure = Figure(figsize=(9.6, 5.2))
@@ -62,16 +63,20 @@ def response_svg(fit: Fit, day: str, flagged: Sequence[str], history: Sequence[D
             axes.set(xlabel=title, ylabel="Studentised residual")
         influence.axhline(INFLUENTIAL, linestyle="--", **_RULE)
         influence.set(xlabel="Run order", ylabel="Cook's distance")
-        _draw_trend(trend, history, day, fit.response.tolerance)
+        _draw_trend(trend, history, day, band)
         trend.set(ylabel=f"Shift{unit}")
-        picture = io.BytesIO()
-        figure.savefig(picture, format="svg", metadata={"Date": None})
+        return as_svg(figure)
+
+
+def as_svg(figure: Figure) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None})
     return picture.getvalue()
 
 
-def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, tolerance: float | None) -> None:
-    if tolerance:
-        axes.axhspan(-tolerance, tolerance, color="#e3f1e4")
+def _draw_trend(axes: Axes, history: Sequence[DayShift], day: str, band: Band | None) -> None:
+    if band:  # an open side is shaded as far as the days reach
+        reach = [0.0, *(end for past in history for end in past.interval), *(end for end in band if np.isfinite(end))]
+        axes.axhspan(max(band[0], min(reach)), min(band[1], max(reach)), color="#e3f1e4")
     axes.axhline(0, **_RULE)
     for position, past in enumerate(history):
         color = _BLUE if past.day == day else _GREY

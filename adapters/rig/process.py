@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ...engine.answer.recipe import Recipe
 from ...engine.design.planning import Policy
 from ...engine.model.gate import Gate
-from ...engine.model.responses import Observation, Response
+from ...engine.model.responses import Observation, Response, in_order_of_following
 from ...engine.model.terms import parse_terms
 from ...engine.region.factors import Factor
 from ...engine.region.region import Region
@@ -36,11 +36,12 @@ class Process:
             for name, section in (config.factors | config.responses).items()
         }
         self.policy = Policy(**config.design.model_dump(exclude={"max_radius", "constraints", "candidates"}))
-        self.responses = tuple(
-            Response(name, **section.model_dump(exclude={"aliases", "valid"}))
-            for name, section in config.responses.items()
-        )
         with self.blamed():
+            self.responses = tuple(
+                Response(name, **section.model_dump(exclude={"aliases", "valid"}))
+                for name, section in config.responses.items()
+            )
+            in_order_of_following(self.responses)
             factors = [
                 Factor(name, **section.model_dump(exclude={"aliases"}, exclude_none=True))
                 for name, section in config.factors.items()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import cycle
 
 from ...simulators.faults import Faults
+from ...simulators.gun import Gun
 from ...simulators.plant import Plant
 from ..contract.controller import Payload
 from .rig import SimulatedProcess, SimulatedRig
@@ -17,6 +18,7 @@ LESSONS = (
 )
 _NORMAL, _SHIFTED, _BAD_RUN, _SILENT = LESSONS
 _BAD_SCATTERS = 10
+_GUNS = {_SHIFTED: Gun(wear=0.6), _BAD_RUN: Gun(weather=(1.06, 1.0))}
 
 
 class TrainingRig(SimulatedRig):
@@ -43,4 +45,6 @@ def _taught(process: SimulatedProcess, lesson: str) -> SimulatedProcess:
     if isinstance(truth, Plant) and lesson != _SHIFTED:
         name, fit = next(iter(truth.fits.items()))
         truth = replace(truth, day_effects={name: _BAD_SCATTERS * fit.link_scatter} if lesson == _BAD_RUN else {})
+    if isinstance(truth, Gun):
+        truth = _GUNS.get(lesson, truth)
     return replace(process, truth=truth, faults=Faults(silent=float(lesson == _SILENT)))

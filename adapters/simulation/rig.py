@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.errors import InputError
 from ...engine.region.factors import Factors
 from ...simulators.faults import Envelope, Faults, Link
+from ...simulators.gun import Gun
 from ...simulators.plant import MadeUpPlant, Plant
 from ...simulators.replay import Replay
 from ...simulators.sensor import RATE_HZ, Sensor
@@ -23,7 +24,7 @@ _BATCH = 50
 class SimulatedProcess:
     """What the rig does with one powder."""
 
-    truth: Plant | MadeUpPlant | Replay
+    truth: Plant | MadeUpPlant | Gun | Replay
     factors: Factors
     spray_s: float
     faults: Faults = field(default_factory=Faults)

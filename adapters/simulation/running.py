@@ -9,8 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ...engine.campaign import TODAY
+from ...engine.diagnosis.wording import listed
 from ...engine.errors import InputError
+from ...simulators import gun
 from ...simulators.faults import Envelope, Faults
+from ...simulators.gun import Gun
 from ...simulators.plant import MadeUpPlant, Plant
 from ...simulators.replay import Replay
 from ...simulators.sensor import RATE_HZ
@@ -47,9 +50,21 @@ def _simulated(process: Process, store: Store | None, replay: Sequence[Path]) ->
     if replay:
         reader = Baseline(process).reader()
         truth = Replay(process.factors, (run.observation for path in replay for run in reader.runs(path, TODAY)))
+    elif process.config.simulator.gun:
+        truth = _gun(process)
     else:
         truth = _plant(process, store)
     return SimulatedProcess(truth, process.factors, spray_s, faults)
+
+
+def _gun(process: Process) -> Gun:
+    factors = [factor.name for factor in gun.FACTORS]
+    if set(process.factors.names) != set(factors) or set(process.awaited) != set(gun.PARTICLES):
+        with process.blamed("simulator.gun: "):
+            raise InputError(
+                f"that gun has the factors {listed(factors)}, and its sensor gives {listed(gun.PARTICLES)}."
+            )
+    return Gun()
 
 
 def _plant(process: Process, store: Store | None) -> Plant | MadeUpPlant:

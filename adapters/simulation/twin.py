@@ -42,7 +42,7 @@ def twin_of(real: Rig, folder: Path) -> Rig:
         table["data"] = {"initial": str(initial.resolve())} if initial else {}
         table["design"] = table.get("design", {}) | ({"candidates": str(candidates.resolve())} if candidates else {})
         table["run"] = table.get("run", {}) | {"silence_s": _SILENCE_S}
-        table["simulator"] = {}
+        table["simulator"] = {"gun": process.config.simulator.gun}
     rig = real.config.rig
     config["rig"] = rig.model_dump(include={"mode", "timezone"}, exclude_none=True) | {"id": f"training-{rig.id}"[:64]}
     config |= {"mqtt": {"port": free_port()}, "storage": {"backups_kept": 0}}

@@ -25,6 +25,7 @@ _BOOKKEEPING = re.compile(
 )
 _CLOCK = ("time", "zeit")
 _ALSO_QUANTITIES = ("id", "no", "index", "std", "exp", "probe", "point")  # inner diameter, nitric oxide, …
+_SPARSE = 0.6  # of the rows
 _FEWEST_STEPS = 10  # across a factor's range
 _FIRST_SERIAL = 40_000  # a date as a spreadsheet counts it. Seconds since 1970 are larger still
 
@@ -38,6 +39,7 @@ class Guess:
     role: Role
     reason: str
     values: list[float]
+    is_sparse: bool = False  # as a column of lab values is
 
 
 def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
@@ -59,14 +61,18 @@ def guess_columns(table: Table, overrides: Mapping[str, Role]) -> list[Guess]:
     table.take(table.rows)  # with the columns known, footers can be told from data
     numbers = table.numbers(table.found)
     guesses: list[Guess] = []
+    most = max((sum(value is not None for value in column) for column in numbers.values()), default=0)
     for i in positions:
         values = [value for value in numbers.get(str(i), ()) if value is not None]
         levels = len(set(values))
-        role = "ignored" if i not in used else "factor" if _looks_set(values) else "response"
+        is_sparse = len(values) <= _SPARSE * most
+        role = "ignored" if i not in used else "factor" if _looks_set(values) and not is_sparse else "response"
         label = split_unit(table.header[i])[0]
         name = _name(label, {guess.name for guess in guesses})
-        reason = reasons[i] or f"{levels} different values in {len(values)} rows"
-        guesses.append(Guess(table.header[i], name, label, table.units[i], forced.get(i, role), reason, values))
+        reason = reasons[i] or f"{levels} different values in {len(values)} rows{', so from the lab' * is_sparse}"
+        guesses.append(
+            Guess(table.header[i], name, label, table.units[i], forced.get(i, role), reason, values, is_sparse)
+        )
     return guesses
 
 

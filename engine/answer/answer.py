@@ -57,7 +57,8 @@ class Confirmation:
 class Answer:
     """Spray `settings` only if `answer` is `recipe` or `corrected`. `moved` is false where they are the recipe.
 
-    `chance` is that of every `judged` response being within its tolerance there, and None if none is judged.
+    `chance` is that of every `judged` response being within its limits there, and None if none is judged.
+    Those `by_model` are judged without a value of the day.
     `wanting` are the responses for whose sake it does not say to spray.
     `text` says it all. For a display, `headline` and `reason` say the same without settings, doubts and confirmation.
     """
@@ -74,6 +75,7 @@ class Answer:
     reason: str
     judged: tuple[str, ...]
     unjudged: tuple[str, ...] = ()
+    by_model: tuple[str, ...] = ()
     wanting: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     confirmation: Confirmation | None = None

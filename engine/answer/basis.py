@@ -19,18 +19,20 @@ class Run:
     number: int = field(compare=False)
     settings: dict[str, float]
     responses: dict[str, float]
-    time: float | None = None
+    time: float | None = field(default=None, compare=False)
     predicted: dict[str, Prediction] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The recipe, and how far each response may be from its target."""
+    """The recipe, each response's limits, and the chance of meeting them that is asked for."""
 
     settings: dict[str, float]
     targets: dict[str, float]
     window: dict[str, list[float]]
-    tolerances: dict[str, float]
+    responses: dict[str, dict[str, float]]
+    adjust: list[str] | None
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Basis:
         responses: Sequence[Response],
         recipe: Recipe,
         region: Region,
-        maintenances: int = 0,
+        confidence: float,
     ) -> Self:
         prompt = {r.name: (r.family, r.link, sorted(r.terms or ())) for r in responses if not r.late}
         made = ((_digits(run.settings), _digits(_only(prompt, run.responses)), run.group or "") for run in initial)
@@ -63,14 +65,16 @@ class Basis:
             (f.name, _digits({"min": f.min, "max": f.max, "center": f.center, "scale": f.scale, "step": f.step}))
             for f in region.factors
         )
+        sides = ("tolerance", "lower", "upper")
+        limited = (each for each in recipe.responses.values() if each.has_limits)
+        limits = {r.name: {side: value for side in sides if (value := getattr(r, side)) is not None} for r in limited}
         window = {name: list(ends) for name, ends in recipe.window.items()}
         return cls(
             tuple(replace(run, responses=_only(prompt, run.responses)) for run in runs),
             _fingerprint(sorted(run for run in made if run[1])),
-            _fingerprint(sorted(prompt.items())),
-            Limits(recipe.settings, recipe.targets, window, {r.name: r.tolerance for r in responses if r.tolerance}),
+            _fingerprint([sorted(prompt.items()), sorted((r.name, r.follows) for r in responses if r.follows)]),
+            Limits(recipe.settings, recipe.targets, window, limits, recipe.adjust, confidence),
             _fingerprint([factors, float(region.max_radius or 0), sorted(each.text for each in region.constraints)]),
-            maintenances,
         )
 
     @property

@@ -11,7 +11,6 @@ from ..model.responses import Response
 from .aim import Aim
 from .answer import Kind
 
-SURE = 0.8  # the chance that every response is within its tolerance, from which on settings will do
 _FEW_RUNS = 8
 
 Flaw = Literal["fault", "no_value", "disagreement", "out_of_reach", "unsure"]
@@ -26,31 +25,36 @@ class Decision:
     more_runs: int | None = None
 
 
-def chance_at(aim: Aim, point: Array, more: int = 0) -> float:
-    """That all responses are within their tolerances. They scatter independently, as they are fitted."""
-    return math.prod(aim.chances(point, more).values())
-
-
 def runs_until_sure(aim: Aim, point: Array) -> float:
     """How many runs at the point make it sure, if they bear the estimates out. Infinite if a few will not."""
-    return next((more for more in range(_FEW_RUNS + 1) if chance_at(aim, point, more) >= SURE), math.inf)
+    return next((more for more in range(_FEW_RUNS + 1) if aim.chance(point[None], more) >= aim.confidence), math.inf)
 
 
 def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Sequence[Response]) -> Decision:
     """`lacking` are the responses that the day has no estimate of."""
     if faults := [name for name, verdict in found.verdicts.items() if verdict.may_be_fault]:
         return Decision("check_rig", dict.fromkeys(faults, "fault"))
-    questions: dict[str, Flaw] = {each.name: "no_value" for each in lacking if each.tolerance and not each.late}
+    needed = _needed(aim.recipe.responses)
+    questions: dict[str, Flaw] = {each.name: "no_value" for each in lacking if each.name in needed and not each.late}
     disputed = [misfit.response for misfit in found.misfits if misfit.kind == "disagreement"]
-    questions.update((name, "disagreement") for name in disputed if name in aim.tolerances)
+    questions.update((name, "disagreement") for name in disputed if name in needed)
     if questions:
         return Decision("more_runs", questions, 1)
     if (more := runs_until_sure(aim, point)) == math.inf:
-        return Decision("check_rig", dict.fromkeys(_least_sure(aim.chances(point, _FEW_RUNS)), "out_of_reach"))
+        return Decision("check_rig", dict.fromkeys(_least_sure(aim, point, _FEW_RUNS), "out_of_reach"))
     if more:
-        return Decision("more_runs", dict.fromkeys(_least_sure(aim.chances(point)), "unsure"), int(more))
+        return Decision("more_runs", dict.fromkeys(_least_sure(aim, point, 0), "unsure"), int(more))
     return Decision("corrected" if moved else "recipe", {})
 
 
-def _least_sure(chances: Mapping[str, float]) -> list[str]:
-    return [name for name, each in chances.items() if each < SURE or each == min(chances.values())]
+def _needed(responses: Mapping[str, Response]) -> set[str]:
+    """Those that have limits, and all that these follow."""
+    needed = {name for name, response in responses.items() if response.has_limits}
+    while more := {each for name in needed for each in responses[name].follows} - needed:
+        needed |= more
+    return needed
+
+
+def _least_sure(aim: Aim, point: Array, more: int) -> list[str]:
+    chances = {name: each.mean() for name, each in aim.each_chance(point[None], more).items()}
+    return [name for name, each in chances.items() if each < aim.confidence or each == min(chances.values())]

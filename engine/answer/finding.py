@@ -1,6 +1,5 @@
 """Finding the day's answer: the settings that bring its particles back to the targets, and whether they will do."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import scipy
@@ -8,21 +7,23 @@ import scipy
 from ..arrays import Array
 from ..diagnosis.diagnosis import Diagnosis, fault_advice
 from ..diagnosis.prediction import Prediction
+from ..diagnosis.shifts import Shifts
 from ..diagnosis.verdicts import Verdict
 from ..diagnosis.wording import decimals, listed, with_unit
 from ..errors import InputError
 from ..model.evidence import Evidence
 from ..model.responses import Response
+from ..model.surface import Unmeasured
 from ..region.coverage import Coverage
 from ..region.factors import Factors, Settings
 from ..region.region import Region
 from .aim import Aim
 from .answer import Answer, Comparison, Confirmation, Doubt, Outcome
 from .basis import Basis
-from .decision import chance_at, decide, runs_until_sure
+from .decision import decide, runs_until_sure
 from .recipe import Recipe
 from .search import best_settings, lowest
-from .wording import HEADLINES, Words, whole_text
+from .wording import HEADLINES, Words, percent, whole_text
 
 
 def find_answer(
@@ -33,27 +34,37 @@ def find_answer(
     found: Diagnosis,
     responses: Sequence[Response],
     basis: Basis,
+    confidence: float,
+    also: Sequence[str] = (),
 ) -> Answer:
-    """`responses` may hold some that are in no fit yet."""
+    """`responses` may hold some that are in no fit yet.
+
+    A late response that the day has not seen is judged by its own model if it has specs, or is named in `also`.
+    """
     verdicts, factors = found.verdicts, region.factors
     if not verdicts:
         raise InputError(f"The day {evidence.day} has no run that gives a shift at the production settings.")
-    aim = Aim({name: evidence.surfaces[name] for name in verdicts}, recipe)
+    lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
+    by_model = tuple(each.name for each in lacking if each.late and (each.has_specs or each.name in also))
+    aim = Aim.of_day(evidence, recipe, confidence, verdicts, by_model)
     covered, violation = region.space.bounded(coverage.slack), region.violation(recipe.settings)
     usual = lowest(aim.distance, region.space.within(recipe.window), recipe.point) if violation else recipe.point
     why_move = _reason_to_move(aim, usual, verdicts)
     point = best_settings(aim, usual, covered.within(recipe.window)) if why_move else usual
     settings = dict(recipe.settings) if point is recipe.point else factors.settings(point)
     moved, words = settings != recipe.settings, Words({each.name: each for each in responses}, aim.scatters)
-    lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
     decision = decide(aim, point, moved, found, lacking)
+    if decision.kind != "check_rig" and (beyond := _beyond_tolerance(evidence, recipe, point, lacking, also)):
+        return find_answer(evidence, region, coverage, recipe, found, responses, basis, confidence, [*also, *beyond])
 
     advice = [fault_advice([words.responses[name] for name, verdict in verdicts.items() if verdict.may_be_fault])]
-    advice += [f"{each.called} has no estimate today, so it is left out." for each in lacking]
+    advice += [
+        f"{each.called} has no estimate today, so it is left out." for each in lacking if each.name not in by_model
+    ]
     if decision.kind != "check_rig":
         if point is not usual:
             advice.append(why_move or "")
-        elif not aim.tolerances and not moved:
+        elif not aim.bands and not moved:
             no_better = f"No other settings{' in the window' * bool(recipe.window)} do better"
             why = no_better if why_move else "Today's shifts are within their own uncertainty"
             advice.append(f"{why}, so keep the recipe.")
@@ -62,19 +73,23 @@ def find_answer(
     if why_move and recipe.window:
         advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, covered, recipe.point)) or "")
     outcomes: dict[str, Outcome] = {}
+    uncorrected = aim.misses(recipe.point)
     for name, miss in aim.misses(point).items():
-        target, response = verdicts[name].target, words.responses[name]
-        outcomes[name] = Outcome(target, target + verdicts[name].shift, target + miss, miss)
-        if abs(miss) > (response.tolerance or 2 * aim.scatters[name]):
+        target, response = aim.targets[name], aim.responses[name]
+        outcomes[name] = Outcome(target, target + uncorrected[name], target + miss, miss)
+        if name in aim.pulled and abs(miss) > (response.tolerance or 2 * aim.scatters[name]):
             advice.append(f"{response.title} remains {words.value(name, abs(miss))} {'high' if miss > 0 else 'low'}.")
 
-    judged, chance = tuple(aim.tolerances), chance_at(aim, point) if aim.tolerances else None
+    judged, chance = tuple(aim.bands), aim.chance(point[None]).item() if aim.bands else None
+    if "out_of_reach" in map(decision.flaws.get, aim.modelled) and chance and chance > 0.5:
+        advice.append(f"The best settings reach a chance of {percent(chance)}. More lab values may make them sure.")
+    omission = words.omission(judged, by_model)
     advised = None if decision.kind == "check_rig" else settings
     doubts, confirmation = _doubts(found, basis, words), _confirmation(basis, verdicts, advised, factors, words)
     sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged)
     return Answer(
         answer=decision.kind,
-        text=whole_text(sentence, words.omission(judged), doubts, confirmation),
+        text=whole_text(sentence, omission, doubts, confirmation),
         chance=chance,
         more_runs=decision.more_runs,
         settings=settings,
@@ -82,14 +97,29 @@ def find_answer(
         responses=outcomes,
         advice=tuple(filter(None, advice)),
         headline=HEADLINES[decision.kind],
-        reason=f"{reason} {words.omission(judged)}".strip(),
+        reason=f"{reason} {omission}".strip(),
         judged=judged,
         unjudged=tuple(name for name in words.responses if name not in judged),
+        by_model=by_model,
         wanting=tuple(decision.flaws),
         doubts=doubts,
         confirmation=confirmation,
         basis=basis,
     )
+
+
+def _beyond_tolerance(
+    evidence: Evidence, recipe: Recipe, point: Array, lacking: Sequence[Response], known: Sequence[str]
+) -> list[str]:
+    """The late responses that the day has not seen, and that their own models put beyond their tolerance there."""
+    return [
+        each.name
+        for each in lacking
+        if each.late
+        and each.tolerance
+        and each.name not in known
+        and abs(Shifts.at(point[None], Unmeasured(evidence.fits[each.name]), recipe).estimate.item()) > each.tolerance
+    ]
 
 
 def compare(
@@ -128,16 +158,15 @@ def _confirmation(
 
 def _reason_to_move(aim: Aim, usual: Array, verdicts: Mapping[str, Verdict]) -> str | None:
     """A qualified recipe is not changed without need. Only a tolerance can say that a sure shift is harmless."""
-    may_harm = any(each.status == "shifted" and each.tolerance is None for each in verdicts.values())
-    if aim.tolerances and not runs_until_sure(aim, usual) and not may_harm:
+    minded = {name: each for name, each in verdicts.items() if aim.recipe.minds(aim.responses[name])}
+    may_harm = any(each.status == "shifted" and name not in aim.bands for name, each in minded.items())
+    if aim.bands and not runs_until_sure(aim, usual) and not may_harm:
         return None
-    if shifted := [aim.surfaces[name].fit.response.called for name, each in verdicts.items() if each.looks_shifted]:
+    if shifted := [aim.responses[name].called for name, each in minded.items() if each.looks_shifted]:
         return f"The settings move to make up for the shift of {listed(shifted)}."
-    if aim.tolerances:
-        return (
-            f"The settings move, because at the recipe the chance is only {math.floor(100 * chance_at(aim, usual))} %."
-        )
-    shifts = [aim.shifts(name, aim.recipe.point[None]) for name in verdicts]
+    if aim.bands:
+        return f"The settings move, because at the recipe the chance is only {percent(aim.chance(usual[None]).item())}."
+    shifts = [aim.shifts(name, aim.recipe.point[None]) for name in aim.surfaces]
     p_value = float(
         scipy.special.chdtrc(len(shifts), sum((each.estimate**2 / each.variance).item() for each in shifts))
     )
@@ -161,8 +190,8 @@ def _cost_of_window(aim: Aim, factors: Factors, settings: Settings, free: Array)
         return None
     costs: list[str] = []
     within, without = aim.misses(point), aim.misses(free)
-    for name, surface in aim.surfaces.items():
-        response, misses = surface.fit.response, [abs(within[name]), abs(without[name])]
+    for name in aim.pulled:
+        response, misses = aim.responses[name], [abs(within[name]), abs(without[name])]
         inside, outside = (with_unit(miss, decimals(aim.scatters[name]), response.unit) for miss in misses)
         if misses[0] > misses[1] and inside != outside:
             costs.append(f"{response.called} misses its target by {inside} instead of {outside}")

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from ..arrays import Array
 from ..diagnosis.diagnosis import Diagnosis
 from ..model.evidence import Evidence
 from ..region.region import Region
 from .aim import Aim
 from .answer import Answer
 from .basis import Basis
-from .decision import SURE, chance_at
 from .recipe import Recipe
 
 CLOCK_SLACK_S = 600.0
@@ -27,12 +29,12 @@ SENTENCES: dict[Ending, str] = {
     "restore": "The store was restored from a backup, so what has happened to the rig since is not known.",
     "initial_day": "The initial day has changed since.",
     "recipe": "Another recipe was chosen for the day.",
-    "limits": "The recipe, a target or a tolerance has changed in the config.",
+    "limits": "The recipe, a target or a limit has changed in the config.",
     "region": "The allowed settings have changed in the config.",
     "models": "The responses or their models have changed in the config.",
     "further_run": "A further run has been made.",
     "runs": "One of its runs has been changed since.",
-    "late_value": "A late value shows a response beyond its tolerance.",
+    "late_value": "A late value shows a response beyond its limits.",
     "unsure": "With the runs as they are now, its settings are no longer sure.",
     "replaced": "A later answer took its place.",
 }
@@ -77,24 +79,44 @@ def why_ended(answer: Answer, now: Circumstances, time: float, day_began: float)
     return come[0] if come else now.flaw
 
 
-def judge_again(answer: Answer, evidence: Evidence, region: Region, recipe: Recipe, found: Diagnosis) -> Ending | None:
-    """Whether the settings of an answer that says to spray still pass, now that other days or late values have come.
-
-    A late response that it did not judge ends it only if a value of the day is beyond its tolerance, and the model
-    then puts it beyond at these settings too.
-    """
+def judge_again(
+    answer: Answer, evidence: Evidence, region: Region, recipe: Recipe, found: Diagnosis, confidence: float
+) -> Ending | None:
+    """Whether the settings of an answer that says to spray still pass, now that other days or late values have come."""
     if not answer.says_to_spray:
         return None
-    verdicts, late = found.verdicts, {name for name, fit in evidence.fits.items() if fit.response.late}
-    if region.violation(answer.settings) or not verdicts or not verdicts.keys() >= set(answer.judged):
+    verdicts, seen = found.verdicts, set(answer.judged) - set(answer.by_model)
+    if (
+        region.violation(answer.settings)
+        or not verdicts
+        or not (verdicts.keys() >= seen and evidence.fits.keys() >= set(answer.by_model))
+    ):
         return "unsure"
     point = region.factors.coded([answer.settings])[0]
-    misses = Aim({name: evidence.surfaces[name] for name in verdicts}, recipe).misses(point)
-    for name in late.intersection(verdicts).difference(answer.judged):
-        data, verdict = evidence.fits[name].data, verdicts[name]
-        farthest = abs(data.y[data.on(evidence.day)] - verdict.target).max()
-        if verdict.tolerance and min(farthest, abs(misses[name])) > verdict.tolerance:
-            return "late_value"
-    judged = {name: evidence.surfaces[name] for name in answer.judged}
-    is_sure = not judged or chance_at(Aim(judged, recipe), point) >= SURE
-    return None if is_sure and not any(verdicts[name].may_be_fault for name in verdicts.keys() - late) else "unsure"
+    if _has_a_bad_late_value(evidence, Aim.of_day(evidence, recipe, confidence, verdicts, ()), point, seen):
+        return "late_value"
+    is_sure = Aim.of_day(evidence, recipe, confidence, seen, answer.by_model).chance(point[None]) >= confidence
+    is_faulty = any(each.may_be_fault and not evidence.fits[name].response.late for name, each in verdicts.items())
+    return None if is_sure and not is_faulty else "unsure"
+
+
+def _has_a_bad_late_value(evidence: Evidence, aim: Aim, point: Array, seen: set[str]) -> bool:
+    """A value of the day must lie beyond its limits, and must be more than an odd run at other settings, or lab noise.
+
+    So its own model must then put the response beyond them at the `point` too. If it follows others, the value must
+    lie outside the interval that these predict.
+    """
+    misses = aim.misses(point)
+    for name, (low, high) in aim.bands.items():
+        response = aim.responses[name]
+        data = evidence.lab[name][1] if response.follows else evidence.fits[name].data
+        for row in np.flatnonzero(data.on(evidence.day)) if response.late else ():
+            if low <= data.y[row] - aim.targets[name] <= high:
+                continue
+            if response.follows:
+                least, most = aim.spreads(data.points[row, None])[name].interval(of_a_run=True)
+                if not least <= data.y[row] <= most:
+                    return True
+            elif name not in seen and not low <= misses[name] <= high:
+                return True
+    return False

@@ -47,11 +47,12 @@ class Words:
             if judged and self._unjudged(judged)
             else "all is"
         )
-        odds = f"the chance that {some} within tolerance is"
+        limits = "limits" if any(each.has_specs for each in self.responses.values()) else "tolerance"
+        odds = f"the chance that {some} within {limits} is"
         if "fault" in flaws.values():
             order, why = CHECK_THE_SENSOR, as_a_fault([self.responses[name] for name in flaws])
         elif decision.kind == "check_rig":
-            order, why = "Check the rig", f"no settings are sure to hold {self.names(list(flaws))} within tolerance"
+            order, why = "Check the rig", f"no settings are sure to hold {self.names(list(flaws))} within {limits}"
         elif "unsure" in flaws.values():
             order = f"Make {more} more run{'s' * (more != 1)} at {moved_to or 'the recipe'} before you spray"
             why = f"{odds} only {percent(chance or 0)} so far"
@@ -64,12 +65,16 @@ class Words:
             why = "" if chance is None else f"{odds} {percent(chance)}"
         return (f"{order}: {why}.", f"{why[0].upper()}{why[1:]}.") if why else (f"{order}.", "")
 
-    def omission(self, judged: Sequence[str]) -> str:
-        """Says which late responses have a tolerance that the chance does not cover."""
-        if not (names := [name for name in self._unjudged(judged) if self.responses[name].late]):
-            return ""
-        text = f"{self.names(names)} {'is' if len(names) == 1 else 'are'} not judged, for want of values from this day."
-        return text[0].upper() + text[1:]
+    def omission(self, judged: Sequence[str], by_model: Sequence[str]) -> str:
+        """Names the late responses whose limits the chance does not cover, or covers without a value of the day."""
+        late = [self.responses[name] for name in self._unjudged(judged) if self.responses[name].late]
+        groups = {
+            "not judged, for want of values from this day": [each.name for each in late if not each.follows],
+            "not judged, for want of lab values or of particle values": [each.name for each in late if each.follows],
+            "judged without a value of this day, so a shift of today goes unseen": by_model,
+        }
+        said = (f"{self.names(names)} {'are' if names[1:] else 'is'} {how}." for how, names in groups.items() if names)
+        return " ".join(text[0].upper() + text[1:] for text in said)
 
     def doubt(self, number: int, name: str, observed: float, expected: float | None) -> str:
         others = "" if expected is None else f", where the other runs predict {self.value(name, expected)}"
@@ -88,7 +93,7 @@ class Words:
         return f"The confirming run {number} {'missed' if missed else 'agreed'}: {listed(values)}.{since}"
 
     def _unjudged(self, judged: Sequence[str]) -> list[str]:
-        return [name for name, response in self.responses.items() if response.tolerance and name not in judged]
+        return [name for name, response in self.responses.items() if response.has_limits and name not in judged]
 
 
 def whole_text(sentence: str, omission: str, doubts: Sequence[Doubt], confirmation: Confirmation | None) -> str:

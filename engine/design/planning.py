@@ -33,9 +33,12 @@ class Policy:
     stop_early: bool = False
     seed: int = 0
     check_first: bool = False
+    confidence: float = 0.8  # the chance of meeting every limit, from which on settings are sure
 
     def __post_init__(self) -> None:
         require_runs(self.runs)
+        if not 0.5 <= self.confidence < 1:
+            raise InputError(f"confidence is a chance from 0.5 to below 1, such as 0.95, and not {self.confidence:g}.")
         if self.criterion not in get_args(Criterion):
             raise InputError(f"{self.criterion!r} is no criterion. Use one of {', '.join(get_args(Criterion))}.")
         if not 0 <= self.alpha <= 1 or not self.day_effect_spread or self.seed < 0:

@@ -10,7 +10,7 @@ from .history import DayShift, Marks, ShiftSeries
 from .outliers import Misfit, Outlier, screen
 from .shifts import Reference
 from .trends import Trend, find_trend
-from .verdicts import Verdict, judge
+from .verdicts import Verdict, judge, judge_coating
 from .wording import listed
 
 CHECK_THE_SENSOR = "Check the rig and the sensor"
@@ -32,6 +32,9 @@ class Diagnosis:
 
 def verdicts_of(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> dict[str, Verdict]:
     judged = {n: judge(surface, recipe, len(evidence.fits), runs, looks) for n, surface in evidence.surfaces.items()}
+    if coatings := [name for name in evidence.lab if name in evidence.chain.models]:
+        spreads, targets = evidence.chain.at(recipe.point[None]), recipe.modelled_targets(evidence)
+        judged |= {name: judge_coating(spreads[name], targets[name], recipe, looks) for name in coatings}
     return {name: verdict for name, verdict in judged.items() if verdict}
 
 

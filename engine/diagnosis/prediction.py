@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.chain import Chain
 from ..model.evidence import Evidence
-from ..model.surface import Means
-from ..model.terms import model_matrix
+from ..model.surface import Unmeasured
 from .history import expected_effect
 from .verdicts import around
 
@@ -20,16 +20,22 @@ class Prediction:
     interval: tuple[float, float]
 
 
-def predict_run(evidence: Evidence, name: str, point: Array) -> Prediction | None:
-    """What a run at `point` would give today, or None if the model has no possible mean there.
+def predict_run(evidence: Evidence, point: Array) -> dict[str, Prediction]:
+    """Of each response that has a possible mean there.
 
-    Before the day's first run, the interval leaves out how much the day may differ from the expected one.
+    Before the day's first run, the intervals leave out how much the day may differ from the expected one.
     """
-    fit = evidence.fits[name]
-    if surface := evidence.surfaces.get(name):
-        mean, margin = (each.item() for each in surface.runs_at(point[None]))
-    else:
-        mean = float(fit.predict(point, expected_effect(fit, evidence.day)))
-        gradient = fit.distribution.slope(np.array(mean)) * model_matrix(point, fit.terms)
-        margin = float(Means(np.array(mean), gradient, np.zeros(())).margins(fit, fit.scatter(mean) ** 2))
-    return Prediction(mean, around(mean, margin)) if np.isfinite(mean) else None
+    surfaces = {
+        name: evidence.surfaces.get(name) or Unmeasured(fit, expected_effect(fit, evidence.day))
+        for name, fit in evidence.fits.items()
+    }
+    predicted: dict[str, Prediction] = {}
+    for name, surface in surfaces.items():
+        mean = (means := surface.at(point[None])).value.item()
+        predicted[name] = Prediction(
+            mean, around(mean, means.margins(surface.fit, surface.run_variance(means.value)).item())
+        )
+    for name, spread in Chain(evidence.regressions, surfaces).at(point[None]).items():
+        if name not in evidence.surfaces:
+            predicted[name] = Prediction(spread.mean.item(), spread.interval(of_a_run=True))
+    return {name: each for name, each in predicted.items() if np.isfinite(each.mean)}

@@ -6,16 +6,44 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
+from ..model.chain import Chain
+from ..model.evidence import Evidence
 from ..model.glm import Fit
-from ..model.surface import Surface
+from ..model.responses import Response
+from ..model.surface import Surface, Unmeasured
 from ..model.terms import model_matrix
+
+Band = tuple[float, float]
+"""The lowest and highest shift that a response's limits allow. Every kind of limit becomes one."""
 
 
 class Reference:
-    """What a shift is measured from: the recipe as a coded point, and the targets that were given for it."""
+    """What a shift is measured from: the recipe as a coded point, and the targets that were given for it.
 
-    def __init__(self, point: Array, targets: dict[str, float]) -> None:
-        self.point, self.targets = point, targets
+    With `has_specs`, limits say what matters. A response with no tolerance and no target is then not pulled anywhere.
+    """
+
+    def __init__(self, point: Array, targets: dict[str, float], has_specs: bool = False) -> None:
+        self.point, self.targets, self.has_specs = point, targets, has_specs
+
+    def pulls(self, response: Response) -> bool:
+        """Whether a correction draws it to its target."""
+        if response.name in self.targets:
+            return True
+        return not response.follows and (not self.has_specs or response.tolerance is not None)
+
+    def minds(self, response: Response) -> bool:
+        return response.has_limits or self.pulls(response)
+
+    def band(self, response: Response, target: float) -> Band | None:
+        if response.tolerance:
+            return -response.tolerance, response.tolerance
+        return (response.specs[0] - target, response.specs[1] - target) if response.has_specs else None
+
+    def modelled_targets(self, evidence: Evidence) -> dict[str, float]:
+        """`target` for the responses that have a regression."""
+        initial = Chain(evidence.regressions, {name: Unmeasured(fit) for name, fit in evidence.fits.items()})
+        return {name: self.targets.get(name, each.mean.item()) for name, each in initial.at(self.point[None]).items()}
 
     def target(self, fit: Fit) -> float:
         """The response's given target, or else the initial day's mean at the recipe's settings."""
@@ -23,8 +51,8 @@ class Reference:
         return self.targets[name] if name in self.targets else float(fit.predict(self.point))
 
     def target_gradient(self, fit: Fit) -> Array:
-        """The target's gradient in β. It is 0 for a given target, which has no error."""
-        if fit.response.name in self.targets:
+        """The target's gradient in β. It has no error if it was given, or if specs decide in its place."""
+        if fit.response.name in self.targets or fit.response.has_specs:
             return np.zeros(len(fit.terms))
         return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)
 
@@ -47,7 +75,7 @@ class Shifts:
     run_variance: Array
 
     @classmethod
-    def at(cls, points: Array, surface: Surface, recipe: Reference) -> "Shifts":
+    def at(cls, points: Array, surface: Surface | Unmeasured, recipe: Reference) -> "Shifts":
         fit, means, target = surface.fit, surface.at(points), recipe.target(surface.fit)
         gradient = means.gradient - recipe.target_gradient(fit)
         of_beta, shared, of_mean = (
@@ -61,10 +89,11 @@ class Shifts:
         """The standard error, after so many `more` runs at the point itself."""
         return np.sqrt(self.variance - more * self.shared**2 / (more * self.mean_variance + self.run_variance))
 
-    def chance_within(self, tolerance: float, more: int = 0) -> Array:
-        """The chance that the shift is within the tolerance, after `more` runs that leave the estimate where it is."""
-        size, error, freedom = np.abs(self.estimate), self.error(more), self.degrees_of_freedom + more
+    def chance_within(self, band: Band, more: int = 0) -> Array:
+        """That the shift is within the band. `more` runs are taken to leave the estimate where it is."""
+        error, freedom = self.error(more), self.degrees_of_freedom + more
+        low, high = ((end - self.estimate) / error for end in band)
+        flip = np.where(low > -high, -1, 1)  # the lower tail keeps its digits
         return np.nan_to_num(
-            scipy.special.stdtr(freedom, (tolerance - size) / error)
-            - scipy.special.stdtr(freedom, (-tolerance - size) / error)
+            flip * (scipy.special.stdtr(freedom, flip * high) - scipy.special.stdtr(freedom, flip * low))
         )

@@ -87,10 +87,11 @@ def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend
         step = Trend(response.name, "step", size, since, history.days[start - 1], p_value, text)
         return find_trend(history.only([i >= start for i in range(len(history.days))]), recipe, responses) or step
     text = f"{response.title} has drifted {change} per measured day since about {since}."
-    if response.tolerance is None:
+    band = recipe.band(response, recipe.target(history.fit)) or (-np.inf, np.inf)
+    if not np.isfinite(room := band[1] if size > 0 else -band[0]):
         return Trend(response.name, "drift", size, since, None, p_value, text)
-    low, likely, high = _days_to_tolerance(history, recipe, found, found.weights(*yardstick))
-    text += f" {_outlook(low, likely, high)}"
+    low, likely, high = _days_to_tolerance(history, recipe, room, found, found.weights(*yardstick))
+    text += f" {_outlook(low, likely, high, 'limit' if response.has_specs else 'tolerance')}"
     return Trend(response.name, "drift", size, since, None, p_value, text, likely, (low, high))
 
 
@@ -104,23 +105,23 @@ def _without_odd_days(history: ShiftSeries) -> ShiftSeries:
     return history.only([True, *(~is_odd).tolist(), True])
 
 
-def _days_to_tolerance(history: ShiftSeries, recipe: Reference, drifts: _Patterns, weights: Array) -> list[int | None]:
+def _days_to_tolerance(
+    history: ShiftSeries, recipe: Reference, room: float, drifts: _Patterns, weights: Array
+) -> list[int | None]:
     """The first days on which the line is beyond the tolerance with 2.5, 50 and 97.5 %, over all its likely starts."""
     fit, n, likely = history.fit, len(history.days), weights > 1e-4 * weights.max()
     ahead = drifts.last[likely] + _DAYS_AHEAD[:, None]
     level = np.sign(drifts.sizes[drifts.best]) * (history.shifts.mean() + drifts.sizes[likely] * ahead)
     variance = drifts.variance[likely] * (1 / n + ahead**2 / drifts.spread[likely])
     variance += recipe.target_gradient(fit) @ fit.beta_covariance @ recipe.target_gradient(fit)
-    beyond = np.average(
-        scipy.special.stdtr(n - 2, (level - fit.response.tolerance) / np.sqrt(variance)), 1, weights[likely]
-    )
+    beyond = np.average(scipy.special.stdtr(n - 2, (level - room) / np.sqrt(variance)), 1, weights[likely])
     return [next(map(int, _DAYS_AHEAD[beyond >= chance]), None) for chance in (0.025, 0.5, 0.975)]
 
 
-def _outlook(low: int | None, likely: int | None, high: int | None) -> str:
+def _outlook(low: int | None, likely: int | None, high: int | None, limit: str) -> str:
     if likely is None:
-        return "At that rate its tolerance is years away."
+        return f"At that rate its {limit} is years away."
     if not likely:
-        return f"It has {'probably ' * (high != 0)}reached its tolerance."
+        return f"It has {'probably ' * (high != 0)}reached its {limit}."
     span = f"at least {low}" if high is None else f"{low} to {high}"
-    return f"At that rate it reaches its tolerance in {likely} measured day{'s' * (likely > 1)} ({span})."
+    return f"At that rate it reaches its {limit} in {likely} measured day{'s' * (likely > 1)} ({span})."

@@ -1,18 +1,24 @@
 """The fits by which one day is planned and judged."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import FitError
+from .chain import Chain, fit_regressions
+from .data import Data
 from .glm import Fit
 from .gross import gross_errors
+from .regression import Regression, fewest_values
 from .responses import Response
 from .surface import Surface
 from .unevenness import Unevenness
+
+LabValues = Mapping[str, tuple[Response, Data]]
+"""The values of each response that follows others, and so has no fit. Each comes after any that it follows."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +34,8 @@ class SetAside:
 class Evidence:
     """`fits` are the `plain` ones without the gross errors of other days. None of the day's own runs is left out."""
 
-    def __init__(self, plain: Mapping[str, Fit], day: str) -> None:
-        self.plain, self.day = plain, day
+    def __init__(self, plain: Mapping[str, Fit], day: str, lab: LabValues | None = None) -> None:
+        self.plain, self.day, self.lab = plain, day, lab or {}
         self.fits: dict[str, Fit] = dict(plain)
         self.set_aside: list[SetAside] = []
         for fit in plain.values():
@@ -46,6 +52,24 @@ class Evidence:
         rows = {name: np.flatnonzero(fit.data.on(self.day)) for name, fit in self.fits.items() if self.day in fit.days}
         return {name: self.unevenness.surface(name, own) for name, own in rows.items()}
 
+    @cached_property
+    def regressions(self) -> dict[str, Regression]:
+        """For the responses that follow others, and for late ones with specs whose terms were selected."""
+        return self.regressions_for(lambda response: response.late and response.has_specs and response.is_selected)
+
+    @cached_property
+    def chain(self) -> Chain:
+        """Those of them that the day's values can predict."""
+        return Chain(self.regressions, self.surfaces)
+
+    def regressions_for(self, is_wanted: Callable[[Response], bool]) -> dict[str, Regression]:
+        """For the responses that follow others, and for the fitted ones that are wanted and have values enough."""
+        own: dict[str, tuple[Response, Data]] = {}
+        for name, fit in self.fits.items():
+            if is_wanted(fit.response) and fit.data.initial.sum() >= fewest_values(fit.response):
+                own[name] = fit.response, fit.data if fit.response.late else _on_the_initial_day(fit)
+        return fit_regressions(own | dict(self.lab), self.fits)
+
     def _screen(self, fit: Fit) -> None:
         """Set other days' gross errors aside, and refit.
 
@@ -60,3 +84,9 @@ class Evidence:
                 SetAside(response, data.name_of(row), float(data.y[row]), expected)
                 for row, expected in zip(rows, errors.values(), strict=True)
             ]
+
+
+def _on_the_initial_day(fit: Fit) -> Data:
+    """The initial runs, with the effects of their blocks taken out."""
+    levelled = fit.distribution.mean(fit.distribution.eta(fit.data.y) - fit.gamma[fit.data.day])
+    return replace(fit.data, y=levelled).without(np.flatnonzero(~fit.data.initial))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
 from typing import Literal, get_args
 
 import numpy as np
@@ -20,9 +21,10 @@ MAX_RESPONSES = 12
 
 @dataclass(frozen=True)
 class Response:
-    """A property of the particles, and its model. BIC picks a `link` or `terms` left as None.
+    """A property of particles or coating, with its model and limits. BIC picks a `link` or `terms` left as None.
 
-    A `late` one is known only days after its run, so nothing waits for it.
+    A `late` one is known only days after its run, so nothing waits for it. One that `follows` other responses is
+    modelled on them, and is late. `is_selected` says that its terms were picked, and not given.
     """
 
     name: str
@@ -35,6 +37,10 @@ class Response:
     unit: str = ""
     label: str = ""
     late: bool = False
+    lower: float | None = None
+    upper: float | None = None
+    follows: Sequence[str] = ()
+    is_selected: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.family not in get_args(Family) or self.link not in (*LINKS, None):
@@ -43,6 +49,34 @@ class Response:
             )
         if self.weight < 0 or (self.tolerance is not None and self.tolerance <= 0):
             raise InputError(f"Response {self.name}: weight cannot be negative; tolerance must be above 0.")
+        low, high = self.specs
+        if self.tolerance and self.has_specs:
+            raise InputError(f"Response {self.name}: has both a tolerance and lower or upper. Keep one of the two.")
+        if not low < high or (self.is_positive and high <= 0):
+            why = f"upper ({high:g}) must be above {f'lower ({low:g})' if self.lower is not None else 0}"
+            raise InputError(f"Response {self.name}: no value can meet its limits, as {why}.")
+        object.__setattr__(
+            self, "follows", (self.follows,) if isinstance(self.follows, str) else tuple(dict.fromkeys(self.follows))
+        )
+        object.__setattr__(self, "late", self.late or bool(self.follows))
+
+    @property
+    def specs(self) -> tuple[float, float]:
+        return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+
+    @property
+    def has_specs(self) -> bool:
+        """Whether it has `lower` or `upper`."""
+        return self.lower is not None or self.upper is not None
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether it has specs or a tolerance."""
+        return self.has_specs or self.tolerance is not None
+
+    @property
+    def has_given_terms(self) -> bool:
+        return self.terms is not None and not self.is_selected
 
     @property
     def is_positive(self) -> bool:
@@ -67,6 +101,23 @@ class Response:
                 f"{value:g} is not possible for {model}: {self.name} must be positive.",
                 plain=f"{self.title} = {value:g} is not possible. It must be above 0.",
             )
+
+
+def in_order_of_following(responses: Sequence[Response]) -> list[Response]:
+    """Each after those that it follows. Raises InputError if that cannot be."""
+    known = {response.name: response for response in responses}
+    for response in responses:
+        if response.name in response.follows:
+            raise InputError(f"Response {response.name}: follows itself. Name the particle values that drive it.")
+        if unknown := [name for name in response.follows if name not in known]:
+            raise InputError(
+                f"Response {response.name}: follows {unknown[0]!r}, which is none of the responses {', '.join(known)}. "
+                "A factor that acts on it directly goes in its terms."
+            )
+    try:
+        return [known[name] for name in TopologicalSorter({n: r.follows for n, r in known.items()}).static_order()]
+    except CycleError as error:
+        raise InputError(f"`follows` forms a loop: {' follows '.join(reversed(error.args[1]))}. Break it.") from None
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from .terms import INTERCEPT, model_matrix, parents, quadratic, term_name
 _EXHAUSTIVE_FACTORS = 4  # 16,384 subsets; five factors have a million
 _BATCH_CELLS = 500_000
 _SHOWN = 5
+_FEW_VALUES = 1.5  # for each coefficient of the quadratic
 
 Subset = tuple[int, ...]  # sorted positions in `quadratic(k)`
 
@@ -58,7 +59,12 @@ def select(response: Response, factors: Factors, data: Data, hierarchy: bool = T
     ranking = sorted(search.bic, key=search.bic.__getitem__)
     best = [model for link in links for model in [m for m in ranking if m[0] == link][: 2 * _SHOWN]]
     models = [
-        replace(response, link=link, terms=tuple(term_name(search.terms[i], factors.names) for i in subset))
+        replace(
+            response,
+            link=link,
+            terms=tuple(term_name(search.terms[i], factors.names) for i in subset),
+            is_selected=True,
+        )
         for link, subset in sorted(best, key=search.bic.__getitem__)
     ]
     return _ranked(models, factors, data, method, len(search.bic))
@@ -100,6 +106,8 @@ class _Search:
         # BIC falls without bound as a model nears one coefficient per run, so a quarter is left for error.
         free = len(initial) - data.block_effects
         self.most_terms = min(free - 3, 3 * free // 4)
+        if response.late and free < _FEW_VALUES * (len(self.terms) + 1):
+            self.most_terms = min(self.most_terms, free // 4)  # among many models, one fits a few values by chance
         self.bic: dict[tuple[Link, Subset], float] = {}
 
     def admissible(self, subsets: Iterable[Subset]) -> list[Subset]:

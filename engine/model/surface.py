@@ -29,9 +29,27 @@ class Means:
     gradient: Array
     own: Array
 
+    def variance(self, fit: Fit) -> Array:
+        return np.vecdot(self.gradient @ fit.beta_covariance, self.gradient) + self.own
+
     def margins(self, fit: Fit, run_variance: Array | float) -> Array:
-        variance = np.vecdot(self.gradient @ fit.beta_covariance, self.gradient) + self.own + run_variance
-        return fit.t_quantile(0.05) * np.sqrt(variance)
+        return fit.t_quantile(0.05) * np.sqrt(self.variance(fit) + run_variance)
+
+
+@dataclass(frozen=True)
+class Unmeasured:
+    """One response on a day that has no value of it, and that is taken to have the `effect`. 0 is the initial day."""
+
+    fit: Fit
+    effect: float = 0.0
+
+    def at(self, points: Array) -> Means:
+        mean = self.fit.predict(points, self.effect)
+        gradient = self.fit.distribution.slope(mean)[..., None] * model_matrix(points, self.fit.terms)
+        return Means(mean, gradient, np.zeros(mean.shape))
+
+    def run_variance(self, mean: Array) -> Array:
+        return self.fit.dispersion * mean**self.fit.distribution.v
 
 
 class Surface:

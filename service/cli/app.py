@@ -12,7 +12,7 @@ from .scope import Scope
 _GROUPS = {
     "Start here": ("init", "train", "up", "demo"),
     "For operators": ("ctl", "correct"),
-    "For process engineers": ("design", "fit", "import", "export", "report"),
+    "For process engineers": ("recipe", "design", "fit", "import", "export", "report"),
     "For integrators": ("check", "user", "restore", "serve", "console", "bridge", "tail", "simulate"),
     "For auditors and statisticians": ("audit", "evaluate", "study", "reproduce"),
 }
@@ -330,6 +330,30 @@ def correct(
     from .analysis import correct
 
     correct.run(Scope(config, data or [], day, process, recipe), as_json)
+
+
+@app.command()
+def recipe(
+    config: Config,
+    maximize: Annotated[str | None, Option(metavar="NAME", help="Among sure settings, the highest of this.")] = None,
+    minimize: Annotated[str | None, Option(metavar="NAME", help="Among sure settings, the lowest of this.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.html", help="Write maps of the chance.")] = None,
+    lab: Annotated[int | None, Option(min=1, metavar="N", help="Only name N initial runs to send to the lab.")] = None,
+    data: Data = None,
+    process: Process = None,
+    recipe: Annotated[str | None, Option(metavar="NAME", help="The recipe whose limits count.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Find settings that meet the specs, and their window.
+
+    Example: spraydoe recipe rig.toml --maximize efficiency --out recipe.html
+    """
+    if lab and (maximize or minimize or out):
+        raise typer.BadParameter("it goes without a goal, and without --out.", param_hint="--lab")
+    from .analysis import recipe as command
+
+    scope = Scope(config, data or [], None, process, recipe or "production")
+    command.for_the_lab(scope, lab, as_json) if lab else command.run(scope, maximize, minimize, out, as_json)
 
 
 @app.command("import")

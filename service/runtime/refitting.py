@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...adapters.campaigns.answers import checked_again, circumstances_on
-from ...adapters.campaigns.baseline import Baseline, describe
+from ...adapters.campaigns.baseline import Baseline, describe_models
 from ...adapters.campaigns.building import campaign_on, initial_of
 from ...adapters.campaigns.findings import findings_of, latest_notes, past_runs
 from ...adapters.campaigns.initial_days import as_initial
@@ -21,6 +21,7 @@ from ...engine.diagnosis.diagnosis import Diagnosis
 from ...engine.errors import InputError
 from ..session.events import Assess, Assessed
 from ..session.state import Day
+from .lab import lab_news
 from .measuring import measured, result_of
 from .planning import FAILURES, cause_of, forecast
 
@@ -78,7 +79,8 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     elif standing and not runs_done:
         circumstances = checked_again(rig, store, standing)
     confirming = tuple(forecast(today.campaign, each.settings) for each in answers) if today.campaign else ()
-    outcome = runs_done, today.is_settled, shown, today.fresh, circumstances, confirming, today.error, today.models
+    lab = lab_news(rig, store, list(new.values()), job.amendments_seen)
+    outcome = runs_done, today.is_settled, shown, lab, today.fresh, circumstances, confirming, today.error, today.models
     return Assessed(job.revision, tuple(new.values()), results, *outcome), today.campaign
 
 
@@ -113,7 +115,7 @@ def _of_initial(process: Process, store: Store, record: DayRecord, runs: list[Ru
         )
     assert origin is not None
     baseline = Baseline(process, store, origin, runs=seen)
-    advice = (*map(describe, baseline.campaign().fits.values()), *baseline.models.left_out.values())
+    advice = (*describe_models(baseline.campaign()), *baseline.models.left_out.values())
     return _Refit(bare.model_copy(update={"advice": advice}))
 
 
@@ -137,7 +139,7 @@ def _of_later(
         fit = campaign, found, (now := circumstances_on(baseline, store, record, runs, baseline.models.responses))
         try:
             if is_done and now.basis:
-                fresh = campaign.answer_on(now.basis, baseline.models.responses, found), now
+                fresh = campaign.answer_on(now.basis, found), now
         except InputError as error:
             found = replace(found, advice=(*found.advice, f"There are no corrected settings. {error}"))
     findings = findings_of(process.factors, found, runs, store, fresh and fresh[0])

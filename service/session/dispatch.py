@@ -93,7 +93,11 @@ def _advance(step: Step) -> None:
         step.update_analysis(status="running")
         step.emit(
             e.Assess(
-                state.analysis.revision, state.day, tuple(flight.run for flight in finished), state.standing_answer
+                state.analysis.revision,
+                state.day,
+                tuple(flight.run for flight in finished),
+                state.standing_answer,
+                state.amendments_seen,
             )
         )
     if state.analysis.status != "current" or state.live is not None:
@@ -175,6 +179,9 @@ def _on_assessed(step: Step, event: e.Assessed) -> None:
             step.update(alarms=replace(step.state.alarms, sprayed_well_at=run.time))
         elif not result.counted and run.source == "override":
             setpoints.propose_again(step, run)
+    step.update(amendments_seen=event.lab.amendments_seen)
+    for objection in event.lab.objections:
+        alarms.sound(step, Code.LAB_VALUE, objection, about=objection)
     if event.models is not None:
         step.emit(event.models)
     if event.error is not None:

@@ -100,6 +100,14 @@ class Overheard:
 
 
 @dataclass(frozen=True)
+class LabNews:
+    """How many amendments have now been looked at, and for each day with a doubtful lab value, what is wrong."""
+
+    amendments_seen: int | None
+    objections: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Assessed:
     """The finished runs with their values and results, and what the day's runs now say."""
 
@@ -109,6 +117,7 @@ class Assessed:
     runs_done: int
     is_settled: bool
     findings: Findings
+    lab: LabNews
     fresh: tuple[Answer, Circumstances] | None = None  # once the day is done
     circumstances: Circumstances | None = None  # of the job's `standing` answer
     confirming: tuple[Forecast, ...] = ()
@@ -168,7 +177,8 @@ class Assess:
     revision: int
     day: Day | None
     finished: tuple[RunRecord, ...]
-    standing: PublishedAnswer | None = None
+    standing: PublishedAnswer | None
+    amendments_seen: int | None
 
 
 @dataclass(frozen=True)

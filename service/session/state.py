@@ -161,6 +161,7 @@ class State:
     schedule_served_at: float | None = None
     dropped: dict[str, int] = field(default_factory=dict)
     conclusion: PublishedAnswer | None = None  # the latest answer, until another day has a run
+    amendments_seen: int | None = None  # so many have had their lab values checked
     alarms: Alarms = field(default_factory=Alarms)
 
     circumstances: Circumstances | None = None  # of that answer's day
@@ -243,7 +244,7 @@ class State:
 
 _OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
 _KEPT, _KEPT_OF_ALARMS = (
-    (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion"),
+    (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "amendments_seen"),
     ("unacknowledged", "sprayed_well_at"),
 )
 _STATE = TypeAdapter(State)

@@ -64,9 +64,11 @@ def paper_config(folder, in_physical_units=False, only=RESPONSES, **changes):
                 "max": round(center + 2 * scale, 6),
                 "unit": unit,
             }
-    path = folder / "rig.toml"
-    lines = (f"{key} = {_toml(value)}\n" for key, value in merged(config, changes).items())
-    path.write_text("".join(lines), encoding="utf-8")
+    return write_config(folder / "rig.toml", merged(config, changes))
+
+
+def write_config(path, config):
+    path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in config.items()), encoding="utf-8")
     return path
 
 

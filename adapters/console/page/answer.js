@@ -1,11 +1,11 @@
-// With what to spray, and how each response stands against its tolerance.
+// With what to spray, and how each response stands against its limits.
 
-import { toleranceBar } from "./charts.js";
+import { closed, limitsBar } from "./charts.js";
 import { cells, h, table, warning, wideTable } from "./elements.js";
 import { activeAlarms, isToSpray } from "./situation.js";
 import { called, figure, numberOf, reversed, signed, titled, withUnit } from "./words.js";
 
-const STATUS = { normal: "within tolerance", shifted: "shifted", unsure: "", no_shift_found: "no shift found" };
+const STATUS = { normal: "within limits", shifted: "shifted", unsure: "", no_shift_found: "no shift found" };
 
 export function settingsTiles(lab, settings, id) {
   const tile = (f) => h("div", {}, h("span", {}, called(f)), h("b", {}, figure(settings[f.name], 10)), ` ${f.unit}`);
@@ -28,21 +28,34 @@ function answerSettings(lab, correction, recipe) {
   return table(["Setting", "Recipe", "Spray", "Change"], lab.factors.map(line), { id: "corrected" });
 }
 
+// The band of a verdict's limits around its target, and those limits in words.
+function limitsOf({ target, tolerance, lower, upper }, response) {
+  if (tolerance) return [[-tolerance, tolerance], `tolerance ±${withUnit(figure(tolerance), response)}`];
+  if (lower == null && upper == null) return [null, "no limits set"];
+  const words = upper == null ? `at least ${figure(lower)}` : lower == null ? `at most ${figure(upper)}` : `${figure(lower)} to ${figure(upper)}`;
+  return [[lower, upper].map((limit) => (limit == null ? null : limit - target)), withUnit(words, response)];
+}
+
+// A response with specs, or one that follows others, shows its value. Any other shows its distance from the target.
 export function responseBars(lab, verdicts, correction) {
-  const line = (name, shift, response, verdict) => {
-    const reach = Math.max(2 * (verdict.tolerance ?? 0), ...(verdict.tolerance ? [1.1 * Math.abs(verdict.shift)] : verdict.interval.map(Math.abs)));
-    const places = Math.min(Math.max(1 - Math.floor(Math.log10(verdict.tolerance ?? reach)), 0), 12); // of the tolerance's second digit
-    const text = withUnit(signed(Number(shift.toFixed(places)), 4), response);
-    return h("div", { class: "bar" }, h("span", {}, name), toleranceBar(`${response.label}, ${name}: ${text}`, shift, verdict.tolerance, reach), h("b", {}, text));
-  };
   return lab.responses.filter(({ name }) => verdicts[name]).map((response) => {
     const verdict = verdicts[response.name];
+    const [band, words] = limitsOf(verdict, response);
+    const isFromTarget = Boolean(verdict.tolerance) || !(band || response.follows.length);
     const after = correction?.answer === "corrected" && correction.responses[response.name];
+    const reach = Math.max(2 * (verdict.tolerance ?? 0), ...(verdict.tolerance ? [1.1 * Math.abs(verdict.shift)] : verdict.interval.map(Math.abs)));
+    const shown = [0, ...closed(band), ...verdict.interval, after ? after.remaining : 0];
+    const margin = 0.15 * (Math.max(...shown) - Math.min(...shown));
+    const scale = isFromTarget ? [-reach, reach] : [Math.min(...shown) - margin, Math.max(...shown) + margin];
+    const places = Math.min(Math.max(1 - Math.floor(Math.log10(verdict.tolerance ?? reach)), 0), 12); // of the tolerance's second digit
+    const line = (name, shift) => {
+      const text = withUnit(isFromTarget ? signed(Number(shift.toFixed(places)), 4) : (verdict.target + shift).toFixed(places), response);
+      return h("div", { class: "bar" }, h("span", {}, name), limitsBar(`${response.label}, ${name}: ${text}`, shift, band, scale, isFromTarget), h("b", {}, text));
+    };
     return h("div", { class: `response ${verdict.status}` },
-      h("h3", {}, response.label, h("small", {}, verdict.tolerance ? `tolerance ±${withUnit(figure(verdict.tolerance), response)}` : "no tolerance set"),
-        h("small", { class: "status" }, STATUS[verdict.status])),
-      line("at the recipe", verdict.shift, response, verdict),
-      after && line("corrected", after.remaining, response, verdict));
+      h("h3", {}, response.label, h("small", {}, [response.follows.length > 0 && "predicted", words].filter(Boolean).join(" · ")), h("small", { class: "status" }, STATUS[verdict.status])),
+      line("at the recipe", verdict.shift),
+      after && line("corrected", after.remaining));
   });
 }
 
@@ -61,7 +74,7 @@ export function responsesPanel({ state, lab }) {
   if (conclusion?.outdated) return [];
   const bars = responseBars(lab, conclusion?.verdicts ?? state.verdicts, correction);
   if (!state.day && !bars.length) return [];
-  return [h("h2", {}, conclusion ? "How far from target" : "How far from target, so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
+  return [h("h2", {}, conclusion ? "How the responses stand" : "How the responses stand so far"), bars.length ? bars : h("p", {}, "The first run will tell."), remarks];
 }
 
 // For the statistician and the integrator.

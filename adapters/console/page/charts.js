@@ -36,30 +36,34 @@ export function stripChart(label, values, interval) {
   );
 }
 
-// A bar from the target, over the stretch that the tolerance allows. Both ends of the scale are `reach` away.
-export function toleranceBar(label, shift, tolerance, reach) {
-  const x = linear([-reach, reach], 0, 300);
-  const end = Math.min(Math.max(x(shift), 0), 300);
+// A bar from the target to the shift, over the `band` that the limits allow. A null end of it is open.
+// Without `isFromTarget` a mark stands in for the bar, since only the limits matter.
+export function limitsBar(label, shift, band, scale, isFromTarget) {
+  const x = (value) => Math.min(Math.max(linear(scale, 0, 300)(value), 0), 300);
+  const [from, to] = isFromTarget ? [x(0), x(shift)] : [x(shift) - 3, x(shift) + 3];
+  const [low, high] = band ? [x(band[0] ?? -Infinity), x(band[1] ?? Infinity)] : [];
   const node = frame(
     label, 300, 24,
     h("rect", { class: "plot", x: 0.5, y: 0.5, width: 299, height: 23 }),
-    tolerance && h("rect", { class: "band", x: x(-tolerance), width: x(tolerance) - x(-tolerance), y: 0, height: 24 }),
-    h("rect", { class: "shift", x: Math.min(end, 150), width: Math.max(Math.abs(end - 150), 1), y: 6, height: 12 }),
-    tolerance && [-tolerance, tolerance].map((limit) => line("limit", x(limit), 0, x(limit), 24)),
-    line("zero", 150, 0, 150, 24),
+    band && h("rect", { class: "band", x: low, width: high - low, y: 0, height: 24 }),
+    h("rect", { class: "shift", x: Math.min(from, to), width: Math.max(Math.abs(to - from), 1), y: 6, height: 12 }),
+    closed(band).map((limit) => line("limit", x(limit), 0, x(limit), 24)),
+    isFromTarget && line("zero", x(0), 0, x(0), 24),
   );
   node.setAttribute("preserveAspectRatio", "none");
   return node;
 }
 
-// Each day's shift, with the tolerance as limits. A day's `mark` stands before it, and a drift goes on past the last.
-export function controlChart(label, width, days, tolerance, trend, openDay) {
+export const closed = (band) => (band ?? []).filter((end) => end != null);
+
+// Each day's shift, with the band of its limits. A day's `mark` stands before it, and a drift goes on past the last.
+export function controlChart(label, width, days, band, trend, openDay) {
   const [height, top, bottom] = [190, 16, 170];
-  const forecast = trend?.kind === "drift" ? drift(days, trend, tolerance) : null;
+  const forecast = trend?.kind === "drift" ? drift(days, trend, band) : null;
   const slots = (forecast ? last(forecast)[0] : days.length - 1) + 1;
   const isCrowded = (width - LEFT) / slots < 7;
-  const limits = tolerance ? [-tolerance, tolerance] : [];
-  const values = [0, ...days.flatMap((day) => (isCrowded && tolerance ? day.shift : day.interval)), ...(forecast ?? []).map(([, level]) => level)];
+  const limits = closed(band);
+  const values = [0, ...days.flatMap((day) => (isCrowded && band ? day.shift : day.interval)), ...(forecast ?? []).map(([, level]) => level)];
   const y = linear(padded([...values, ...limits.map((limit) => 1.3 * limit)], 0.05), bottom, top);
   const x = linear([-0.5, slots - 0.5], LEFT, width - 2);
   const ticks = [0, ...limits, Math.min(...values), Math.max(...values)].reduce((kept, value) => (kept.every((other) => Math.abs(y(value) - y(other)) > 15) ? [...kept, value] : kept), []);
@@ -67,7 +71,7 @@ export function controlChart(label, width, days, tolerance, trend, openDay) {
     const attributes = { onclick: () => openDay(day.day) };
     const title = h("title", {}, `${day.day}: ${signed(day.shift)}`);
     const r = isCrowded ? 2.5 : 4.5;
-    const isBeyond = Math.abs(day.shift) > (tolerance ?? Infinity);
+    const isBeyond = day.shift < (band?.[0] ?? -Infinity) || day.shift > (band?.[1] ?? Infinity);
     return isBeyond
       ? h("rect", { class: "day beyond", x: x(i) - r, y: y(day.shift) - r, width: 2 * r, height: 2 * r, ...attributes }, title)
       : h("circle", { class: "day", cx: x(i), cy: y(day.shift), r, ...attributes }, title);
@@ -89,11 +93,11 @@ export function controlChart(label, width, days, tolerance, trend, openDay) {
   );
 }
 
-// The two ends of its line, as [day's index, level]. It meets the tolerance on the day that the daemon names.
-function drift(days, { size, since, days_to_tolerance }, tolerance) {
+// The two ends of its line, as [day's index, level]. It meets the limit on the day that the daemon names.
+function drift(days, { size, since, days_to_tolerance }, band) {
   const [first, latest] = [Math.max(days.findIndex((day) => day.day === since), 0), days.length - 1];
   const mean = days.slice(first).reduce((sum, day) => sum + day.shift, 0) / (latest - first + 1);
-  const [at, level] = days_to_tolerance ? [latest + days_to_tolerance, Math.sign(size) * tolerance] : [(first + latest) / 2, mean];
+  const [at, level] = days_to_tolerance ? [latest + days_to_tolerance, band[size > 0 ? 1 : 0]] : [(first + latest) / 2, mean];
   const ahead = Math.min((days_to_tolerance ?? Infinity) + 1, Math.ceil(days.length / 3) + 2);
   return [first, latest + ahead].map((i) => [i, level + size * (i - at)]);
 }

@@ -48,13 +48,13 @@ export function showHistory({ state, lab, you }, day) {
   }
 }
 
-function charts({ lab, recipe, stretches, trends, maintenance }) {
+function charts({ lab, recipe, stretches, bands, trends, maintenance }) {
   const room = $("charts").clientWidth - 34;
   const width = room > 1000 ? room / 2 - 12 : room;
   const drawn = lab.responses.map((response) => {
     const days = stretches.flatMap((stretch, n) => (stretch[response.name] ?? []).map((day, i) => ({ ...day, mark: n && !i ? "N" : day.maintenance && "M" })));
     const trend = trends.find((each) => each.response === response.name);
-    const chart = days.length > 0 && controlChart(`${response.label} on ${counted(days.length, "day")}`, width, days, response.tolerance, trend, (day) => (location.hash = linkTo(day)));
+    const chart = days.length > 0 && controlChart(`${response.label} on ${counted(days.length, "day")}`, width, days, bands[response.name], trend, (day) => (location.hash = linkTo(day)));
     return chart && h("div", {}, h("h3", {}, titled(response)), chart, trend && warning(trend.text));
   }).filter(Boolean);
   const isPractice = stretches.some((stretch) => Object.values(stretch).flat().some((day) => day.simulated));
@@ -67,7 +67,7 @@ function charts({ lab, recipe, stretches, trends, maintenance }) {
     lab.processes.length > 1 && h("div", { class: "fields" }, choice("Show the process", named(lab.processes), lab.process, { onchange: choose })),
     drawn.length > 0 ? [
       h("div", { class: room > 1000 ? "control two" : "control" }, drawn),
-      h("p", {}, h("small", {}, "Solid lines are the tolerance, and a square is a day beyond it. A dashed slope is the drift and its forecast. M is maintenance, and N a new initial day.")),
+      h("p", {}, h("small", {}, "Solid lines are the limits, and a square is a day beyond them. A dashed slope is the drift and its forecast. M is maintenance, and N a new initial day.")),
     ] : h("p", {}, "No day has been measured yet."),
     maintenance.length > 0 && [h("h3", {}, "Maintenance"), notes(reversed(maintenance))],
   ];

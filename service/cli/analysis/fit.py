@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ....adapters.campaigns.baseline import Baseline
+from ....adapters.campaigns.baseline import Baseline, describe_coatings
 from ....adapters.config.scaffold import toml_key, toml_value
 from ....adapters.contract.records import DEFAULT_PROCESS
 from ....engine.campaign import Campaign
@@ -24,7 +24,7 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
         process, campaign, models = chosen.process, chosen.campaign, chosen.baseline.models
         selections = models.selections
         if choose:
-            for name, response in campaign.responses.items():
+            for name, response in ((name, fit.response) for name, fit in campaign.fits.items()):
                 runs = Data.of(name, process.factors, campaign.observations)
                 with process.blamed():
                     selections[name] = select(
@@ -39,14 +39,16 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
             summaries = {
                 n: own | {"summary": str(campaign.fits[n].statsmodels().summary())} for n, own in summaries.items()
             }
-        advice = gross_error_advice(campaign.evidence.set_aside)
+        advice, coatings = gross_error_advice(campaign.evidence.set_aside), describe_coatings(campaign)
     if as_json:
-        print_json({"responses": summaries, "advice": advice} | chosen.labels)
+        print_json({"responses": summaries, "coatings": coatings, "advice": advice} | chosen.labels)
         return
     if chosen.caption:
         say(f"The fit{chosen.caption}.", "")
     for name, summary in summaries.items():
         _print(campaign.fits[name], summary)
+    for line in coatings.values():
+        say(line, "")
     for line in advice:
         say(f"! {line}", "")
     place = f"processes.{toml_key(process.name)}." * (process.name != DEFAULT_PROCESS)

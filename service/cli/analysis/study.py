@@ -15,6 +15,7 @@ from ....engine.campaign import Campaign
 from ....engine.design.criteria import Criterion
 from ....engine.errors import InputError
 from ....engine.region.region import Region
+from ....simulators.gun_study import INITIAL_RUNS, play_gun
 from ....simulators.histories import HISTORIES, play_history
 from ....simulators.study import Estimate, Scores, Strategy, Study, summarize
 from ....simulators.truths import TOLERANCE_SCATTERS, Truth, World
@@ -44,6 +45,16 @@ _DECISIONS = {
     "answered": "answered %",
     "right": "rightly %",
 }
+_GUN = "gun"
+_RECIPES = {"found": "found %", "sound": "sound %", "corners": "corners %", "gain": "gain %"}
+_MORNINGS = {
+    "answered": "answered %",
+    "right": "right %",
+    "stated": "stated %",
+    "unaided": "unaided %",
+    "runs": "runs",
+    "knobs": "knobs",
+}
 _TRENDS = {"drift": "a drift %", "step": "a step %", "nothing": "nothing %", "failed": "failed %"}
 
 
@@ -59,13 +70,16 @@ def run(
 ) -> None:
     if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
+    if _GUN in truths:
+        _study_the_gun(days, truths, jobs, seed, as_json)
+        return
     chosen = scope.choose("open")
     process, base = chosen.process, chosen.baseline.campaign(recipe=chosen.day.recipe)
     all_truths, all_strategies = (
         {t.name: t for t in _truths(process, base)},
         {s.name: s for s in _strategies(process, base)},
     )
-    truths = _chosen([*all_truths, *HISTORIES], truths)
+    truths = [name for name in _chosen([*all_truths, *HISTORIES, _GUN], truths) if name != _GUN]
     chosen, histories = _chosen(list(all_strategies), strategies), [name for name in truths if name in HISTORIES]
     pairs = [
         (truth, [all_strategies[n] for n in (chosen if strategies or not truth.is_for_answers else _RECOMMENDED)])
@@ -88,6 +102,29 @@ def run(
         _print(truths_played, summary, trends)
         where = f" The plot is {plot}." * bool(plotted)
         say(f"All of this is simulated: means over {days} days, each ± its Monte Carlo error.{where}")
+
+
+def _study_the_gun(days: int, truths: Sequence[str], jobs: int | None, seed: int, as_json: bool) -> None:
+    """It has factors and specs of its own, so it takes nothing from the config."""
+    if set(truths) != {_GUN}:
+        raise InputError("The truth gun is a rig of its own. Study it apart from the others.")
+    played = Parallel(jobs or -1, return_as="generator")(delayed(_play_gun)(seed, day) for day in range(days))
+    results = summarize(progress(played, days, "Initial days"))[_GUN]  # pyright: ignore[reportArgumentType]
+    if as_json:
+        print_json({"days": days, "seed": seed, "results": {_GUN: results}})
+        return
+    _print_scores("lab values", results, _RECIPES)
+    _print_scores("lab values", results, _MORNINGS)
+    say(
+        "A recipe is `sound` if it truly meets every spec, and `gain` is its share of the true gain that they allow.",
+        "On the mornings of a wearing gun, `right` is the share of the answered on which the coating is truly in spec,",
+        "and `unaided` the share of all on which it would be at the recipe. `knobs` are those that a correction moves.",
+        f"All of this is simulated: means over {days} initial days, each ± its Monte Carlo error.",
+    )
+
+
+def _play_gun(seed: int, day: int) -> dict[tuple[str, str], Scores]:
+    return {(_GUN, str(count)): play_gun(seed, day, count) for count in (INITIAL_RUNS, INITIAL_RUNS // 2)}
 
 
 def _play(study: Study, histories: Sequence[str], day: int) -> dict[tuple[str, str], Scores]:
@@ -150,7 +187,7 @@ def _truths(process: Process, base: Campaign) -> list[Truth]:
     A shifted day has the simulator's effects, else the paper's real ones, else two standard deviations.
     """
     if process.config.simulator.day_effects:
-        effects = process.config.simulator.day_effects
+        effects = {name: each for name, each in process.config.simulator.day_effects.items() if name in base.fits}
     elif _is_the_papers(base):
         effects = {name: effect["estimate"] for name, effect in paper.expected()["day_effects"]["all"].items()}
     else:

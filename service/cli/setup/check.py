@@ -2,13 +2,13 @@
 
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
 from os import R_OK, W_OK, access
 from pathlib import Path
 
-from ....adapters.campaigns.choosing import choose_day
+from ....adapters.campaigns.choosing import ChosenDay, choose_day
 from ....adapters.campaigns.initial_days import initial_days_of
 from ....adapters.contract.records import in_force
 from ....adapters.mqtt.broker import embedded_broker, is_listening
@@ -23,6 +23,7 @@ from ....adapters.rig.process import Process
 from ....adapters.rig.reading import stored
 from ....adapters.rig.rig import Rig
 from ....engine.design.initial import InitialDesign
+from ....engine.diagnosis.wording import limits_in_words
 from ....engine.errors import InputError
 from ..output import print_json, say
 
@@ -106,7 +107,7 @@ def _store(rig: Rig) -> str:
 
 def _models(process: Process) -> str:
     try:
-        campaign = choose_day(process.rig, [], None, "open", process.name).campaign
+        campaign = (chosen := choose_day(process.rig, [], None, "open", process.name)).campaign
     except NoInitialError:
         with process.blamed():
             design = InitialDesign(process.region)
@@ -114,7 +115,29 @@ def _models(process: Process) -> str:
         return " ".join([f"None yet. An initial day of {len(initial.runs)} runs can be planned.", *initial.warnings])
     with process.blamed():
         plan = campaign.plan(campaign.policy.runs, at_most=True)
-    return " ".join([f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.", *plan.warnings])
+    return " ".join(
+        [
+            f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.",
+            *plan.warnings,
+            *_broken_limits(chosen),
+        ]
+    )
+
+
+def _broken_limits(chosen: ChosenDay) -> Iterator[str]:
+    """It is no failure, as each morning's correction may yet make up for it."""
+    for recipe in chosen.process.recipes:
+        campaign = chosen.baseline.campaign(recipe=recipe)
+        qualification, point = campaign.qualification, campaign.recipe.point
+        for name, miss in qualification.aim.misses(point).items():
+            response, band = campaign.responses[name], qualification.bands.get(name)
+            if band and not band[0] <= miss <= band[1]:
+                value = f"{qualification.aim.targets[name] + miss:.4g} {response.unit}".rstrip()
+                yield (
+                    f"Warning: the recipe {recipe} breaks its own limits on the initial day: "
+                    f"{response.called} is {value}, against its {limits_in_words(response)}. "
+                    "`spraydoe recipe` finds settings that do not."
+                )
 
 
 def _broker(rig: Rig, stack: ExitStack) -> str:

@@ -26,6 +26,7 @@ from ..output import print_json, print_table, say, working
 log = logging.getLogger(__name__)
 
 CONFIG_NAME = "spraydoe.toml"
+_PARTICLES = re.compile("temp|veloc|speed|geschw", re.IGNORECASE)
 
 
 def run(
@@ -82,10 +83,18 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
     A draft without models reads the data just as the daemon will, and the models are chosen on that.
     """
     factors = [guessing.factor_of(guess) for guess in guesses if guess.role == "factor"]
+    measured = [guess for guess in guesses if guess.role == "response"]
+    prompt = [guess.name for guess in measured if not guess.is_sparse]
+    particles = [name for name in prompt if _PARTICLES.search(name)] or prompt
     responses = [
-        Response(g.name, family="gamma" if min(g.values) >= 0 else "gaussian", unit=g.unit, label=g.label)
-        for g in guesses
-        if g.role == "response"
+        Response(
+            g.name,
+            family="gamma" if min(g.values) >= 0 else "gaussian",
+            unit=g.unit,
+            label=g.label,
+            follows=particles * g.is_sparse,
+        )
+        for g in measured
     ]
     with TemporaryDirectory() as scratch:
         draft = scaffold.render_config(rig, port, str(source.resolve()), factors, responses, 100.0, "")
@@ -97,7 +106,7 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
             "To fit them as one, rename that column.",
             source, blocks + 1,
         )  # fmt: skip
-    for line in gross_error_advice(campaign.evidence.set_aside):
+    for line in (*gross_error_advice(campaign.evidence.set_aside), *baseline.models.left_out.values()):
         log.warning("%s: %s", source, line)
     made = campaign.factors.coded(run.settings for run in baseline.runs)
     reach = np.linalg.norm(made, axis=1).max()

@@ -8,7 +8,11 @@ from scipy.optimize import brentq
 from scipy.stats import t
 
 from spraydoe.engine import Campaign, Response
+from spraydoe.engine.answer.aim import Aim
+from spraydoe.engine.answer.search import lowest
 from spraydoe.engine.answer.validity import Circumstances, judge_again, why_ended
+from spraydoe.engine.diagnosis.prediction import Prediction
+from spraydoe.engine.model.terms import model_matrix
 from support.days import (
     REAL,
     REFERENCE,
@@ -164,15 +168,16 @@ def test_it_asks_for_up_to_eight_more_runs():
 @pytest.mark.parametrize(("chance", "flaw"), [(0.805, None), (0.795, "unsure")])
 def test_an_answer_that_is_judged_again_needs_the_same_chance(chance, flaw):
     answer, now = at_the_recipe_with_a_chance_of(0.99).correct(), at_the_recipe_with_a_chance_of(chance)
-    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == flaw
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose(), 0.8) == flaw
     assert (
-        judge_again(answer, now.evidence, paper_region(constraints=["K >= 1"]), now.recipe, now.diagnose()) == "unsure"
+        judge_again(answer, now.evidence, paper_region(constraints=["K >= 1"]), now.recipe, now.diagnose(), 0.8)
+        == "unsure"
     )
 
 
 def test_an_answer_without_a_chance_does_not_pass_again_beside_a_fault():
     answer, now = day_of(models=MODELS).correct(), day_of(models=MODELS, velocity=9)
-    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == "unsure"
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose(), 0.8) == "unsure"
 
 
 @pytest.mark.parametrize(("k", "off", "flaw"), [(0, 2.8, None), (0, 3.2, "late_value"), (2, 9.4, None), (-2, 0, None)])
@@ -183,7 +188,7 @@ def test_a_late_value_ends_it_only_if_both_it_and_the_model_are_beyond_the_toler
     answer = campaign(INITIAL + today, models=models).correct()
     late = exact_day([CENTER | {"K": k}])[0] | {"velocity": TARGETS["velocity"] + off * SCATTERS["velocity"]}
     now = campaign(INITIAL + today + [late], models=models)
-    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose()) == flaw
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose(), 0.8) == flaw
 
 
 @pytest.mark.parametrize(("made", "ending"), [(999, "earlier_day"), (1000, None), (2600, None), (2601, "clock")])
@@ -203,3 +208,75 @@ def test_the_sentence_claims_only_what_was_judged():
         "Velocity is not judged, for want of values from this day."
     )
     assert answer.text.endswith(answer.reason[1:])
+
+
+def test_two_runs_that_disagree_on_a_response_without_limits_hold_nothing_up():
+    runs = [run for shift in (4, -4) for run in exact_day([CENTER], **effects(velocity=shift))]
+    day = campaign(INITIAL + runs, models=TEMPERATURE | {"velocity": MODELS["velocity"]})
+    assert ([each.kind for each in day.diagnose().misfits], day.correct().answer) == (["disagreement"], "recipe")
+
+
+def test_it_names_every_response_that_no_settings_can_hold():
+    responses = [Response(name, **model) for name, model in TOLERANT.items()]
+    runs = observations(INITIAL + exact_day([CENTER] * 4, **effects(velocity=4.5, temperature=3.2)))
+    assert Campaign(paper_region(), responses, runs, adjust=[]).correct().wanting == ("temperature", "velocity")
+
+
+def test_the_loss_is_that_of_the_manual():
+    """Without a day's unevenness, which runs that agree with the model leave at 0."""
+    day, point = day_of(models=TEMPERATURE), np.array([[-1.2, 1.2, -0.9, 0.3]])
+    aim, fit = (
+        Aim.of_day(day.evidence, day.recipe, 0.8, TEMPERATURE, ()),
+        glm(INITIAL + exact_day([CENTER] * 4), "temperature"),
+    )
+    scatter, (step,) = np.sqrt(fit.scale) * fit.params[0], model_matrix(point, day.fits["temperature"].terms)
+    step = np.append([0, *step[1:]], 0)
+    miss, allowed = step @ fit.params, 0.95 * TEMPERATURE["temperature"]["tolerance"]
+    assert abs(miss) > allowed
+    without_wall = (miss**2 + step @ fit.cov_params() @ step) / scatter**2 + 0.1 * (point**2).sum()
+    assert aim.loss(point).item() - 1000 * ((abs(miss) - allowed) / scatter) ** 2 == pytest.approx(
+        without_wall, abs=0.1
+    )
+
+
+def test_safer_settings_stand_in_where_the_nearest_are_not_sure():
+    day = day_of(temperature=-3, velocity=3, flame_width=-3)
+    aim, found = Aim.of_day(day.evidence, day.recipe, 0.8, TOLERANT, ()), day.correct()
+    assert (found.answer, found.chance >= 0.8) == ("corrected", True)
+    assert aim.chance(lowest(aim.loss, day.region.space.bounded(day.coverage.slack), day.recipe.point)[None]) < 0.8
+
+
+@pytest.mark.parametrize("off", [-6, 6])
+def test_the_latest_confirming_run_counts_and_only_its_misses_are_named(off):
+    day = day_of(models={name: TOLERANT[name] for name in ("temperature", "velocity")})
+    basis, predicted = day.correct().basis, day.predict(CENTER)
+    odd = predicted | {"velocity": Prediction(710 + 5 * off, (700 + 5 * off, 720 + 5 * off))}
+    runs = (*basis.runs[:2], replace(basis.runs[2], predicted=predicted), replace(basis.runs[3], predicted=odd))
+    seen = day.answer_on(replace(basis, runs=runs), day.diagnose()).confirmation
+    assert seen.text == f"The confirming run 4 missed: velocity was 710 against {710 + 5 * off} ± 10."
+
+
+def test_two_answers_advise_alike_only_with_the_same_settings_unless_they_have_none():
+    first, second, *faults = (day_of(models=TEMPERATURE, temperature=shift).correct() for shift in (-3.5, -4, -9, -10))
+    assert (first.answer, first.advises_as(second), faults[0].advises_as(faults[1])) == (second.answer, False, True)
+
+
+@pytest.mark.parametrize(
+    ("other", "ending"),
+    [
+        ({"region": paper_region(max_radius=3)}, "region"),
+        ({"models": {"temperature": TEMPERATURE["temperature"] | {"link": "log"}}}, "models"),
+        ({"made": [INITIAL[0] | {"K": 0.5}, *INITIAL[1:], *exact_day([CENTER] * 4)]}, "initial_day"),
+    ],
+)
+def test_a_radius_a_link_and_an_initial_setting_are_part_of_the_basis(other, ending):
+    usual = {"made": INITIAL + exact_day([CENTER] * 4), "models": TEMPERATURE}
+    answer, now = campaign(**usual).correct(), campaign(**usual | other).correct().basis
+    assert why_ended(answer, Circumstances(now), 0, 0) == ending
+    assert why_ended(answer, Circumstances(answer.basis, has_later_day=True), 0, 0) == "later_day"
+
+
+def test_an_answer_does_not_pass_again_without_a_response_that_it_judged():
+    answer = day_of().correct()
+    now = campaign(INITIAL + [run | {"velocity": None} for run in exact_day([CENTER] * 4)], models=TOLERANT)
+    assert judge_again(answer, now.evidence, now.region, now.recipe, now.diagnose(), 0.8) == "unsure"

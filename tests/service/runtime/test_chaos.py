@@ -9,7 +9,7 @@ import time
 from collections import Counter, defaultdict
 
 from spraydoe.adapters.mqtt.connection import Endpoint
-from spraydoe.adapters.simulated.rig import Rig
+from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.running import build_rig, run_on_broker
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
 from support.labs import paper_config

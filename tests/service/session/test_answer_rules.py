@@ -118,8 +118,8 @@ class Answers(RuleBasedStateMachine):
         assert rig.store.day(answer.day).initial == rig.store.initials("default")[-1].number
         day, settings = load_campaign(rig.rig.path, day=answer.day, recipe=answer.recipe), answer.correction.settings
         assert day.region.violation(settings) is None
-        aim = Aim({"temperature": day.evidence.surfaces["temperature"]}, day.recipe)
-        assert aim.chances(day.factors.coded([settings])[0])["temperature"] >= 0.8
+        aim = Aim.of_day(day.evidence, day.recipe, 0.8, ["temperature"], ())
+        assert aim.chance(day.factors.coded([settings])) >= 0.8
 
     def teardown(self):
         if self.rig is not None:

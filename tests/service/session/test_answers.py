@@ -22,9 +22,9 @@ def rig(make_typed):
 @pytest.mark.parametrize(
     ("edit", "why"),
     [
-        ({"responses": {"temperature": {"tolerance": 3}}}, "a target or a tolerance"),
-        ({"production": {"targets": {"temperature": 1623}}}, "a target or a tolerance"),
-        ({"production": {"window": {"K": [0, 0.1]}}}, "a target or a tolerance"),
+        ({"responses": {"temperature": {"tolerance": 3}}}, "a target or a limit"),
+        ({"production": {"targets": {"temperature": 1623}}}, "a target or a limit"),
+        ({"production": {"window": {"K": [0, 0.1]}}}, "a target or a limit"),
         ({"factors": {"K": {"max": 0.1, "center": 0, "scale": 1}}}, "allowed settings"),
         ({"design": {"constraints": ["K <= 0"]}}, "allowed settings"),
         ({"responses": {"temperature": {"terms": ["K"]}}}, "models"),
