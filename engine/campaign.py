@@ -13,6 +13,7 @@ from .answer.basis import Basis, Run
 from .answer.finding import find_answer
 from .answer.qualifying import FoundRecipe, Qualification
 from .answer.recipe import Recipe
+from .day.evidence import Evidence
 from .design.evaluation import Evaluation, evaluate
 from .design.lab import best_for_the_lab
 from .design.planning import Policy, Problem, Taken, require_runs
@@ -23,7 +24,6 @@ from .diagnosis.shifts import Band
 from .diagnosis.verdicts import Verdict
 from .errors import FitError, InputError
 from .model.data import Data
-from .model.evidence import Evidence
 from .model.glm import Fit
 from .model.regression import Features, require_lab_values
 from .model.responses import MAX_RESPONSES, Observation, Response, in_order_of_following

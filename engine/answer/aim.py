@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..day.chain import Chain, Spread
+from ..day.evidence import Evidence
+from ..day.surface import Surface, Unmeasured
 from ..diagnosis.shifts import Band, Shifts
-from ..model.chain import Chain, Spread
-from ..model.evidence import Evidence
 from ..model.responses import Response
-from ..model.surface import Surface, Unmeasured
 from .recipe import Recipe
 
 _WALL = 1000.0

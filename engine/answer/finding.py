@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import scipy
 
 from ..arrays import Array
+from ..day.evidence import Evidence
+from ..day.surface import Unmeasured
 from ..diagnosis.diagnosis import Diagnosis, fault_advice
 from ..diagnosis.prediction import Prediction
 from ..diagnosis.shifts import Shifts
 from ..diagnosis.verdicts import Verdict
 from ..diagnosis.wording import decimals, listed, with_unit
 from ..errors import InputError
-from ..model.evidence import Evidence
 from ..model.responses import Response
-from ..model.surface import Unmeasured
 from ..region.coverage import Coverage
 from ..region.factors import Factors, Settings
 from ..region.region import Region

@@ -9,12 +9,12 @@ from math import inf
 import numpy as np
 
 from ..arrays import Array, Mask
+from ..day.chain import Chain
+from ..day.evidence import Evidence
+from ..day.surface import Unmeasured
 from ..diagnosis.shifts import Band
 from ..diagnosis.wording import decimals, listed
 from ..errors import InputError, RegionError
-from ..model.chain import Chain
-from ..model.evidence import Evidence
-from ..model.surface import Unmeasured
 from ..region.coverage import Coverage
 from ..region.factors import Factors
 from ..region.region import Region

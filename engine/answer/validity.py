@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
+from ..day.evidence import Evidence
 from ..diagnosis.diagnosis import Diagnosis
-from ..model.evidence import Evidence
 from ..region.region import Region
 from .aim import Aim
 from .answer import Answer

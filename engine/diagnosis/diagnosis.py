@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..model.evidence import Evidence, SetAside
+from ..day.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
 from ..model.responses import Response
 from .history import DayShift, Marks, ShiftSeries

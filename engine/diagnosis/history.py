@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.evidence import Evidence
+from ..day.evidence import Evidence
 from ..model.glm import Fit
 from .shifts import Reference, Shifts
 from .verdicts import around

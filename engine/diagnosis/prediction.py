@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.chain import Chain
-from ..model.evidence import Evidence
-from ..model.surface import Unmeasured
+from ..day.chain import Chain
+from ..day.evidence import Evidence
+from ..day.surface import Unmeasured
 from .history import expected_effect
 from .verdicts import around
 

@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from ..model.chain import Chain
-from ..model.evidence import Evidence
+from ..day.chain import Chain
+from ..day.evidence import Evidence
+from ..day.surface import Surface, Unmeasured
 from ..model.glm import Fit
 from ..model.responses import Response
-from ..model.surface import Surface, Unmeasured
 from ..model.terms import model_matrix
 
 Band = tuple[float, float]

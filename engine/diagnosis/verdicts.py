@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from ..model.chain import Spread
+from ..day.chain import Spread
+from ..day.surface import Surface
 from ..model.responses import Response
-from ..model.surface import Surface
 from .shifts import Band, Reference, Shifts
 from .wording import decimals, limits_in_words, with_unit
 

@@ -12,11 +12,11 @@ from ....adapters.campaigns.baseline import Baseline
 from ....adapters.rig.rig import Rig
 from ....engine.arrays import Array
 from ....engine.campaign import TODAY, Campaign
+from ....engine.day.surface import Surface
 from ....engine.design.criteria import Criterion, Measure, Objective
 from ....engine.design.information import Scenario, Stack, information
 from ....engine.model.glm import Fit
 from ....engine.model.responses import Observation
-from ....engine.model.surface import Surface
 from ..output import print_json, print_table, say, working
 
 # With these two changes to the printed initial day, the paper's efficiency tables come out as printed.

@@ -222,9 +222,10 @@ def test_it_names_every_response_that_no_settings_can_hold():
     assert Campaign(paper_region(), responses, runs, adjust=[]).correct().wanting == ("temperature", "velocity")
 
 
-def test_the_loss_is_that_of_the_manual():
+@pytest.mark.parametrize(("point", "is_beyond"), [([0.2, 1.5, -1.5, 0.3], False), ([-1.5, 1.2, -0.9, 0.3], True)])
+def test_the_loss_is_that_of_the_manual(point, is_beyond):
     """Without a day's unevenness, which runs that agree with the model leave at 0."""
-    day, point = day_of(models=TEMPERATURE), np.array([[-1.2, 1.2, -0.9, 0.3]])
+    day, point = day_of(models=TEMPERATURE), np.array([point])
     aim, fit = (
         Aim.of_day(day.evidence, day.recipe, 0.8, TEMPERATURE, ()),
         glm(INITIAL + exact_day([CENTER] * 4), "temperature"),
@@ -232,11 +233,10 @@ def test_the_loss_is_that_of_the_manual():
     scatter, (step,) = np.sqrt(fit.scale) * fit.params[0], model_matrix(point, day.fits["temperature"].terms)
     step = np.append([0, *step[1:]], 0)
     miss, allowed = step @ fit.params, 0.95 * TEMPERATURE["temperature"]["tolerance"]
-    assert abs(miss) > allowed
+    assert (abs(miss) > allowed) == is_beyond
     without_wall = (miss**2 + step @ fit.cov_params() @ step) / scatter**2 + 0.1 * (point**2).sum()
-    assert aim.loss(point).item() - 1000 * ((abs(miss) - allowed) / scatter) ** 2 == pytest.approx(
-        without_wall, abs=0.1
-    )
+    wall = 1000 * (max(abs(miss) - allowed, 0) / scatter) ** 2
+    assert aim.loss(point).item() == pytest.approx(without_wall + wall, rel=0.005)
 
 
 def test_safer_settings_stand_in_where_the_nearest_are_not_sure():

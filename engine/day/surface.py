@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
-from .glm import Fit
-from .terms import model_matrix
+from ..model.glm import Fit
+from ..model.terms import model_matrix
 
 _REACH = 1.25  # of the initial runs' standard deviation, as the root mean square over the factors
 _ABSURD = 1e60  # the variance of a larger mean would overflow

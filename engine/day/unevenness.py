@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
-from .glm import Fit
+from ..model.glm import Fit
 from .surface import Surface, likeness
 
 _SHARE = 0.5  # chosen on the paper's second day, as is the reach of the surface

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import FitError
+from ..model.data import Data
+from ..model.glm import Fit
+from ..model.gross import gross_errors
+from ..model.regression import Regression, fewest_values
+from ..model.responses import Response
 from .chain import Chain, fit_regressions
-from .data import Data
-from .glm import Fit
-from .gross import gross_errors
-from .regression import Regression, fewest_values
-from .responses import Response
 from .surface import Surface
 from .unevenness import Unevenness
 

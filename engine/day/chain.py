@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .data import Data
-from .glm import Fit
-from .regression import Regression
-from .responses import Response
+from ..model.data import Data
+from ..model.glm import Fit
+from ..model.regression import Regression
+from ..model.responses import Response
 from .surface import Surface, Unmeasured
 
 _DRAWS = 48
