@@ -19,6 +19,7 @@ from latency import FIRST_RELEASE, anywhere, earlier_runs, one_day, sprayed
 from spraydoe.adapters.contract.records import PlanRecord, ResultRecord, SampleRecords
 from spraydoe.adapters.store.database import Store
 from support.bench import TestBench
+from support.days import TOLERANT
 from support.labs import paper_config, write_csv
 from support.oracle import RESPONSES
 from support.peer import Peer
@@ -122,14 +123,17 @@ def export_rate(program: list[str] | list[Path], configs: dict[int, Path]) -> tu
     return 4 * SAMPLES * (days - 1) / (long - short), f"peak {low:.0f} MB with one day and {high:.0f} MB with {days}"
 
 
+def own_of(days: int, broker: Mosquitto) -> dict[str, dict]:
+    return {"rig": {"id": f"days-{days}"}, "mqtt": broker.settings, "storage": {"backups_kept": 0}}
+
+
 def main() -> None:
     logging.disable()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, configs = stack.enter_context(Mosquitto(folder / "broker")), {}
         for days in (1, DAYS):
-            own = {"rig": {"id": f"days-{days}"}, "mqtt": broker.settings, "storage": {"backups_kept": 0}}
-            fill(configs.setdefault(days, paper_config(folder / str(days), **own)), days)
+            fill(configs.setdefault(days, paper_config(folder / str(days), **own_of(days, broker))), days)
         with Store.for_reading(configs[DAYS].with_name(f"days-{DAYS}.sqlite")) as store:
             [count] = store.db.execute("SELECT sum(count) FROM packed_samples").fetchone()
             print(f"Store of {DAYS} days: {store.size / 1e6:.0f} MB, {store.size / count:.1f} bytes a sample, all told")
@@ -142,8 +146,14 @@ def main() -> None:
 
         compare("Start-up", lambda days: start_up(configs[days]))
         compare("Report", lambda days: [timed(*SPRAYDOE, "report", configs[days], "--out", folder / "day.html")[0]])
-        peers = {}
+        peers, daemons = {}, stack.enter_context(ExitStack())
         for days, config in configs.items():
-            stack.enter_context(Process(*SPRAYDOE, "serve", config)).logged("Online at")
+            daemons.enter_context(Process(*SPRAYDOE, "serve", config)).logged("Online at")
             peers[days] = stack.enter_context(Peer(broker.port, f"days-{days}"))
         compare("Finished to next setpoint", lambda days: one_day(peers[days]))
+        daemons.close()
+        for days, criterion in ((1, "d1"), (DAYS, "c")):
+            design = {"criterion": criterion, "max_radius": 2, "confidence": 0.95}
+            config = paper_config(folder / str(days), **own_of(days, broker), design=design, responses=TOLERANT)
+            daemons.enter_context(Process(*SPRAYDOE, "serve", config)).logged("Online at")
+        compare(f"The same under d1 in a radius with one day, and c with {DAYS}", lambda days: one_day(peers[days]))

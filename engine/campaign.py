@@ -1,27 +1,36 @@
 """The statistics of a day, behind ask and tell."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from .answer.answer import Answer
 from .answer.basis import Basis, Run
 from .answer.finding import find_answer
+from .answer.forecast import Forecast, forecast
 from .answer.qualifying import FoundRecipe, Qualification
+from .answer.question import Question
 from .answer.recipe import Recipe
+from .day.doubts import suspects, without_refuted
 from .day.evidence import Evidence
+from .day.past import Marks, known_conditions
 from .design.evaluation import Evaluation, evaluate
 from .design.lab import best_for_the_lab
 from .design.planning import Policy, Problem, Taken, require_runs
+from .design.squares import axial_runs, tangled_squares
 from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of
-from .diagnosis.history import Marks, expected_effect
+from .diagnosis.history import expected_effect
+from .diagnosis.lessons import Lesson, lessons
 from .diagnosis.prediction import Prediction, predict_run
 from .diagnosis.shifts import Band
 from .diagnosis.verdicts import Verdict
+from .diagnosis.wording import listed
 from .errors import FitError, InputError
 from .model.data import Data
 from .model.glm import Fit
@@ -38,6 +47,14 @@ TODAY = "today"
 def is_done(runs_done: int, budget: int, stop_early: bool, is_settled: bool) -> bool:
     """A day is done when its budget is spent or, with `stop_early`, when it is settled."""
     return runs_done >= budget or (stop_early and is_settled)
+
+
+def _named(runs: Iterable[Observation]) -> Iterator[Observation]:
+    """A later day's run that has no name is known by its number, so that it can be doubted."""
+    made: Counter[str | None] = Counter()
+    for run in runs:
+        made[run.day] += 1
+        yield run if run.run or run.is_initial else replace(run, run=str(made[run.day]))
 
 
 @dataclass(frozen=True)
@@ -87,7 +104,7 @@ class Campaign:
         """The caller's further responses that are in no fit yet, each with the reason."""
         self.left_out_runs: set[str] = set()
         """The initial runs that have a value of one of those."""
-        self._observations = [self._checked(run) for run in observations]
+        self._observations = [self._checked(run) for run in _named(observations)]
         initial = [run for run in self._observations if run.is_initial]
         for name, response in self.responses.items():
             if not response.follows and (response.link is None or response.terms is None):
@@ -96,6 +113,7 @@ class Campaign:
         self.fits = self._fitted(self._observations)
         self._made = self.factors.coded(run.settings for run in self._observations)
         self._evidence: Evidence | None = None
+        self._answer: tuple[Evidence, Answer] | None = None
         _ = self._coatings and self.evidence.regressions  # raises if their lab values are too few
 
     @property
@@ -113,15 +131,21 @@ class Campaign:
 
     @property
     def is_settled(self) -> bool:
-        """Every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs its runs."""
-        verdicts = self._verdicts(self.evidence)
+        """Under `c` with limits, the answer asks for no more runs.
+
+        Otherwise every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs
+        its runs.
+        """
+        if not (verdicts := self._verdicts(self.evidence)):
+            return False
+        if self.policy.runs_where_it_sprays and (answer := self.correct()).judged:
+            return answer.answer != "more_runs"
         clear = {"normal"} if self.policy.check_first else {"normal", "shifted"}
         awaited = [
             n for n, each in self.responses.items() if (each.follows or not each.late) and self.recipe.minds(each)
         ]
-        return bool(verdicts and awaited) and all(
-            name in verdicts and verdicts[name].status in clear for name in awaited
-        )
+        is_clear = bool(awaited) and all(name in verdicts and verdicts[name].status in clear for name in awaited)
+        return is_clear and not self._repeat()
 
     @property
     def is_checking(self) -> bool:
@@ -143,19 +167,40 @@ class Campaign:
 
     @property
     def evidence(self) -> Evidence:
-        if self._evidence is None or self._evidence.plain is not self.fits or self._evidence.day != self.day:
-            self._evidence = self._evidence_of(self._observations, self.fits)
-        return self._evidence
+        old = self._evidence
+        if old is None or old.plain is not self.fits or old.marks is not self.marks or old.day != self.day:
+            old = self._evidence = self._evidence_of(self._observations, self.fits)
+        return old
 
-    def start_day(self, day: str) -> None:
-        self.day = day
+    def start_day(
+        self, day: str, conditions: Mapping[str, float | str | None] | None = None, *, maintenance: bool = False
+    ) -> None:
+        """Later runs are of this day. Its `conditions` are numbers or texts. `maintenance` came before it."""
+        marks = self.marks
+        if self._answer and self._answer[0] is self._evidence and self._answer[1].says_to_spray:
+            marks = replace(marks, advised={self._answer[0].day: self._answer[1].settings})
+        if conditions is not None:
+            marks = replace(marks, conditions={**marks.conditions, day: known_conditions(conditions)})
+        if maintenance:
+            before = {run.day for run in self._observations if run.day not in (None, day)}
+            marks = replace(marks, maintenance={*marks.maintenance, day}, outdated=before)
+        self.day, self.marks = day, marks
+
+    def forecast(self) -> Forecast:
+        """What the days before say of this one, and which settings to try first."""
+        earlier = takewhile(lambda run: run.day != self.day, self._observations)
+        last = [self.marks.advised.get(run.day, run.settings) for run in earlier if run.day and not run.is_initial]
+        return forecast(self._question, self.evidence, last[-1] if last else None)
+
+    def learnt(self) -> list[Lesson]:
+        """What the rig's days have shown: how much of a shift carries over, and what conditions explain."""
+        return lessons(self.evidence, self.recipe)
 
     def ask(self) -> dict[str, float] | None:
         """The settings of the next run, or None when the day is done."""
         if self.is_done:
             return None
-        checks = self._checks(self.problem(), 1) if self.policy.check_first else []  # these need no search
-        return (checks or self.plan(at_most=True).runs)[0]
+        return (self._set_runs(self.problem(), 1) or self.plan(at_most=True).runs)[0]
 
     def tell(self, settings: Settings, responses: Mapping[str, float | None]) -> None:
         """Add a run to the day, and refit. A response may be absent, None or NaN. On an error nothing changes."""
@@ -179,7 +224,7 @@ class Campaign:
     ) -> Plan:
         """The best `runs` further runs, chosen together; by default, what is left of the budget.
 
-        While the morning check goes on they lie at the recipe, unless `responses` narrows the criterion.
+        Some need no search, unless `responses` narrows the criterion: a repeat, the morning check, and those of `c`.
         `fixed` are runs decided but not yet told, and the neighbourhoods of `avoid` stay free.
         `used` are the settings that took a candidate today, if not those that were told.
         With `at_most`, a shortage of candidates makes the plan shorter instead of raising RegionError.
@@ -191,8 +236,10 @@ class Campaign:
         if at_most and problem.candidates:
             runs = min(runs, len(problem.candidates))
         require_runs(runs)
-        checks = [] if responses else self._checks(problem, runs)
-        if not checks:
+        checks = [] if responses else self._set_runs(problem, runs)
+        if checks and self.policy.runs_where_it_sprays:
+            settings, efficiency = [], 1.0
+        elif not checks:
             settings, efficiency = problem.solve(runs)
         else:
             rest = replace(problem, taken=Taken(used, [*fixed, *checks], avoid))
@@ -218,20 +265,22 @@ class Campaign:
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
-        return diagnose(self.evidence, self.recipe, self.marks, self.runs_done, self.looks)
+        return diagnose(self.evidence, self.recipe, self.runs_done, self.looks)
 
     def correct(self) -> Answer:
         """The day's answer, with the settings that bring its particles closest to the recipe's targets."""
+        if self._answer and self._answer[0] is self.evidence:
+            return self._answer[1]
         responses, today = list(self.responses.values()), (run for run in self._observations if run.day == self.day)
         runs = [Run(run.run, n, dict(run.settings), dict(run.responses)) for n, run in enumerate(today, 1)]
         initial = (run for run in self._observations if run.is_initial)
         basis = Basis.of(runs, initial, responses, self.recipe, self.region, self.policy.confidence)
-        return self.answer_on(basis, self.diagnose())
+        self._answer = self.evidence, self.answer_on(basis, self.diagnose())
+        return self._answer[1]
 
     def answer_on(self, basis: Basis, found: Diagnosis) -> Answer:
         """The same, for a caller who knows the runs' times and numbers."""
-        responses, confidence = self._all_responses, self.policy.confidence
-        return find_answer(self.evidence, self.region, self.coverage, self.recipe, found, responses, basis, confidence)
+        return find_answer(self._question, self.evidence, found, basis)
 
     def find_recipe(self, maximize: str | None = None, minimize: str | None = None) -> FoundRecipe:
         """The settings that are surest to meet every limit on the initial day, or with a goal, the best of the sure."""
@@ -246,7 +295,7 @@ class Campaign:
 
     @property
     def qualification(self) -> Qualification:
-        return Qualification(self.evidence, self.region, self.coverage, self.recipe, self.policy.confidence)
+        return Qualification(self._question, self.evidence)
 
     def runs_for_the_lab(self, count: int) -> list[Observation]:
         """The initial runs whose lab values would tell most, among those that have none yet.
@@ -263,13 +312,26 @@ class Campaign:
                 f"The initial day has {(~is_known).sum()} runs without a lab value, and {count} are asked for."
             )
         points = self.factors.coded(run.settings for run in runs)
-        inputs = np.array([self.evidence.fits[name].predict(points) for name in names]).reshape(-1, len(runs)).T
+        inputs = np.array([self.evidence.models[name].predict(points) for name in names]).reshape(-1, len(runs)).T
         features = Features(Response("coating", follows=names), self.factors, points, inputs)
         return [runs[row] for row in best_for_the_lab(features, features(points, inputs), is_known, count)]
 
+    def untold_squares(self) -> str | None:
+        """A warning if the initial day cannot say which factors bend a response, with the runs that would."""
+        data = max((fit.data for fit in self.fits.values()), key=lambda data: data.initial.sum())
+        if not (tangled := tangled_squares(self.region, data)):
+            return None
+        runs = axial_runs(self.region, (self.coverage.low + self.coverage.high) / 2, tangled)
+        names = listed([list(self.factors)[i].called for i in tangled])
+        return (
+            f"The initial day cannot tell the squares of {names} apart, so it is not known which of them bends a "
+            "response. Unless `terms` are given, predictions allow for that, and are less sure. These runs would "
+            f"settle it, as a further block of the initial file: {'; '.join(map(self.factors.describe, runs))}."
+        )
+
     def usual(self) -> dict[str, float]:
         """Each response's target: the one that was given, or else its mean at the recipe on the initial day."""
-        fitted = {name: self.recipe.target(fit) for name, fit in self.evidence.fits.items()}
+        fitted = {name: self.recipe.target(fit) for name, fit in self.evidence.models.items()}
         return self.recipe.modelled_targets(self.evidence) | fitted
 
     def bands(self) -> dict[str, Band | None]:
@@ -307,8 +369,28 @@ class Campaign:
     def _all_responses(self) -> list[Response]:
         return [*self.responses.values(), *(each for each, _ in self.left_out.values())]
 
+    @property
+    def _question(self) -> Question:
+        return Question(self.region, self.coverage, self.recipe, self._all_responses, self.policy)
+
     def _verdicts(self, evidence: Evidence) -> dict[str, Verdict]:
         return verdicts_of(evidence, self.recipe, self.runs_done, self.looks)
+
+    def _set_runs(self, problem: Problem, runs: int) -> list[dict[str, float]]:
+        """The next of so many runs, as far as they are given and need no search."""
+        if self.policy.runs_where_it_sprays:
+            best = self.correct().settings if self._verdicts(self.evidence) else self.forecast().settings
+            return problem.nearest(self.region.tidy(best), runs)
+        repeat = self._repeat()
+        is_due = repeat and not any(self.factors.are_same(repeat, each) for each in problem.taken.fixed)
+        return (problem.repeats(repeat, 1) if repeat and is_due else []) or self._checks(problem, runs)
+
+    def _repeat(self) -> Settings | None:
+        """The settings of a doubted run that could change the answer. Without limits, the plan goes on all the same."""
+        with suppress(InputError):
+            if suspects(self.evidence) and (answer := self.correct()).repeats and answer.judged:
+                return self.region.tidy(answer.settings)
+        return None
 
     def _checks(self, problem: Problem, runs: int) -> list[dict[str, float]]:
         """Runs at the recipe, as nearly as it can be set, while the morning check goes on."""
@@ -347,7 +429,7 @@ class Campaign:
         for each in self._coatings:
             require_lab_values(each, sum(each.name in run.responses for run in observations if run.is_initial))
         lab = {each.name: (each, Data.of(each.name, self.factors, observations)) for each in self._coatings}
-        return Evidence(fits, self.day, lab)
+        return without_refuted(Evidence.of(fits, self.day, lab, self.marks, self.policy.runs_where_it_sprays))
 
     def _checked(self, run: Observation) -> Observation:
         self.factors.require_complete(run.settings)

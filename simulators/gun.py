@@ -29,6 +29,7 @@ RESPONSES = (
 
 _IGNITION = np.array([7.0, 3.5])  # one error of each ignition, which temperature and velocity share
 _SENSOR = np.array([7.0, 4.0])
+SCATTERS = dict(zip(PARTICLES, np.hypot(_IGNITION, _SENSOR).tolist(), strict=True))
 _LAB = {"porosity": 0.12, "hardness": 0.025, "decarburization": 0.08, "efficiency": 0.025}
 
 

@@ -13,10 +13,10 @@ from ..engine.model.responses import Observation
 from ..engine.region.factors import Settings
 from ..engine.region.region import Region
 from .gun import FACTORS, PARTICLES, RESPONSES, Gun
-from .study import Scores
+from .study import Scores, means_of
 
 GOAL, INITIAL_RUNS = "efficiency", 32
-POLICY = Policy(criterion="d1", check_first=True, stop_early=True, confidence=0.95)
+POLICY = Policy(criterion="c", stop_early=True, confidence=0.95)  # as `init` writes it
 _WEARS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _WEATHER = 0.005  # of temperature and velocity, from day to day
 
@@ -37,7 +37,7 @@ def initial_day(rng: np.random.Generator, lab_values: int) -> list[Observation]:
 
 
 def play_gun(seed: int, day: int, lab_values: int) -> Scores:
-    """One initial day. The mornings begin from the surest recipe, and follow the answer until it is one."""
+    """One initial day. The mornings begin from the surest recipe."""
     rng = np.random.default_rng([seed, day, lab_values])
     initial, gun = initial_day(rng, lab_values), Gun()
     campaign = Campaign(region(), RESPONSES, initial, POLICY)
@@ -53,25 +53,30 @@ def play_gun(seed: int, day: int, lab_values: int) -> Scores:
         "corners": float(np.mean(corners)),
         "gain": (reached - start) / (_best_allowed() - start),
     }
+    shop = Campaign(region(), campaign.responses.values(), initial, POLICY, surest.settings)
+    guns = [Gun(wear, tuple(rng.normal(1, _WEATHER, 2).tolist())) for wear in _WEARS]
     mornings = []
-    for wear in _WEARS:
-        worn = Gun(wear, tuple(rng.normal(1, _WEATHER, 2).tolist()))
-        mornings.append(
-            _morning(Campaign(region(), campaign.responses.values(), initial, POLICY, surest.settings), worn, rng)
-        )
-    names = dict.fromkeys(name for each in mornings for name in each)
-    return scores | {name: float(np.mean([each[name] for each in mornings if name in each])) for name in names}
+    for number, worn in enumerate(guns):
+        shop.start_day(f"day {number}")
+        mornings.append(morning(shop, worn, rng))
+    return scores | means_of(mornings)
 
 
-def _morning(campaign: Campaign, gun: Gun, rng: np.random.Generator) -> Scores:
+def is_right(campaign: Campaign, gun: Gun, settings: Settings) -> bool:
+    if campaign.recipe.has_specs:
+        return gun.meets_the_specs(settings)
+    true, targets = gun.means(settings), Gun().means(campaign.recipe.settings)
+    return all(abs(true[name] - targets[name]) <= (campaign.responses[name].tolerance or 0) for name in PARTICLES)
+
+
+def morning(campaign: Campaign, gun: Gun, rng: np.random.Generator) -> Scores:
     while (settings := campaign.ask()) is not None:
         campaign.tell(settings, gun.spray(settings, rng))
-    while (answer := campaign.correct()).answer == "more_runs" and campaign.runs_done < 2 * POLICY.runs:
-        campaign.tell(answer.settings, gun.spray(answer.settings, rng))
+    answer = campaign.correct()
     scores = {"answered": float(answer.says_to_spray), "runs": float(campaign.runs_done)}
-    scores["unaided"] = float(gun.meets_the_specs(campaign.recipe.settings))
+    scores["unaided"] = float(is_right(campaign, gun, campaign.recipe.settings))
     if answer.says_to_spray:
-        scores |= {"right": float(gun.meets_the_specs(answer.settings)), "stated": answer.chance or 0.0}
+        scores |= {"right": float(is_right(campaign, gun, answer.settings)), "stated": answer.chance or 0.0}
     if answer.answer == "corrected":
         scores["knobs"] = float(sum(value != campaign.recipe.settings[name] for name, value in answer.settings.items()))
     return scores

@@ -15,6 +15,7 @@ import numpy as np
 from ..engine.answer.answer import Answer
 from ..engine.campaign import Campaign
 from ..engine.design.criteria import Criterion
+from ..engine.design.planning import Policy
 from ..engine.diagnosis.diagnosis import Diagnosis
 from ..engine.diagnosis.shifts import Shifts
 from ..engine.diagnosis.verdicts import status_of
@@ -34,7 +35,8 @@ Scores = dict[str, float]
 class Strategy:
     """Our sequential policy under `criterion` within `region`, or else the `fixed` runs, which may be none.
 
-    With `check_first` the day also stops early.
+    With `check_first` the day also stops early. Under `c` it does too, and must be 95 % sure. With `chooses`, the
+    product chooses links and terms, and is not given the true ones.
     """
 
     name: str
@@ -42,6 +44,18 @@ class Strategy:
     criterion: Criterion | None = None
     fixed: Sequence[Settings] = ()
     check_first: bool = False
+    chooses: bool = False
+
+    def policy(self, base: Policy) -> Policy:
+        is_c, runs = self.criterion == "c", len(self.fixed) or base.runs
+        return replace(
+            base,
+            runs=runs,
+            criterion=self.criterion or "d",
+            check_first=self.check_first,
+            stop_early=self.check_first or is_c,
+            confidence=0.95 if is_c else base.confidence,
+        )
 
 
 @dataclass(frozen=True)
@@ -97,10 +111,10 @@ class Study:
             initial = world.initial_day(day, truth.bent)
             for strategy in strategies:
                 scores[truth.name, strategy.name] = {"failed": 1.0}
-                policy = replace(world.base.policy, check_first=strategy.check_first, stop_early=strategy.check_first)
-                policy = replace(policy, criterion=strategy.criterion or "d", runs=len(strategy.fixed) or policy.runs)
+                policy = strategy.policy(world.base.policy)
+                responses = [replace(r, link=None, terms=None) if strategy.chooses else r for r in world.responses]
                 with suppress(InputError), np.errstate(over="ignore"):
-                    campaign = Campaign(strategy.region, world.responses, initial, policy, world.base.recipe.settings)
+                    campaign = Campaign(strategy.region, responses, initial, policy, world.base.recipe.settings)
                     # The first run depends on the initial day alone, which the truths mostly share.
                     if strategy.criterion and first_runs.get(strategy.name, (None,))[0] != initial:
                         first_runs[strategy.name] = (initial, campaign.ask())
@@ -116,18 +130,24 @@ class Study:
         plant, rng, upcoming = self.world.plant(truth, day), self.world.rng(day, "runs"), iter(first)
         looks: list[_Look] = []
         while settings := next(upcoming, None) or (goes_on and campaign.ask()):
-            campaign.tell(settings, plant.spray(settings, rng))
+            values = plant.spray(settings, rng)
+            if truth.bad_run and not looks:
+                name, sign = self.world.odd_one(day)
+                values[name] += sign * truth.bad_run * self.world.scatters[name]
+            campaign.tell(settings, values)
             looks.append(_Look.at(campaign))
         if not looks:
             return self._errors(campaign, plant) | self._answer(None, plant) | {"runs": 0.0}
         scores = self._errors(campaign, plant) | self._answer(campaign.correct(), plant)
+        if truth.bad_run and scores["answered"]:
+            scores["right"] = float(not campaign.correct().moved)
         return scores | self._intervals(campaign, looks[-1], plant, day) | _decisions(looks, truth, plant)
 
     def _errors(self, campaign: Campaign, plant: Plant) -> Scores:
         scores, evidence = {}, campaign.evidence
         for score, points in (("prediction_error", self.covered), ("prediction_error_everywhere", self.everywhere)):
             errors = []
-            for name, fit in evidence.fits.items():
+            for name, fit in evidence.models.items():
                 means = surface.at(points).value if (surface := evidence.surfaces.get(name)) else fit.predict(points)
                 errors.append((means - plant.means(name, points)) / self.world.scatters[name])
             scores[score] = float(np.mean(np.sqrt(np.nanmean(np.square(errors), axis=1))))
@@ -142,6 +162,8 @@ class Study:
             scores["answered"] = float(correction.answer in ("recipe", "corrected"))
         if scores.get("answered"):
             scores["right"] = float(max(misses) <= TOLERANCE_SCATTERS + 1e-9)
+        if correction and correction.says_to_spray and correction.chance:
+            scores["stated"] = correction.chance
         return scores
 
     def _intervals(self, campaign: Campaign, last: _Look, plant: Plant, day: int) -> Scores:
@@ -165,16 +187,22 @@ def _decisions(looks: list[_Look], truth: Truth, plant: Plant) -> Scores:
     stop = next((n for n, look in enumerate(looks, 1) if look.is_settled), len(looks))
     scores = {"runs": stop, "flagged": any(look.diagnosis.outliers or look.diagnosis.misfits for look in looks)}
     off = [name for name, effect in plant.day_effects.items() if effect]
-    if not off:
+    if not off and not truth.bad_run:
         scores["false_alarm"] = any(look.found for look in looks)
         scores["cleared"] = all(looks[stop - 1].status(name) == "normal" for name in plant.fits)
     elif truth.one_off:
         scores["called_normal"] = looks[stop - 1].status(off[0]) == "normal"
         scores["ever_normal"] = any(look.status(off[0]) == "normal" for look in looks)
         scores["called_shifted"] = looks[-1].status(off[0]) == "shifted"
-    else:
+    elif off:
         scores["power"] = len(looks[-1].found.intersection(off)) / len(off)
     return {name: float(score) for name, score in scores.items()}
+
+
+def means_of(days: Sequence[Scores]) -> Scores:
+    """Of each score, over the days that have it."""
+    names = dict.fromkeys(name for each in days for name in each)
+    return {name: float(np.mean([each[name] for each in days if name in each])) for name in names}
 
 
 def summarize(days: Iterable[Mapping[tuple[str, str], Scores]]) -> dict[str, dict[str, dict[str, Estimate]]]:

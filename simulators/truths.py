@@ -22,6 +22,7 @@ class Truth:
     """How a study's days differ from the initial one.
 
     Each day draws anew its `slopes` per coded unit, a shift of each response by `spread`, or the one that is off.
+    With `bad_run`, one value of the first run is that far off.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Truth:
     slopes: float = 0.0
     spread: float = 0.0
     one_off: float = 0.0
+    bad_run: float = 0.0
 
     @property
     def is_for_answers(self) -> bool:
@@ -37,16 +39,18 @@ class Truth:
 
         It then says little about which runs are best.
         """
-        return bool(self.spread or self.one_off)
+        return bool(self.spread or self.one_off or self.bad_run)
 
     @property
     def description(self) -> str:
+        tilt = f" Slopes change by {self.slopes:g} standard deviations a coded unit." * bool(self.slopes)
+        if self.bad_run:
+            return f"One value of the first run is {self.bad_run:g} standard deviations off. Only the recipe is right."
         if self.spread:
-            return f"Each response is shifted at random, by {self.spread:g} standard deviations."
+            return f"Each response is shifted at random, by {self.spread:g} standard deviations.{tilt}"
         if self.one_off:
             return f"One response is {self.one_off:g} standard deviations off. `normal` and `shifted` are its verdicts."
         effects = ", ".join(f"{name} {value:+.3g}" for name, value in self.day_effects.items()) or "none"
-        tilt = f" Slopes change by {self.slopes:g} standard deviations a coded unit." * bool(self.slopes)
         return f"Day effects: {effects}.{' Means fall off beyond radius 2.' * self.bent}{tilt}"
 
 

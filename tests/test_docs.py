@@ -43,7 +43,7 @@ def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, star
             continue
         elif "run_id=RUN_ID" in arguments:
             peer = connect(ports["init"], "booth-1")
-            for done in range(4):
+            for done in range(2):
                 proposal = peer.wait("state", phase="awaiting_approval", runs_done=done)["run"]
                 run(name, *arguments[:-1], f"run_id={proposal['run_id']}", cwd=tmp_path)
             peer.wait("state", phase="done")
@@ -54,9 +54,10 @@ def test_the_tutorial_leads_from_a_german_spreadsheet_to_a_report(tmp_path, star
     kerosene = config["factors"]["kerosin"]
     assert [kerosene[key] for key in ("min", "max", "center", "scale", "unit")] == [16, 28, 22, 3, "l/h"]
     assert (config["rig"]["mode"], config["design"]["max_radius"]) == ("approve", 2)
-    assert config["responses"]["temperatur"]["terms"] == ["lambda", "kerosin", "spritzabstand", "kerosin^2"]
+    terms = adapters.load_campaign(tmp_path / "booth-1/spraydoe.toml").fits["temperatur"].response.terms
+    assert list(terms) == ["lambda", "kerosin", "spritzabstand", "kerosin^2"]
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (report.count(f"approved by {getpass.getuser()}"), "Düse gereinigt" in report) == (4, True)
+    assert (report.count(f"approved by {getpass.getuser()}"), "Düse gereinigt" in report) == (2, True)
 
 
 def test_the_notebook_example_finds_the_cold_day(capsys):

@@ -106,7 +106,7 @@ class Baseline:
         """Reads the runs of later days from files, through the `gate`."""
         process, responses = self.process, tuple(responses or self.known_models)
         names = sorted(process.rig.processes, key=lambda name: name != process.name)
-        return RunReader(process.factors, responses, process.columns, self.gate(responses), names)
+        return RunReader(process.factors, responses, process.columns, self.gate(responses), names, process.conditions)
 
     @property
     def sample_rules(self) -> SampleRules:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from ...engine.campaign import Campaign
+from ...engine.day.past import Marks
 from ...engine.design.planning import Policy
-from ...engine.diagnosis.history import Marks
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
+from ...engine.region.factors import Settings
+from ..contract.answers import answers_in
 from ..contract.records import PRODUCTION, DayRecord, InitialRecord
 from ..rig.process import Process
 from ..store.database import Store
@@ -58,11 +61,33 @@ def campaign_on(
     policy: Policy | None = None,
 ) -> Campaign:
     process = baseline.process
-    policy = policy or replace(process.policy, runs=day.runs or process.policy.runs)
+    policy = policy or replace(
+        process.policy, runs=day.runs or process.policy.runs, criterion=day.criterion or process.policy.criterion
+    )
     recipe = day.recipe if day.recipe in process.recipes else PRODUCTION
     campaign = baseline.campaign(later_runs(process, store, day, days, added), day.name, policy, recipe)
-    campaign.marks = _marks(store, day, days, campaign.observations)
+    known = {
+        name: process.conditions.usable(each.conditions)
+        for name, each in {**days, day.name: day}.items()
+        if each.conditions
+    }
+    campaign.marks = replace(
+        _marks(store, day, days, campaign.observations),
+        conditions=known,
+        described=process.conditions.conditions,
+        advised=_advised(store, day, days, campaign.observations),
+    )
     return campaign
+
+
+def _advised(
+    store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], runs: Sequence[Observation]
+) -> dict[str, Settings]:
+    """The settings that the day before was last told to spray."""
+    before = [run.day for run in takewhile(lambda run: run.day != day.name, runs)][-1]
+    event = store.conclusion(before) if store and before in days and before else None
+    answers = answers_in([event], days[before]) if event and before else []
+    return {each.day: each.correction.settings for each in answers if each.correction.says_to_spray}
 
 
 def _marks(store: Store | None, day: DayRecord, days: Mapping[str, DayRecord], runs: Sequence[Observation]) -> Marks:

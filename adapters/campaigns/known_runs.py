@@ -37,6 +37,7 @@ class KnownRuns:
         self.changed: dict[str, FileRun] = {}
         """The runs that are new, or that gained a response which their sheet lacked before."""
         self._runs: dict[str, FileRun] = {}
+        self._conditions: dict[str, dict[str, float | str]] = {}
         with suppress(InputError):  # runs can be imported before the initial day is there
             for number, seen in enumerate(process.initial_file):
                 run_id = f"{DERIVED_ID}initial-{number}"
@@ -76,6 +77,9 @@ class KnownRuns:
                     clashes.append(row)
                 if known.place == _INITIAL or (_day(known) and row.observation.day == TODAY):
                     elsewhere[_whereabouts(known)] += 1
+            if row.conditions and known.place != _INITIAL:
+                name = known.observation.day or TODAY
+                self._conditions[name] = {**row.conditions, **self._conditions.get(name, {})}
             if row.observation.day == TODAY and known.place != _INITIAL:
                 days.add(known.observation.day or TODAY)
         if clashes:
@@ -87,7 +91,10 @@ class KnownRuns:
         return days
 
     def days(self, store: Store | None, blank: DayRecord) -> dict[str, DayRecord]:
-        """The day of each changed run. A new one is like `blank`, and a simulated run makes a simulated day."""
+        """The day of each changed run. A new one is like `blank`, and a simulated run makes a simulated day.
+
+        A day's first value of a condition counts. It replaces a stored one, even if no run is new.
+        """
         days: dict[str, DayRecord] = {}
         if len(origins := {run.initial_day for run in self.changed.values()} - {""}) > 1:
             raise InputError(
@@ -98,6 +105,10 @@ class KnownRuns:
             name = run.observation.day or TODAY
             day = days.get(name) or joined(store, replace(blank, name=name))
             days[name] = replace(day, simulated=day.simulated or run.simulated)
+        for name, conditions in self._conditions.items():
+            day = days.get(name) or joined(store, replace(blank, name=name))
+            if (merged := day.conditions | conditions) != day.conditions:
+                days[name] = replace(day, conditions=merged)
         return days
 
     def _alike(self, rows: Sequence[FileRun]) -> dict[int, list[FileRun]]:

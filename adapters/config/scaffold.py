@@ -7,12 +7,9 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from ...engine.design.criteria import Criterion
 from ...engine.model.responses import Response
 from ...engine.region.factors import Factor, Settings, Window
 from ..contract.records import DEFAULT_PROCESS, PRODUCTION
-
-RECOMMENDED_CRITERION: Criterion = "d1"  # docs/study.md has the evidence
 
 EXAMPLE_FACTORS = (
     Factor("L", 0.95, 1.35, 1.15, 0.1, 0.01, label="Lambda"),
@@ -51,7 +48,6 @@ def render_config(
         factors=factors,
         responses=responses,
         tolerances={name: float(f"{3 * scatter:.2g}") for name, scatter in (scatters or {}).items()},
-        criterion=RECOMMENDED_CRITERION,
         radius=radius,
         recipe={factor.name: factor.rounded(factor.center) for factor in factors},
         simulated={name: float(f"{effect:.3g}") for name, effect in (simulated or {}).items()},

@@ -20,6 +20,7 @@ from .plc import PlcSection
 
 RESERVED = ("run_id", "seq", "time", "valid", "day", "excluded", "intercept")
 MAX_PROCESSES = 50
+MAX_CONDITIONS = 6
 
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -136,6 +137,21 @@ class ResponseSection(LimitsSection):
         return given | {"late": True} if isinstance(given, dict) and given.get("follows") else given
 
 
+class ConditionSection(Section):
+    unit: str | None = Field(
+        default=None, description="With a unit, even an empty one, it is a number. Else it is text"
+    )
+    levels: list[str] | None = Field(default=None, min_length=1, max_length=100)
+    label: str = ""
+    aliases: list[str] = []
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if self.unit is not None and self.levels:
+            raise ValueError("has both a unit, which makes it a number, and levels, which make it text. Keep one")
+        return self
+
+
 class DesignSection(Section):
     runs: int = Field(default=4, ge=1, le=MAX_RUNS)
     criterion: Criterion = "d"
@@ -202,6 +218,7 @@ class Process(Section):
 
     factors: dict[str, FactorSection] = Field(min_length=1, max_length=MAX_FACTORS)
     responses: dict[str, ResponseSection] = Field(min_length=1, max_length=MAX_RESPONSES)
+    conditions: dict[str, ConditionSection] = Field(default={}, max_length=MAX_CONDITIONS)
     data: DataSection = DataSection()
     design: DesignSection = DesignSection()
     run: RunSection = RunSection()
@@ -218,6 +235,9 @@ class Process(Section):
         for name in [*self.factors, *self.responses]:
             if name in RESERVED or not name.strip() or (name in self.factors and name in self.responses):
                 raise ValueError(f"cannot use {name!r} as the name of a factor or response. Choose another")
+        for name in self.conditions:
+            if name in (*RESERVED, *self.factors, *self.responses) or not name.strip():
+                raise ValueError(f"cannot use {name!r} as the name of a condition. Choose another")
         if all(response.late for response in self.responses.values()):
             raise ValueError("has late responses only. A run needs one that is measured at once")
         _require_names(self.recipes, "recipe", PRODUCTION)

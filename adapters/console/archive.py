@@ -41,6 +41,7 @@ def history(rig: Rig, name: str) -> dict[str, Any]:
         "recipe": stretches[-1].day.recipe if stretches else None,
         "stretches": [_shifts(each) for each in stretches],
         "trends": stretches[-1].campaign.diagnose().trends if stretches else (),
+        "learnt": stretches[-1].campaign.learnt() if stretches else (),
         "bands": stretches[-1].campaign.bands() if stretches else {},
         "maintenance": maintenance,
         "days": [
@@ -84,6 +85,7 @@ def day(rig: Rig, name: str) -> dict[str, Any]:
         return {
             "lab": description(process),
             "day": record,
+            "conditions": process.conditions.describe(record.conditions),
             "answers": published,
             "recomputed": again and dict(again) | {"finding": as_a_finding(again.correction)},
             "runs": past_runs(runs, process.factors, {}, None),

@@ -12,14 +12,15 @@ from .door import Door
 from .feed import Feed
 from .manual import ManualRig
 from .roles import Visitor
+from .users import Role
 
 _GO_AHEADS = ("start_day", "resume", "approve")
 
 
 class Booth:
-    def __init__(self, rig: Rig, manual: bool = False, training: bool = False) -> None:
+    def __init__(self, rig: Rig, manual: bool = False, training: bool = False, open_role: Role = "engineer") -> None:
         self.id, self.rig, self.training = rig.config.rig.id, rig, training
-        self.feed, self.door = Feed(rig), Door(rig)
+        self.feed, self.door = Feed(rig), Door(rig, open_role)
         self.manual = ManualRig(rig) if manual or rig.config.rig.manual else None
 
     def connect(self, stack: ExitStack) -> None:

@@ -48,14 +48,15 @@ class _Ticket:
 
 
 class Door:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, open_role: Role = "engineer") -> None:
+        self._open_role: Role = open_role  # of whoever comes, where there are no users
         self.users, self._rig, self._life_s = Users(rig), rig.config.rig.id, 3600 * rig.config.rig.sign_in_hours
         self.cookie, self._sign_outs = f"spraydoe-user-{self._rig}", SignOuts(rig.store_path)
 
     def visitor(self, cookies: Mapping[str, str], is_trusted: bool, has_token: bool) -> Visitor:
         """Who is asking, by their cookies or token. `is_trusted` is whether they get in where there are no users."""
         if (users := self.users.current()) is None:
-            return Visitor(ANYONE, "engineer", named=False) if is_trusted else Visitor.nobody()
+            return Visitor(ANYONE, self._open_role, named=False) if is_trusted else Visitor.nobody()
         if found := self._holder(cookies, users):
             name, user, ticket = found
             higher = _ROLES[max(_ROLES.index(user.role), _ROLES.index(ticket.role))]

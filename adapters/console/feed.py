@@ -24,6 +24,7 @@ def description(process: Process) -> dict[str, Any]:
         "recipe_names": {name: list(each.recipes) for name, each in process.rig.processes.items()},
         "recipes": {name: recipe.settings for name, recipe in process.recipes.items()},
         "factors": [vars(factor) | {"step": factor.step} for factor in process.factors],
+        "conditions": {name: list(each.conditions.conditions.values()) for name, each in process.rig.processes.items()},
         "responses": [
             {
                 "name": r.name,

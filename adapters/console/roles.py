@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..contract.messages import COMMANDS
+from ..contract.messages import COMMANDS, Command
 from .users import Role
 
 MANUAL, INITIAL_DAY = "manual", "start_initial_day"  # rights that are no command's name
@@ -57,6 +57,8 @@ def needed_for(command: str, fields: Mapping[str, Any]) -> str:
         return INITIAL_DAY
     if command == "start_day" and any(fields.get(key) is not None for key in ("runs", "criterion")):
         return "set"
+    if command == "set" and fields.keys() - Command.model_fields.keys() == {"conditions"}:
+        return "start_day"  # whoever may give them at the start may give them late
     return command
 
 

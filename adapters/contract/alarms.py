@@ -37,7 +37,7 @@ class Code(StrEnum):
         "settings_differ",
         "Compare the rig's display with the run. If the report is wrong, have the run amended.",
     )
-    OUTLIER = ("outlier", "Repeat that run to see whether it was wrong. If so, have an engineer exclude it.")
+    OUTLIER = ("outlier", "Repeat that run to see whether it was wrong. If so, the answer is made without it.")
     LAB_VALUE = ("lab_value", "Have an engineer check the value, and the parts that were sprayed on that day.")
     MISFIT = ("misfit", "Make the next run with care, and check the nozzle, the powder and the sensor.")
     FIT_FAILED = ("fit_failed", "Have an engineer exclude or amend the wrong run, then resume.")

@@ -131,6 +131,7 @@ class StartDay(Command):
     process: Id | None = None
     recipe: Id | None = None
     initial: bool = False
+    conditions: dict[str, Any] = {}
 
 
 class EndDay(Command):
@@ -200,11 +201,14 @@ class Set(Command):
     criterion: Criterion | None = None
     alpha: Annotated[Number, Field(ge=0, le=1)] | None = None
     recipe: Id | None = None
+    conditions: dict[str, Any] | None = None
 
     @model_validator(mode="after")
     def _sets_something(self) -> Self:
-        if all(value is None for value in (self.mode, self.runs, self.criterion, self.alpha, self.recipe)):
-            raise ValueError("needs at least one of mode, runs, criterion, alpha and recipe")
+        if all(
+            value is None for value in (self.mode, self.runs, self.criterion, self.alpha, self.recipe, self.conditions)
+        ):
+            raise ValueError("needs at least one of mode, runs, criterion, alpha, recipe and conditions")
         return self
 
 

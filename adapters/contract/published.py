@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict
 
 from ...engine.answer.answer import Answer, Comparison
+from ...engine.answer.forecast import Forecast
 from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.history import DayShift
 from ...engine.diagnosis.outliers import Misfit, Outlier
@@ -186,6 +187,7 @@ class Findings(Part):
     advice: tuple[str, ...] = ()
     history: dict[str, list[DayShift]] = {}
     trends: tuple[Trend, ...] = ()
+    forecast: Forecast | None = None
     notes: tuple[NoteRecord, ...] = ()
 
 
@@ -213,6 +215,7 @@ class ServiceState(Published, Findings):
     dropped: dict[str, int]
     unknown_runs: tuple[str, ...] = ()
     recipe: str | None = None
+    conditions: dict[str, float | str] = {}
     initial: bool = False
     simulated: bool = False
     conclusion: PublishedAnswer | None = None

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+from ...engine.design.criteria import Criterion
 from ...engine.diagnosis.prediction import Prediction
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
@@ -73,7 +74,10 @@ def numbers_of(runs: Iterable[RunRecord]) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class DayRecord:
-    """`initial` is the number of the initial day that it is measured against, or that it is meant to become."""
+    """`initial` is the number of the initial day that it is measured against, or that it is meant to become.
+
+    `criterion` is None where the config's applies.
+    """
 
     name: str
     opened_at: float
@@ -84,6 +88,8 @@ class DayRecord:
     initial: int = 1
     is_initial: bool = False
     simulated: bool = False
+    criterion: Criterion | None = None
+    conditions: dict[str, float | str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

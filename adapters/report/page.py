@@ -43,6 +43,8 @@ def write_report(chosen: ChosenDay, out: Path, only_its_recipe: bool = False) ->
         chosen,
         as_a_finding=as_a_finding,
         coatings=describe_coatings(campaign),
+        learnt=campaign.learnt(),
+        conditions=process.conditions.describe(chosen.day.conditions),
         responses=process.responses,
         named={each.name: each for each in (*process.factors, *process.responses)},
         runs=answers.runs,

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...engine.answer.recipe import Recipe
+from ...engine.day.past import Condition
 from ...engine.design.planning import Policy
 from ...engine.model.gate import Gate
 from ...engine.model.responses import Observation, Response, in_order_of_following
@@ -13,6 +14,7 @@ from ...engine.model.terms import parse_terms
 from ...engine.region.factors import Factor
 from ...engine.region.region import Region
 from ..config.sections import Config, place_of_recipe
+from ..contract.conditions import ConditionReader
 from ..contract.messages import SAMPLE_COLUMNS
 from ..contract.records import DEFAULT_PROCESS, how_to_begin
 from ..parsing.columns import Column
@@ -57,6 +59,13 @@ class Process:
                 self.factors.require_within_limits({f.name: f.min for f in self.factors} | section.settings)
             with self.blamed(f"{place_of_recipe(name)}: "):
                 self.recipes[name] = Recipe(self.factors, self.responses, **section.model_dump())
+        self.conditions = ConditionReader(
+            [Condition(name, own.unit, own.levels, own.label) for name, own in config.conditions.items()],
+            [
+                Column(n, own.unit or "", tuple(filter(None, (own.label, *own.aliases))))
+                for n, own in config.conditions.items()
+            ],
+        )
         self.awaited = [response.name for response in self.responses if not response.late]
         self.valid = {name: section.valid for name, section in config.responses.items() if section.valid}
         self.factor_fields = FieldNames([self.columns[name] for name in config.factors])

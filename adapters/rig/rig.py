@@ -59,6 +59,10 @@ class Rig:
         return columns
 
     @property
+    def condition_columns(self) -> dict[str, Column]:
+        return {name: each for process in self.processes.values() for name, each in process.conditions.columns.items()}
+
+    @property
     def sensor_columns(self) -> list[Column]:
         """The responses of all processes, as one sensor serves them all."""
         each = self.processes.values()

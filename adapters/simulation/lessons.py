@@ -18,7 +18,7 @@ LESSONS = (
 )
 _NORMAL, _SHIFTED, _BAD_RUN, _SILENT = LESSONS
 _BAD_SCATTERS = 10
-_GUNS = {_SHIFTED: Gun(wear=0.6), _BAD_RUN: Gun(weather=(1.06, 1.0))}
+_GUNS = {_SHIFTED: Gun(wear=0.7), _BAD_RUN: Gun(weather=(1.06, 1.0))}
 
 
 class TrainingRig(SimulatedRig):

@@ -28,7 +28,7 @@ def back_up(path: Path, day_opened_at: float, kept: int) -> Path:
         hand_over(folder, path)
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime(day_opened_at)) + f"{int(day_opened_at % 1 * 1000):03d}"
     target = folder / f"{path.stem}-{stamp}Z.sqlite"
-    with Store.for_reading(path) as store:
+    with Store.for_reading(path, as_it_is=True) as store:
         require_room(folder, store.size, "a backup")
         if _journal(target).exists():  # it would be played into the new file
             _roll_back(target)

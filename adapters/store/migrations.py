@@ -86,6 +86,10 @@ MIGRATIONS = (
         PRIMARY KEY (process, number)
     );
     """,
+    """
+    ALTER TABLE days ADD criterion TEXT;
+    ALTER TABLE days ADD conditions TEXT NOT NULL DEFAULT '{}';
+    """,
 )
 
 

@@ -206,7 +206,12 @@ class Queries:
 
     def _days(self, condition: str, *parameters: str) -> list[DayRecord]:
         rows = self.db.execute(f"SELECT {columns_of(DayRecord)} FROM days WHERE {condition} ORDER BY id", parameters)
-        return [DayRecord(*row, is_initial=bool(first), simulated=bool(simulated)) for *row, first, simulated in rows]
+        return [
+            DayRecord(
+                *row, is_initial=bool(first), simulated=bool(simulated), criterion=criterion, conditions=from_json(read)
+            )
+            for *row, first, simulated, criterion, read in rows
+        ]
 
     def _runs(self, condition: str, *parameters: str) -> list[RunRecord]:
         rows = self.db.execute(f"SELECT {columns_of(RunRecord)} FROM runs WHERE {condition} ORDER BY id", parameters)

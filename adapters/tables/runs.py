@@ -5,14 +5,17 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from ...engine.day.past import Conditions
+from ...engine.errors import InputError
 from ...engine.model.gate import Gate, Range
 from ...engine.model.responses import Observation, Response
 from ...engine.region.factors import Factors
+from ..contract.conditions import ConditionReader
 from ..parsing.columns import Column, key
 from ..parsing.numbers import flag, is_missing, number
 from ..parsing.times import as_text
@@ -52,6 +55,7 @@ class FileRun:
     columns: tuple[str, ...] = ()
     simulated: bool = False
     initial_day: str = ""
+    conditions: Conditions = field(default_factory=dict)
 
     @property
     def has_own_id(self) -> bool:
@@ -70,6 +74,7 @@ class RunReader:
     columns: Mapping[str, Column]
     gate: Gate | None = None
     processes: Sequence[str] = ()
+    conditions: ConditionReader = field(default_factory=ConditionReader)
 
     def settings(self, path: Path) -> list[dict[str, float]]:
         """Every row's settings, whether it was measured or not."""
@@ -99,7 +104,8 @@ class RunReader:
             table.require(absent)
         for column in absent:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
-        numbers = table.numbers([*self.factors.names, *names])
+        with_a_unit = [name for name, each in self.conditions.conditions.items() if each.unit is not None]
+        numbers = table.numbers([*self.factors.names, *names, *with_a_unit])
         cells = ({n: numbers[n][i] for n in names if n in numbers} for i in range(len(table.rows)))
         values = ({name: value for name, value in row.items() if value is not None} for row in cells)
         measured = {i: row for i, row in enumerate(values) if row}
@@ -119,6 +125,7 @@ class RunReader:
             label = given or _text(table, "run", i) or str(len(runs) + 1)
             observation = Observation(settings, measured[i], day_name, label, blocks.get(i))
             runs[i] = _file_run(table, i, given or f"{DERIVED_ID}{digest[:12]}", observation)
+            runs[i] = replace(runs[i], conditions=self._conditions(table, numbers, i))
         counted = {i: run.observation for i, run in runs.items() if not run.excluded}
         self._require_possible(table, {i: {**run.settings, **run.responses} for i, run in counted.items()})
         for i in range(len(table.rows)):
@@ -128,9 +135,20 @@ class RunReader:
         return [runs[i] for i in sorted(runs)]
 
     def _table(self, path: Path, names: Sequence[str]) -> Table:
-        table = _read(path, [self.columns[name] for name in names], self.columns)
+        further = self.conditions.columns
+        table = _read(path, [*(self.columns[name] for name in names), *further.values()], {**self.columns, **further})
         table.require(self.columns[name] for name in self.factors.names)
         return table
+
+    def _conditions(self, table: Table, numbers: Mapping[str, list[float | None]], i: int) -> Conditions:
+        found: dict[str, float | str] = {}
+        for name in filter(table.found.__contains__, self.conditions.conditions):
+            try:
+                value = numbers[name][i] if name in numbers else self.conditions.value(name, _text(table, name, i))
+            except InputError as error:
+                raise table.error(str(error), table.rows[i][0], table.found[name]) from None
+            found |= {} if value is None else {name: value}
+        return found
 
     def _of_process(self, table: Table) -> Table:
         if named := _processes(table, self.processes):

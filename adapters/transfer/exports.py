@@ -41,6 +41,7 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
     runs = [run for run in _runs(store, process) if run.status == RunStatus.FINISHED]
     columns, days = rig.processes[process].columns if process else rig.all_columns, {d.name: d for d in store.days()}
     changes, numbers, rows = changes_of(store), numbers_of(runs), list[list[Value]]()
+    conditions = rig.processes[process].conditions.columns if process else rig.condition_columns
     for run in runs:
         values, remarks, day = run.settings | run.responses, _remarks(changes[run.run_id], rig), days[run.day]
         cells = (Remarked(values.get(n), remarks[n]) if n in remarks else values.get(n) for n in columns)
@@ -48,7 +49,8 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
             [as_name(run.run_id), as_day(run.day), datetime.fromtimestamp(run.time, rig.zone), *cells,
              run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
              as_name(run.process), day.initial, int(day.simulated), len(changes[run.run_id]),
-             numbers[run.run_id], ", ".join(remarks) or None]
+             numbers[run.run_id], ", ".join(remarks) or None,
+             *(_as_cell(day.conditions.get(name)) for name in conditions)]
         )  # fmt: skip
     rows += [
         [
@@ -57,13 +59,13 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
             datetime.fromtimestamp(note.time, rig.zone),
             *[None] * (len(columns) + 5),
             note.text,
-            *[None] * 6,
+            *[None] * (6 + len(conditions)),
         ]
         for note in store.notes()
     ]
     after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated", REVISION)
     titles = [*_own(["time"], columns), *_titles(path, columns), *_own([*after, "number_in_day", "amended"], columns)]
-    write_table(path, ["run_id", "day", *titles], rows)
+    write_table(path, ["run_id", "day", *titles, *_titles(path, conditions)], rows)
     return len(runs)
 
 
@@ -97,6 +99,10 @@ def _remarks(changes: Sequence[Change], rig: Rig) -> dict[str, str]:
                 f"{remarks.get(name, '')} It was {was} until {entry.by or 'someone'} amended it on {when}.".strip()
             )
     return remarks
+
+
+def _as_cell(condition: float | str | None) -> Value:
+    return as_name(condition) if isinstance(condition, str) else condition
 
 
 def _runs(store: Store, process: str | None) -> list[RunRecord]:

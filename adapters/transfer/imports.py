@@ -103,7 +103,7 @@ class Importer:
 
     def _name_unknown_columns(self, files: Sequence[Path]) -> None:
         for path in files:
-            if unknown := unknown_columns(path, self.rig.all_columns):
+            if unknown := unknown_columns(path, self.rig.all_columns | self.rig.condition_columns):
                 warn_of_unknown(path, unknown)
 
     def _process_of(self, day: str | None) -> str:
@@ -147,6 +147,14 @@ class Importer:
         by_day: dict[str, list[RunRecord]] = defaultdict(list)
         for run in runs:
             by_day[run.day].append(run)
+        for day in (each for name, each in days.items() if name not in by_day and each != self.store.day(name)):
+            read = self.rig.processes[day.process].conditions.describe(day.conditions)
+            text = f"Its conditions are imported from {names}: {read}."
+            log.warning("The day %s has no new run. %s", day.name, text)
+            self.store.write(day)
+            self.store.write(
+                EventRecord(self.now, day.name, "import", names, text, {"run_ids": []}, self.by, self.reason)
+            )
         for name, own in by_day.items():
             first, latest = (datetime.fromtimestamp(t, self.rig.zone).date() for t in (days[name].opened_at, self.now))
             if name == TODAY and first != latest:

@@ -33,13 +33,8 @@ class Aim:
         recipe: Recipe,
         confidence: float,
     ) -> None:
-        self.surfaces, self.chain, self.modelled, self.recipe, self.confidence = (
-            surfaces,
-            chain,
-            modelled,
-            recipe,
-            confidence,
-        )
+        self.surfaces, self.chain, self.modelled = surfaces, chain, modelled
+        self.recipe, self.confidence = recipe, confidence
         self.responses: dict[str, Response] = {name: surface.fit.response for name, surface in surfaces.items()}
         self.targets = {name: recipe.target(surface.fit) for name, surface in surfaces.items()} | dict(modelled)
         self.scatters = {name: surface.fit.scatter(self.targets[name]) for name, surface in surfaces.items()}
@@ -53,6 +48,7 @@ class Aim:
         # Only the ratios of the units matter: on average, a miss of one scatter costs 1.
         common = np.sqrt(np.mean([(self.scatters[name] / unit) ** 2 for name, unit in units.items()] or [1]))
         self._units = {name: unit * common for name, unit in units.items()}
+        self._latest: dict[str, tuple[bytes, Shifts]] = {}
         self._uncorrected = self.misses(recipe.point)
 
     @classmethod
@@ -60,19 +56,28 @@ class Aim:
         cls, evidence: Evidence, recipe: Recipe, confidence: float, seen: Collection[str], by_model: Collection[str]
     ) -> Self:
         """The responses `seen` today, in their values or in those that they follow, and others `by_model` alone."""
-        smooth = {name for name in by_model if name in evidence.regressions}
-        surfaces = {name: evidence.surfaces[name] for name in seen if name in evidence.surfaces}
-        surfaces |= {name: Unmeasured(evidence.fits[name]) for name in by_model if name not in smooth}
-        names = [name for name in evidence.chain.models if name in smooth or (name in seen and name not in surfaces)]
+        surfaces = {name: evidence.informed[name] for name in seen if name in evidence.surfaces}
+        surfaces |= {name: Unmeasured(evidence.models[name]) for name in by_model}
+        names = [name for name in evidence.chain.models if name in seen]
         origins = recipe.modelled_targets(evidence) if names else {}
         return cls(surfaces, evidence.chain, {name: origins[name] for name in names}, recipe, confidence)
+
+    @classmethod
+    def of_forecast(cls, evidence: Evidence, recipe: Recipe, confidence: float) -> Self:
+        """Every response that the forecast speaks of, or that follows those."""
+        chain = Chain(evidence.regressions, evidence.foreseen)
+        targets = {name: each for name, each in recipe.modelled_targets(evidence).items() if name in chain.models}
+        return cls(evidence.foreseen, chain, targets, recipe, confidence)
 
     @property
     def pulled(self) -> Collection[str]:
         return self._units.keys()
 
     def shifts(self, name: str, points: Array) -> Shifts:
-        return Shifts.at(points, self.surfaces[name], self.recipe)
+        """The latest are kept, since the loss and each chance ask for the same points."""
+        if name not in self._latest or self._latest[name][0] != points.tobytes():
+            self._latest[name] = points.tobytes(), Shifts.at(points, self.surfaces[name], self.recipe)
+        return self._latest[name][1]
 
     def spreads(self, points: Array, more: int = 0) -> dict[str, Spread]:
         spreads = self.chain.at(points, more) if self.modelled else {}

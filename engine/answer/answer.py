@@ -20,13 +20,26 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A value that the model cannot explain. It is in the fit, and only a person may take it out."""
+    """A value that the model cannot explain. It counts until a repeat refutes it, or a person excludes its run."""
 
     run_id: str
     number: int
     response: str
     observed: float
     expected: float | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Refuted:
+    """A run that the answer is made without, since its repeat gave another value. It stays in the record."""
+
+    run_id: str
+    number: int
+    response: str
+    observed: float
+    repeat: int
+    repeated: float
     text: str
 
 
@@ -59,7 +72,8 @@ class Answer:
 
     `chance` is that of every `judged` response being within its limits there, and None if none is judged.
     Those `by_model` are judged without a value of the day.
-    `wanting` are the responses for whose sake it does not say to spray.
+    `wanting` are the responses for whose sake it does not say to spray. If it asks to repeat a doubted run,
+    `repeats` is the id of that run, and `settings` are its settings.
     `text` says it all. For a display, `headline` and `reason` say the same without settings, doubts and confirmation.
     """
 
@@ -78,6 +92,8 @@ class Answer:
     by_model: tuple[str, ...] = ()
     wanting: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    refuted: tuple[Refuted, ...] = ()
+    repeats: str | None = None
     confirmation: Confirmation | None = None
     basis: Basis | None = None  # None in an answer that an earlier release stored
 

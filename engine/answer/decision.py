@@ -10,19 +10,25 @@ from ..diagnosis.diagnosis import Diagnosis
 from ..model.responses import Response
 from .aim import Aim
 from .answer import Kind
+from .basis import Run
 
 _FEW_RUNS = 8
 
-Flaw = Literal["fault", "no_value", "disagreement", "out_of_reach", "unsure"]
+Flaw = Literal["fault", "no_value", "disagreement", "doubt", "alone", "untried", "out_of_reach", "unsure"]
 
 
 @dataclass(frozen=True)
 class Decision:
-    """`flaws` say which responses keep it from saying to spray, and why."""
+    """`flaws` say which responses keep it from saying to spray, and why. The next run may be a `repeat`."""
 
     kind: Kind
     flaws: dict[str, Flaw]
     more_runs: int | None = None
+    repeat: Run | None = None
+
+    @property
+    def says_to_spray(self) -> bool:
+        return not self.flaws
 
 
 def runs_until_sure(aim: Aim, point: Array) -> float:
@@ -36,8 +42,6 @@ def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Seque
         return Decision("check_rig", dict.fromkeys(faults, "fault"))
     needed = _needed(aim.recipe.responses)
     questions: dict[str, Flaw] = {each.name: "no_value" for each in lacking if each.name in needed and not each.late}
-    disputed = [misfit.response for misfit in found.misfits if misfit.kind == "disagreement"]
-    questions.update((name, "disagreement") for name in disputed if name in needed)
     if questions:
         return Decision("more_runs", questions, 1)
     if (more := runs_until_sure(aim, point)) == math.inf:

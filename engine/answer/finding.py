@@ -14,54 +14,53 @@ from ..diagnosis.verdicts import Verdict
 from ..diagnosis.wording import decimals, listed, with_unit
 from ..errors import InputError
 from ..model.responses import Response
-from ..region.coverage import Coverage
 from ..region.factors import Factors, Settings
-from ..region.region import Region
 from .aim import Aim
-from .answer import Answer, Comparison, Confirmation, Doubt, Outcome
-from .basis import Basis
-from .decision import decide, runs_until_sure
+from .answer import Answer, Comparison, Confirmation, Doubt, Outcome, Refuted
+from .basis import Basis, Run
+from .decision import Decision, decide, runs_until_sure
+from .question import Question
 from .recipe import Recipe
+from .repeating import run_to_repeat
 from .search import best_settings, lowest
+from .trying import Trial
 from .wording import HEADLINES, Words, percent, whole_text
 
 
 def find_answer(
-    evidence: Evidence,
-    region: Region,
-    coverage: Coverage,
-    recipe: Recipe,
-    found: Diagnosis,
-    responses: Sequence[Response],
-    basis: Basis,
-    confidence: float,
-    also: Sequence[str] = (),
+    question: Question, evidence: Evidence, found: Diagnosis, basis: Basis, also: Sequence[str] = ()
 ) -> Answer:
-    """`responses` may hold some that are in no fit yet.
-
-    A late response that the day has not seen is judged by its own model if it has specs, or is named in `also`.
-    """
-    verdicts, factors = found.verdicts, region.factors
+    """A late response that the day has not seen is judged by its own model if it has specs, or is named in `also`."""
+    verdicts, recipe, factors, usual = found.verdicts, question.recipe, question.region.factors, question.usual
     if not verdicts:
         raise InputError(f"The day {evidence.day} has no run that gives a shift at the production settings.")
     lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
     by_model = tuple(each.name for each in lacking if each.late and (each.has_specs or each.name in also))
-    aim = Aim.of_day(evidence, recipe, confidence, verdicts, by_model)
-    covered, violation = region.space.bounded(coverage.slack), region.violation(recipe.settings)
-    usual = lowest(aim.distance, region.space.within(recipe.window), recipe.point) if violation else recipe.point
-    why_move = _reason_to_move(aim, usual, verdicts)
-    point = best_settings(aim, usual, covered.within(recipe.window)) if why_move else usual
-    settings = dict(recipe.settings) if point is recipe.point else factors.settings(point)
-    moved, words = settings != recipe.settings, Words({each.name: each for each in responses}, aim.scatters)
-    decision = decide(aim, point, moved, found, lacking)
+    aim = Aim.of_day(evidence, recipe, question.policy.confidence, verdicts, by_model)
+    why_move, violation = _reason_to_move(aim, usual, verdicts), question.region.violation(recipe.settings)
+    point, trial = (
+        usual,
+        Trial(question, aim, basis.runs) if question.policy.runs_where_it_sprays and aim.bands else None,
+    )
+    if why_move:
+        point = trial.settings() if trial else best_settings(aim, usual, question.space)
+    decision = decide(aim, point, question.settings(point) != recipe.settings, found, lacking)
+    decision = trial.reviewed(point, decision) if trial else decision
     if decision.kind != "check_rig" and (beyond := _beyond_tolerance(evidence, recipe, point, lacking, also)):
-        return find_answer(evidence, region, coverage, recipe, found, responses, basis, confidence, [*also, *beyond])
+        return find_answer(question, evidence, found, basis, [*also, *beyond])
+    if repeat := run_to_repeat(question, evidence, aim, basis, by_model, point, decision):
+        (run, flaws), why_move = repeat, None
+        is_usual = factors.are_same(run.settings, question.settings(usual))
+        point = usual if is_usual else factors.coded([question.region.tidy(run.settings)])[0]
+        decision = Decision("more_runs", flaws, 1, run)
+    settings, words = question.settings(point), Words({each.name: each for each in question.responses}, aim.scatters)
+    moved = settings != recipe.settings
 
     advice = [fault_advice([words.responses[name] for name, verdict in verdicts.items() if verdict.may_be_fault])]
     advice += [
         f"{each.called} has no estimate today, so it is left out." for each in lacking if each.name not in by_model
     ]
-    if decision.kind != "check_rig":
+    if decision.kind != "check_rig" and not repeat:
         if point is not usual:
             advice.append(why_move or "")
         elif not aim.bands and not moved:
@@ -71,7 +70,7 @@ def find_answer(
         if moved and violation:
             advice.append(f"The settings must move, because the recipe itself cannot be commanded: {violation}")
     if why_move and recipe.window:
-        advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, covered, recipe.point)) or "")
+        advice.append(_cost_of_window(aim, factors, settings, lowest(aim.loss, question.covered, recipe.point)) or "")
     outcomes: dict[str, Outcome] = {}
     uncorrected = aim.misses(recipe.point)
     for name, miss in aim.misses(point).items():
@@ -85,11 +84,15 @@ def find_answer(
         advice.append(f"The best settings reach a chance of {percent(chance)}. More lab values may make them sure.")
     omission = words.omission(judged, by_model)
     advised = None if decision.kind == "check_rig" else settings
-    doubts, confirmation = _doubts(found, basis, words), _confirmation(basis, verdicts, advised, factors, words)
+    refuted = _refuted(evidence, basis, words)
+    doubts = tuple(each for each in _doubts(found, basis, words) if all(each.run_id != r.run_id for r in refuted))
+    repeats = {run_id for each in evidence.refuted for run_id in (each.run, each.repeat)}
+    confirmation = _confirmation([r for r in basis.runs if r.run_id not in repeats], verdicts, advised, factors, words)
+    omission = " ".join(filter(None, [omission, *(each.text for each in refuted)]))
     sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged)
     return Answer(
         answer=decision.kind,
-        text=whole_text(sentence, omission, doubts, confirmation),
+        text=whole_text(sentence, omission, () if repeat else doubts, confirmation),
         chance=chance,
         more_runs=decision.more_runs,
         settings=settings,
@@ -103,6 +106,8 @@ def find_answer(
         by_model=by_model,
         wanting=tuple(decision.flaws),
         doubts=doubts,
+        refuted=refuted,
+        repeats=decision.repeat and decision.repeat.run_id,
         confirmation=confirmation,
         basis=basis,
     )
@@ -118,7 +123,7 @@ def _beyond_tolerance(
         if each.late
         and each.tolerance
         and each.name not in known
-        and abs(Shifts.at(point[None], Unmeasured(evidence.fits[each.name]), recipe).estimate.item()) > each.tolerance
+        and abs(Shifts.at(point[None], Unmeasured(evidence.models[each.name]), recipe).estimate.item()) > each.tolerance
     ]
 
 
@@ -145,10 +150,16 @@ def _doubts(found: Diagnosis, basis: Basis, words: Words) -> tuple[Doubt, ...]:
     return tuple(Doubt(run_id, *fact, words.doubt(*fact)) for run_id, fact in facts)
 
 
+def _refuted(evidence: Evidence, basis: Basis, words: Words) -> tuple[Refuted, ...]:
+    numbers = {run.run_id: run.number for run in basis.runs}
+    facts = ((e, (numbers[e.run], e.response, e.observed, numbers[e.repeat], e.repeated)) for e in evidence.refuted)
+    return tuple(Refuted(each.run, *fact, words.refutation(*fact)) for each, fact in facts)
+
+
 def _confirmation(
-    basis: Basis, verdicts: Mapping[str, Verdict], advised: Settings | None, factors: Factors, words: Words
+    runs: Sequence[Run], verdicts: Mapping[str, Verdict], advised: Settings | None, factors: Factors, words: Words
 ) -> Confirmation | None:
-    for run in reversed(basis.runs):
+    for run in reversed(runs):
         if seen := compare(run.responses, run.predicted, verdicts):
             tried = advised is not None and factors.are_same(run.settings, advised)
             text = words.confirmation(run.number, seen, has_moved=advised is not None and not tried)

@@ -15,13 +15,11 @@ from ..day.surface import Unmeasured
 from ..diagnosis.shifts import Band
 from ..diagnosis.wording import decimals, listed
 from ..errors import InputError, RegionError
-from ..region.coverage import Coverage
 from ..region.factors import Factors
-from ..region.region import Region
 from ..region.space import Space
 from .aim import Aim
 from .boxes import grow_box
-from .recipe import Recipe
+from .question import Question
 from .search import lowest
 from .wording import percent
 
@@ -60,17 +58,14 @@ class FoundRecipe:
 class Qualification:
     """The responses on the initial day against their limits, within the region and the reach of that day's runs."""
 
-    def __init__(
-        self, evidence: Evidence, region: Region, coverage: Coverage, recipe: Recipe, confidence: float
-    ) -> None:
-        self.factors, self.space = region.factors, region.space.bounded(coverage.slack)
+    def __init__(self, question: Question, evidence: Evidence) -> None:
+        self.factors, self.space, coverage = question.region.factors, question.covered, question.coverage
+        recipe, confidence = question.recipe, question.policy.confidence
         self._middle = (coverage.low + coverage.high) / 2
-        fitted = {name: Unmeasured(fit) for name, fit in evidence.fits.items()}
-        # A search finds the flaws of a model whose terms were selected, so the average of many stands in for it.
-        chain = Chain(evidence.regressions_for(lambda response: not response.has_given_terms), fitted)
-        at_the_recipe = chain.at(recipe.point[None])
-        targets = {name: recipe.targets.get(name, each.mean.item()) for name, each in at_the_recipe.items()}
-        self.aim = Aim({n: each for n, each in fitted.items() if n not in targets}, chain, targets, recipe, confidence)
+        fitted = {name: Unmeasured(fit) for name, fit in evidence.models.items()}
+        self.aim = Aim(
+            fitted, Chain(evidence.regressions, fitted), recipe.modelled_targets(evidence), recipe, confidence
+        )
         # A tolerance around no given target is relative to the recipe, and so cannot say where that should be.
         responses = self.aim.responses
         self.bands = {n: band for n, band in self.aim.bands.items() if responses[n].has_specs or n in recipe.targets}

@@ -19,11 +19,14 @@ _NUDGE = 1e-7
 _MOST_KNOBS, _TRIALS = 6, 60
 
 
-def best_settings(aim: Aim, usual: Array, space: Space) -> Array:
-    """The settings to advise. Under specs or `adjust`, as few factors leave the `usual` as will make them sure."""
+def best_settings(aim: Aim, usual: Array, space: Space, to_try: bool = False) -> Array:
+    """The settings to advise. Under specs or `adjust`, as few factors leave the `usual` as will make them sure.
+
+    If none are sure, those `to_try` in a run are the surest.
+    """
     names, adjust = space.factors.names, aim.recipe.adjust
     free = [i for i, name in enumerate(names) if adjust is None or name in adjust]
-    best = _nearest(aim, usual, space if adjust is None else _holding(space, usual, free))
+    best = _nearest(aim, usual, space if adjust is None else _holding(space, usual, free), to_try)
     if (adjust is None and not aim.recipe.has_specs) or not aim.bands or runs_until_sure(aim, best):
         return best
     moves = np.abs(best - usual)
@@ -49,7 +52,7 @@ def _holding(space: Space, usual: Array, free: Collection[int]) -> Space:
     return space.within({n: (low[n], high[n]) if i in free else (held[n],) * 2 for i, n in enumerate(low)})
 
 
-def _nearest(aim: Aim, usual: Array, space: Space) -> Array:
+def _nearest(aim: Aim, usual: Array, space: Space, to_try: bool = False) -> Array:
     """The settings nearest to the targets. Safer ones stand in only where that changes the answer."""
     nearest = lowest(aim.loss, space, aim.recipe.point)
     if aim.loss(nearest[None]) >= aim.loss(usual[None]):
@@ -57,6 +60,8 @@ def _nearest(aim: Aim, usual: Array, space: Space) -> Array:
     if not (wait := runs_until_sure(aim, nearest)):
         return nearest
     safer = lowest(aim.guarded_loss, space, aim.recipe.point)
+    if to_try:
+        return safer
     if not (shorter := runs_until_sure(aim, safer)) or shorter < wait == math.inf:
         nearest, wait = safer, shorter
     elif wait == math.inf and aim.recipe.has_specs:
@@ -83,7 +88,7 @@ def lowest(loss: Callable[[Array], Array], space: Space, recipe: Array) -> Array
             return float(values[0]), (values[1:] - values[0]) / _NUDGE
 
         for start in (found[0], np.clip(recipe, space.low, space.high)):
-            scale = 1 + float(loss(np.array([start, found[0]])).min())
+            scale = 1 + abs(float(loss(np.array([start, found[0]])).min()))
             limits = bounds(space.low, space.high)
             result = scipy.optimize.minimize(
                 value_and_gradient, start, (scale,), "SLSQP", jac=True, bounds=limits, constraints=inside

@@ -8,7 +8,7 @@ from ..diagnosis.diagnosis import CHECK_THE_SENSOR, as_a_fault
 from ..diagnosis.wording import decimals, listed, with_unit
 from ..model.responses import Response
 from .answer import Answer, Comparison, Confirmation, Doubt, Kind
-from .decision import Decision
+from .decision import Decision, Flaw
 
 HEADLINES: dict[Kind, str] = {
     "recipe": "Spray the recipe",
@@ -21,6 +21,11 @@ _AS_A_FINDING: dict[Kind, str] = {
     "corrected": "Corrected settings would do.",
     "more_runs": "The runs are too few to be sure.",
     "check_rig": "No settings would do.",
+}
+_WHY_REPEAT: dict[Flaw, str] = {
+    "disagreement": "two runs disagree on {}",
+    "doubt": "the other runs do not bear out its {}, and the answer depends on that",
+    "alone": "it is far off in {}, and one run may be a bad one",
 }
 
 
@@ -53,13 +58,20 @@ class Words:
             order, why = CHECK_THE_SENSOR, as_a_fault([self.responses[name] for name in flaws])
         elif decision.kind == "check_rig":
             order, why = "Check the rig", f"no settings are sure to hold {self.names(list(flaws))} within {limits}"
+        elif run := decision.repeat:
+            order, names = (
+                f"Repeat run {run.number}, at {moved_to or 'the recipe'}, before you spray",
+                self.names(list(flaws)),
+            )
+            why = _WHY_REPEAT[next(iter(flaws.values()))].format(names)
+        elif "untried" in flaws.values():
+            order, why = f"Make 1 more run at {moved_to} before you spray", "no run has tried these settings"
         elif "unsure" in flaws.values():
             order = f"Make {more} more run{'s' * (more != 1)} at {moved_to or 'the recipe'} before you spray"
             why = f"{odds} only {percent(chance or 0)} so far"
         elif flaws:
-            forms = {"no_value": "{} has no value today", "disagreement": "two runs disagree on {}"}
             order = "Make 1 more run before you spray"
-            why = listed([forms[flaw].format(self.responses[name].called) for name, flaw in flaws.items()])
+            why = listed([f"{self.responses[name].called} has no value today" for name in flaws])
         else:
             order = f"Spray the corrected settings, {moved_to}" if moved_to else "Spray the recipe"
             why = "" if chance is None else f"{odds} {percent(chance)}"
@@ -80,6 +92,12 @@ class Words:
         others = "" if expected is None else f", where the other runs predict {self.value(name, expected)}"
         return (
             f"First look into run {number}: its {self.responses[name].called} was {self.value(name, observed)}{others}."
+        )
+
+    def refutation(self, number: int, name: str, observed: float, repeat: int, repeated: float) -> str:
+        was = f"its {self.responses[name].called} was {self.value(name, observed)}"
+        return (
+            f"Run {number} is left out: {was}, and run {repeat} at the same settings gave {self.value(name, repeated)}."
         )
 
     def confirmation(self, number: int, responses: Mapping[str, Comparison], has_moved: bool) -> str:

@@ -13,7 +13,7 @@ import scipy
 
 from ..arrays import Array
 from ..model.data import Data
-from ..model.glm import Fit
+from ..model.estimate import Estimate
 from ..model.regression import Regression
 from ..model.responses import Response
 from .surface import Surface, Unmeasured
@@ -91,17 +91,14 @@ class Chain:
         """For these `values` (m, d) of the particles."""
         values, spreads = dict(values), dict[str, Spread]()
         for name, model in self.models.items():
-            columns = np.broadcast_arrays(
-                np.zeros((len(points), 1)), *(values[each] for each in model.response.follows)
-            )
-            inputs = np.stack(columns, axis=-1)[..., 1:]
+            inputs = np.stack(np.broadcast_arrays(*(values[each] for each in model.response.follows)), axis=-1)
             spreads[name] = own = Spread(model, model.eta(points, inputs), model.error(points, inputs.mean(axis=1)))
-            if name not in values and any(name in other.response.follows for other in self.models.values()):
+            if any(name in other.response.follows for other in self.models.values()):
                 values[name] = model.distribution.mean(own.etas + own.error[:, None] * self._own[name])
         return spreads
 
 
-def fit_regressions(lab: Mapping[str, tuple[Response, Data]], fits: Mapping[str, Fit]) -> dict[str, Regression]:
+def fit_regressions(lab: Mapping[str, tuple[Response, Data]], fits: Mapping[str, Estimate]) -> dict[str, Regression]:
     """Each on the fitted means of what it follows. Measured values are noisy, and would flatten its slopes."""
     models: dict[str, Regression] = {}
     factors = next(iter(fits.values())).factors
@@ -130,7 +127,7 @@ def _normal_draws(count: int) -> Array:
     return np.hstack([half, -half])
 
 
-def _root_of_correlation(fits: list[Fit]) -> Array:
+def _root_of_correlation(fits: list[Estimate]) -> Array:
     """Of the residuals in the initial runs that all fits have. One ignition moves all particle values together."""
     keyed = [
         {(fit.data.runs[row], fit.data.points[row].tobytes(), n): fit.pearson[row] for n, row in _counted(fit.data)}

@@ -1,20 +1,26 @@
 """The fits by which one day is planned and judged."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ..errors import FitError
 from ..model.data import Data
+from ..model.estimate import Estimate
 from ..model.glm import Fit
 from ..model.gross import gross_errors
-from ..model.regression import Regression, fewest_values
+from ..model.regression import Regression
 from ..model.responses import Response
+from ..model.shrinking import Shrunk
+from .carryover import Carryover, carryover
 from .chain import Chain, fit_regressions
-from .surface import Surface
+from .outlook import Outlook, given_the_others
+from .past import Marks
+from .surface import Surface, Unmeasured
 from .unevenness import Unevenness
 
 LabValues = Mapping[str, tuple[Response, Data]]
@@ -31,20 +37,56 @@ class SetAside:
     expected: float
 
 
-class Evidence:
-    """`fits` are the `plain` ones without the gross errors of other days. None of the day's own runs is left out."""
+@dataclass(frozen=True)
+class Refutation:
+    """A run of the day whose `observed` value of a response the run `repeat` has shown to be bad."""
 
-    def __init__(self, plain: Mapping[str, Fit], day: str, lab: LabValues | None = None) -> None:
-        self.plain, self.day, self.lab = plain, day, lab or {}
-        self.fits: dict[str, Fit] = dict(plain)
-        self.set_aside: list[SetAside] = []
-        for fit in plain.values():
-            with suppress(FitError):
-                self._screen(fit)
+    run: str
+    response: str
+    observed: float
+    repeat: str
+    repeated: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`screened` are the `plain` fits without the gross errors of other days. `fits` also lack the `refuted` runs.
+
+    If it `trusts_the_past`, the forecast for the day counts beside the day's runs.
+    """
+
+    plain: Mapping[str, Fit]
+    screened: Mapping[str, Fit]
+    fits: Mapping[str, Fit]
+    set_aside: Sequence[SetAside]
+    day: str
+    lab: LabValues
+    marks: Marks
+    trusts_the_past: bool
+    refuted: tuple[Refutation, ...] = ()
+
+    @classmethod
+    def of(cls, plain: Mapping[str, Fit], day: str, lab: LabValues, marks: Marks, trusts_the_past: bool) -> Self:
+        found = {name: _screened(fit, day) for name, fit in plain.items()}
+        fits, set_aside = {n: fit for n, (fit, _) in found.items()}, [each for _, own in found.values() for each in own]
+        return cls(plain, fits, fits, set_aside, day, lab, marks, trusts_the_past)
+
+    def without(self, run: str, *refuted: Refutation) -> Self:
+        """As if this run of the day had not been made. Raises FitError if the others give no fit."""
+        fits = dict(self.fits)
+        for name, fit in self.fits.items():
+            if rows := [row for row in np.flatnonzero(fit.data.on(self.day)).tolist() if fit.data.runs[row] == run]:
+                fits[name] = Fit(fit.response, fit.factors, fit.data.without(rows))
+        return replace(self, fits=fits, refuted=(*self.refuted, *refuted))
+
+    @cached_property
+    def models(self) -> dict[str, Estimate]:
+        """What predicts each response: its fit if the user gave the terms, and otherwise the shrunk quadratic."""
+        return {name: Shrunk(fit) if fit.response.is_selected else fit for name, fit in self.fits.items()}
 
     @cached_property
     def unevenness(self) -> Unevenness:
-        return Unevenness(self.fits)
+        return Unevenness(self.models)
 
     @cached_property
     def surfaces(self) -> dict[str, Surface]:
@@ -54,39 +96,51 @@ class Evidence:
 
     @cached_property
     def regressions(self) -> dict[str, Regression]:
-        """For the responses that follow others, and for late ones with specs whose terms were selected."""
-        return self.regressions_for(lambda response: response.late and response.has_specs and response.is_selected)
+        """For the responses that follow others."""
+        return fit_regressions(self.lab, self.models)
+
+    @cached_property
+    def carryovers(self) -> dict[str, Carryover]:
+        """Of each response that is measured at once."""
+        prompt = {name: model for name, model in self.models.items() if not model.response.late}
+        return {name: carryover(model, self.day, self.marks) for name, model in prompt.items()}
+
+    @cached_property
+    def foreseen(self) -> dict[str, Unmeasured]:
+        """The day as the forecast alone has it."""
+        return {name: Unmeasured(self.models[name], *each.outlook.level) for name, each in self.carryovers.items()}
+
+    @cached_property
+    def expected(self) -> dict[str, Outlook]:
+        """The trusted forecast of each response that the day has measured."""
+        if not self.trusts_the_past:
+            return {}
+        outlooks = {name: each.outlook for name, each in self.carryovers.items() if name in self.surfaces}
+        return given_the_others(outlooks, {name: self.surfaces[name].level for name in outlooks})
+
+    @cached_property
+    def informed(self) -> dict[str, Surface]:
+        """The `surfaces` that the answer rests on. A trusted forecast is one more run in each."""
+        runs = {name: outlook.as_a_run(self.surfaces[name].level) for name, outlook in self.expected.items()}
+        return {name: own.with_run(*run) if (run := runs.get(name)) else own for name, own in self.surfaces.items()}
 
     @cached_property
     def chain(self) -> Chain:
-        """Those of them that the day's values can predict."""
-        return Chain(self.regressions, self.surfaces)
+        """Those of the `regressions` that the day's values can predict."""
+        return Chain(self.regressions, self.informed)
 
-    def regressions_for(self, is_wanted: Callable[[Response], bool]) -> dict[str, Regression]:
-        """For the responses that follow others, and for the fitted ones that are wanted and have values enough."""
-        own: dict[str, tuple[Response, Data]] = {}
-        for name, fit in self.fits.items():
-            if is_wanted(fit.response) and fit.data.initial.sum() >= fewest_values(fit.response):
-                own[name] = fit.response, fit.data if fit.response.late else _on_the_initial_day(fit)
-        return fit_regressions(own | dict(self.lab), self.fits)
 
-    def _screen(self, fit: Fit) -> None:
-        """Set other days' gross errors aside, and refit.
+def _screened(fit: Fit, day: str) -> tuple[Fit, list[SetAside]]:
+    """The fit without other days' gross errors.
 
-        The day's own runs have no say, so that the same runs are set aside all day.
-        """
-        response, data, today = fit.response, fit.data, fit.data.on(self.day)
-        others = np.flatnonzero(~today | data.initial)
+    The day's own runs have no say, so that the same runs are set aside all day.
+    """
+    response, data, today = fit.response, fit.data, fit.data.on(day)
+    others = np.flatnonzero(~today | data.initial)
+    with suppress(FitError):
         errors = gross_errors(response, fit.factors, data.without(np.flatnonzero(today & ~data.initial)), today[others])
         if rows := others[list(errors)].tolist():
-            self.fits[response.name] = Fit(response, fit.factors, data.without(rows))
-            self.set_aside += [
-                SetAside(response, data.name_of(row), float(data.y[row]), expected)
-                for row, expected in zip(rows, errors.values(), strict=True)
-            ]
-
-
-def _on_the_initial_day(fit: Fit) -> Data:
-    """The initial runs, with the effects of their blocks taken out."""
-    levelled = fit.distribution.mean(fit.distribution.eta(fit.data.y) - fit.gamma[fit.data.day])
-    return replace(fit.data, y=levelled).without(np.flatnonzero(~fit.data.initial))
+            each = zip(rows, errors.values(), strict=True)
+            set_aside = [SetAside(response, data.name_of(row), float(data.y[row]), expected) for row, expected in each]
+            return Fit(response, fit.factors, data.without(rows)), set_aside
+    return fit, []

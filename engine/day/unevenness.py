@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..model.glm import Fit
+from ..model.estimate import Estimate
 from .surface import Surface, likeness
 
 _SHARE = 0.5  # chosen on the paper's second day, as is the reach of the surface
@@ -33,7 +33,7 @@ class _Pairs:
     squares: Array
 
     @classmethod
-    def of(cls, fit: Fit) -> "_Pairs":
+    def of(cls, fit: Estimate) -> "_Pairs":
         data = fit.data
         first = np.flatnonzero((data.day[1:] > 0) & (np.diff(data.day) == 0))
         second, residuals = first + 1, (data.y - fit.fitted) / fit.distribution.slope(fit.fitted)
@@ -44,7 +44,7 @@ class _Pairs:
 class Unevenness:
     """`floor` and `share` begin at 0 and `_SHARE`, and move as the runs of later days show otherwise."""
 
-    def __init__(self, fits: Mapping[str, Fit]) -> None:
+    def __init__(self, fits: Mapping[str, Estimate]) -> None:
         self._fits, self._shifts = fits, _squared_shifts(fits)
         pairs = {name: _Pairs.of(fit) for name, fit in fits.items()}
         self.floor, self.share = self._most_probable(pairs)
@@ -55,7 +55,7 @@ class Unevenness:
     def surface(self, name: str, rows: Indices) -> Surface:
         """A response's `Surface` on the days on which these runs (…, n) were made."""
         fit = self._fits[name]
-        return Surface(fit, rows, self._on(name, fit.data.day[rows[..., 0]]), self._dispersions[name])
+        return Surface.of(fit, rows, self._on(name, fit.data.day[rows[..., 0]]), self._dispersions[name])
 
     def _on(self, name: str, days: Indices) -> Array:
         return self.floor**2 + self.share**2 * self._shifts[name][days]
@@ -77,7 +77,7 @@ class Unevenness:
         return float(_FLOORS[column]), float(_SHARES[row, 0])
 
 
-def _squared_shifts(fits: Mapping[str, Fit]) -> dict[str, Array]:
+def _squared_shifts(fits: Mapping[str, Estimate]) -> dict[str, Array]:
     """Each day's squared shift in scatters, as a mean over responses, listed by each response's own `day_names`."""
     position: dict[str | None, int] = {}
     days = {n: [position.setdefault(day, len(position)) for day in fit.data.day_names] for n, fit in fits.items()}

@@ -20,7 +20,7 @@ from ..region.region import Region
 from .information import Stack, with_day
 
 Measure = Literal["d", "d1", "i"]
-Criterion = Literal["d", "d1", "compromise", "maximin", "i"]
+Criterion = Literal["d", "d1", "compromise", "maximin", "i", "c"]
 
 
 def measure_shares(criterion: Criterion, alpha: float) -> dict[Measure, float]:
@@ -31,6 +31,8 @@ def measure_shares(criterion: Criterion, alpha: float) -> dict[Measure, float]:
             return {measure: share for measure, share in shares.items() if share > 0}
         case "maximin":
             return {"d": 1.0}
+        case "c":  # its runs need no search, but a design can still be scored by how well it measures the day
+            return {"d1": 1.0}
         case _:
             return {criterion: 1.0}
 

@@ -44,6 +44,11 @@ class Policy:
         if not 0 <= self.alpha <= 1 or not self.day_effect_spread or self.seed < 0:
             raise InputError("alpha lies from 0 to 1, day_effect_spread needs a value, and seed is at least 0.")
 
+    @property
+    def runs_where_it_sprays(self) -> bool:
+        """Under `c`, each run is made at the settings that are best so far, and the forecast counts."""
+        return self.criterion == "c"
+
 
 def require_runs(runs: int) -> None:
     if not 1 <= runs <= MAX_RUNS:
@@ -102,11 +107,7 @@ class Problem:
     def solve(self, runs: int) -> tuple[list[dict[str, float]], float]:
         """The best `runs` settings, and their value of the criterion."""
         require_runs(runs)
-        if self.candidates is not None and len(self.candidates) < runs:
-            raise RegionError(
-                f"The runs asked for ({runs}) outnumber the candidates left today ({len(self.candidates)}). "
-                "Ask for fewer runs, or add candidates."
-            )
+        self._require_candidates(runs)
         objective = self._objective(runs)
         if objective.weights.size == 1:
             [measure], [name] = measure_shares(self.policy.criterion, self.policy.alpha), self._weights
@@ -127,6 +128,17 @@ class Problem:
             return [row for row in self.candidates if self.region.factors.are_same(row, settings)][:runs]
         assert isinstance(self.where, Space)
         return [dict(settings) for _ in range(runs * self.where.holds(self.region.factors.coded([settings])))]
+
+    def nearest(self, settings: Settings, runs: int) -> list[dict[str, float]]:
+        """So many runs at these settings, or else at the nearest that are allowed. Each candidate serves once."""
+        if self.candidates is None and (same := self.repeats(settings, runs)):
+            return same
+        points = self.where.pool if isinstance(self.where, Space) else self.where
+        order = np.argsort(((points - self.region.factors.coded([settings])) ** 2).sum(axis=-1), kind="stable")
+        if self.candidates is None:
+            return [self._settings(points[order[0]]) for _ in range(runs)]
+        self._require_candidates(runs)
+        return [self.candidates[row] for row in order[:runs]]
 
     def value(self, design: Array) -> float:
         """The criterion for a coded design (n, k), from 0 to 1."""
@@ -151,6 +163,13 @@ class Problem:
         """One response's measure at the assumed γ, not divided by its best value."""
         scenario = Scenario.of(self.fits[name], self.day, self.assumed[name], self._pending)
         return float(np.exp(self._local(measure, scenario).value(design[None])[0]))
+
+    def _require_candidates(self, runs: int) -> None:
+        if self.candidates is not None and len(self.candidates) < runs:
+            raise RegionError(
+                f"The runs asked for ({runs}) outnumber the candidates left today ({len(self.candidates)}). "
+                "Ask for fewer runs, or add candidates."
+            )
 
     def _scenarios(self, name: str) -> list[tuple[Scenario, float]]:
         """Each distinct scenario with its share, the one nearest to the mean γ first."""

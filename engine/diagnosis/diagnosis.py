@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from ..day.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
 from ..model.responses import Response
-from .history import DayShift, Marks, ShiftSeries
+from .history import DayShift, ShiftSeries
 from .outliers import Misfit, Outlier, screen
 from .shifts import Reference
-from .trends import Trend, find_trend
+from .trends import Trend, find_trends
 from .verdicts import Verdict, judge, judge_coating
 from .wording import listed
 
@@ -31,18 +31,20 @@ class Diagnosis:
 
 
 def verdicts_of(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> dict[str, Verdict]:
-    judged = {n: judge(surface, recipe, len(evidence.fits), runs, looks) for n, surface in evidence.surfaces.items()}
+    foreseen, tests = evidence.foreseen if evidence.trusts_the_past else {}, (len(evidence.fits), runs, looks)
+    judged = {name: judge(surface, foreseen.get(name), recipe, *tests) for name, surface in evidence.surfaces.items()}
     if coatings := [name for name in evidence.lab if name in evidence.chain.models]:
         spreads, targets = evidence.chain.at(recipe.point[None]), recipe.modelled_targets(evidence)
         judged |= {name: judge_coating(spreads[name], targets[name], recipe, looks) for name in coatings}
     return {name: verdict for name, verdict in judged.items() if verdict}
 
 
-def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, looks: int) -> Diagnosis:
-    day, fits, verdicts = evidence.day, evidence.fits, verdicts_of(evidence, recipe, runs, looks)
+def diagnose(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> Diagnosis:
+    day, fits, marks = evidence.day, evidence.screened, evidence.marks
+    verdicts = verdicts_of(evidence, recipe, runs, looks)
     screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
     histories = {name: ShiftSeries.of(evidence, name, recipe) for name in fits}
-    recent = (each.only([day not in marks.outdated for day in each.days]) for each in histories.values())
+    recent = [each.only([day not in marks.outdated for day in each.days]) for each in histories.values()]
     faulty = [fits[name].response for name, verdict in verdicts.items() if verdict.may_be_fault]
     return Diagnosis(
         day_effects={name: evidence.plain[name].day_effect(day) for name in evidence.surfaces},
@@ -50,7 +52,7 @@ def diagnose(evidence: Evidence, recipe: Reference, marks: Marks, runs: int, loo
         outliers=tuple(outlier for outliers, _ in screened for outlier in outliers),
         misfits=tuple(misfit for _, misfit in screened if misfit),
         history={name: each.latest(marks) for name, each in histories.items()},
-        trends=tuple(trend for each in recent if (trend := find_trend(each, recipe, len(fits)))),
+        trends=find_trends(recent, recipe),
         advice=tuple(filter(None, [fault_advice(faulty), *gross_error_advice(evidence.set_aside)])),
     )
 

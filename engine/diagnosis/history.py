@@ -1,13 +1,13 @@
 """What earlier days say: a guess for today, and each day's shift."""
 
-from collections.abc import Set
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..day.evidence import Evidence
-from ..model.glm import Fit
+from ..day.past import Marks
+from ..model.estimate import Estimate
 from .shifts import Reference, Shifts
 from .verdicts import around
 
@@ -28,26 +28,17 @@ class DayShift:
 
 
 @dataclass(frozen=True)
-class Marks:
-    """Which days are the first after a `maintenance`, which are `outdated` by the last one, and which `simulated`."""
-
-    maintenance: Set[str] = frozenset()
-    outdated: Set[str] = frozenset()
-    simulated: Set[str] = frozenset()
-
-
-@dataclass(frozen=True)
 class ShiftSeries:
     """One response's shifts on all days up to and including today, in order."""
 
-    fit: Fit
+    fit: Estimate
     days: list[str]
     shifts: Array
     errors: Array
 
     @classmethod
     def of(cls, evidence: Evidence, name: str, recipe: Reference) -> "ShiftSeries":
-        fit = evidence.fits[name]
+        fit = evidence.models[name]
         counts = np.bincount(fit.data.day)
         starts, (shifts, errors) = np.cumsum(counts) - counts, np.full((2, len(counts)), np.nan)
         for count in np.unique(counts[1:]):  # days with as many runs are one batch
@@ -75,7 +66,7 @@ class ShiftSeries:
         ]
 
 
-def expected_effect(fit: Fit, day: str) -> float:
+def expected_effect(fit: Estimate, day: str) -> float:
     """γ to plan with: the day's own estimate, else the median of the latest days, else the configured guess."""
     if day in fit.days:
         return fit.effect(day)

@@ -23,11 +23,12 @@ class Prediction:
 def predict_run(evidence: Evidence, point: Array) -> dict[str, Prediction]:
     """Of each response that has a possible mean there.
 
-    Before the day's first run, the intervals leave out how much the day may differ from the expected one.
+    Before the day's first run, the intervals leave out how much the day may differ, unless the forecast is trusted.
     """
+    foreseen = evidence.foreseen if evidence.trusts_the_past else {}
     surfaces = {
-        name: evidence.surfaces.get(name) or Unmeasured(fit, expected_effect(fit, evidence.day))
-        for name, fit in evidence.fits.items()
+        name: evidence.informed.get(name) or foreseen.get(name) or Unmeasured(fit, expected_effect(fit, evidence.day))
+        for name, fit in evidence.models.items()
     }
     predicted: dict[str, Prediction] = {}
     for name, surface in surfaces.items():
@@ -36,6 +37,5 @@ def predict_run(evidence: Evidence, point: Array) -> dict[str, Prediction]:
             mean, around(mean, means.margins(surface.fit, surface.run_variance(means.value)).item())
         )
     for name, spread in Chain(evidence.regressions, surfaces).at(point[None]).items():
-        if name not in evidence.surfaces:
-            predicted[name] = Prediction(spread.mean.item(), spread.interval(of_a_run=True))
+        predicted[name] = Prediction(spread.mean.item(), spread.interval(of_a_run=True))
     return {name: each for name, each in predicted.items() if np.isfinite(each.mean)}

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..day.chain import Chain
 from ..day.evidence import Evidence
 from ..day.surface import Surface, Unmeasured
-from ..model.glm import Fit
+from ..model.estimate import Estimate
 from ..model.responses import Response
 from ..model.terms import model_matrix
 
@@ -25,6 +25,7 @@ class Reference:
 
     def __init__(self, point: Array, targets: dict[str, float], has_specs: bool = False) -> None:
         self.point, self.targets, self.has_specs = point, targets, has_specs
+        self._known = dict[str, tuple[Estimate, float, Array]]()
 
     def pulls(self, response: Response) -> bool:
         """Whether a correction draws it to its target."""
@@ -42,19 +43,25 @@ class Reference:
 
     def modelled_targets(self, evidence: Evidence) -> dict[str, float]:
         """`target` for the responses that have a regression."""
-        initial = Chain(evidence.regressions, {name: Unmeasured(fit) for name, fit in evidence.fits.items()})
+        initial = Chain(evidence.regressions, {name: Unmeasured(fit) for name, fit in evidence.models.items()})
         return {name: self.targets.get(name, each.mean.item()) for name, each in initial.at(self.point[None]).items()}
 
-    def target(self, fit: Fit) -> float:
+    def target(self, fit: Estimate) -> float:
         """The response's given target, or else the initial day's mean at the recipe's settings."""
-        name = fit.response.name
-        return self.targets[name] if name in self.targets else float(fit.predict(self.point))
+        return self._target(fit)[0]
 
-    def target_gradient(self, fit: Fit) -> Array:
+    def target_gradient(self, fit: Estimate) -> Array:
         """The target's gradient in β. It has no error if it was given, or if specs decide in its place."""
-        if fit.response.name in self.targets or fit.response.has_specs:
-            return np.zeros(len(fit.terms))
-        return fit.distribution.slope(fit.predict(self.point)) * model_matrix(self.point, fit.terms)
+        return self._target(fit)[1]
+
+    def _target(self, fit: Estimate) -> tuple[float, Array]:
+        """A search asks for both thousands of times."""
+        name = fit.response.name
+        if name not in self._known or self._known[name][0] is not fit:
+            mean, is_exact = fit.predict(self.point), name in self.targets or fit.response.has_specs
+            gradient = fit.distribution.slope(mean) * model_matrix(self.point, fit.terms)
+            self._known[name] = fit, self.targets.get(name, float(mean)), np.where(is_exact, 0, gradient)
+        return self._known[name][1:]
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Shifts:
     estimate: Array
     variance: Array
     of_beta: Array
-    degrees_of_freedom: int
+    degrees_of_freedom: float
     shared: Array
     mean_variance: Array
     run_variance: Array
@@ -91,7 +98,7 @@ class Shifts:
 
     def chance_within(self, band: Band, more: int = 0) -> Array:
         """That the shift is within the band. `more` runs are taken to leave the estimate where it is."""
-        error, freedom = self.error(more), self.degrees_of_freedom + more
+        error, freedom = np.maximum(self.error(more), 1e-150), self.degrees_of_freedom + more  # 0 at the recipe itself
         low, high = ((end - self.estimate) / error for end in band)
         flip = np.where(low > -high, -1, 1)  # the lower tail keeps its digits
         return np.nan_to_num(

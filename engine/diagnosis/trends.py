@@ -1,7 +1,8 @@
 """Whether the rig has stepped or is drifting, since when, and how long its tolerance will last."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
@@ -13,6 +14,10 @@ from .wording import decimals, with_unit
 
 _FEWEST_DAYS = 5
 _FALSE_ALARM_RATE = 0.01  # for all responses together; low, as the question is asked again every day
+_LASTING = 0.7  # the correlation of a wander from day to day
+_WANDERS = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 16])[:, None]  # its variance, over that of the rest
+_ODDS = 7  # of a change against a mere wander, for each response
+_ALIKE = 0.8  # the prior chance that a response wanders as much as the others do
 _ODD_DAY = 5.0  # standard deviations from the days on both sides
 _DAYS_AHEAD = np.unique(np.append(np.arange(100), np.geomspace(100, 1000, 48).round(-1)))
 
@@ -68,13 +73,19 @@ class _Patterns:
         return self.priors * np.exp((lowest - self.unexplained) / (2 * variance))
 
 
-def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend | None:
-    """The latest change. An old step does not hide what has happened since."""
+def find_trends(histories: Sequence[ShiftSeries], recipe: Reference) -> tuple[Trend, ...]:
+    """Each response's latest change. An old step does not hide what has happened since."""
+    found = (_latest(each, [other for other in histories if other is not each], recipe) for each in histories)
+    return tuple(filter(None, found))
+
+
+def _latest(history: ShiftSeries, others: Sequence[ShiftSeries], recipe: Reference) -> Trend | None:
     history = _without_odd_days(history)
     if len(history.days) < _FEWEST_DAYS:
         return None
     kinds = _Patterns(history, "drift"), _Patterns(history, "step")
-    if (p_value := min(each.p_value for each in kinds)) > _FALSE_ALARM_RATE / responses:
+    p_value = min(each.p_value for each in kinds)
+    if p_value > _FALSE_ALARM_RATE / (1 + len(others)) or _may_be_wandering(history, others):
         return None
     closest = min(kinds, key=lambda each: each.unexplained[each.best])
     yardstick = closest.unexplained[closest.best], closest.variance[closest.best]
@@ -85,7 +96,7 @@ def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend
     if found.kind == "step":
         text = f"{response.title} stepped {change} on {since}."
         step = Trend(response.name, "step", size, since, history.days[start - 1], p_value, text)
-        return find_trend(history.only([i >= start for i in range(len(history.days))]), recipe, responses) or step
+        return _latest(history.only([i >= start for i in range(len(history.days))]), others, recipe) or step
     text = f"{response.title} has drifted {change} per measured day since about {since}."
     band = recipe.band(response, recipe.target(history.fit)) or (-np.inf, np.inf)
     if not np.isfinite(room := band[1] if size > 0 else -band[0]):
@@ -93,6 +104,38 @@ def find_trend(history: ShiftSeries, recipe: Reference, responses: int) -> Trend
     low, likely, high = _days_to_tolerance(history, recipe, room, found, found.weights(*yardstick))
     text += f" {_outlook(low, likely, high, 'limit' if response.has_specs else 'tolerance')}"
     return Trend(response.name, "drift", size, since, None, p_value, text, likely, (low, high))
+
+
+def _may_be_wandering(history: ShiftSeries, others: Sequence[ShiftSeries]) -> bool:
+    """Whether days that wander explain the shifts nearly as well as a change on top of such days does.
+
+    The weather acts on all responses, so the others show how much wandering to expect.
+    """
+    logs = np.zeros(len(_WANDERS))
+    for other in map(_without_odd_days, others):
+        if len(other.days) >= _FEWEST_DAYS:
+            plain, changed = _wandering(other)
+            logs += np.logaddexp(plain, changed - np.log(_ODDS * len(others)))
+    priors = (1 - _ALIKE) / len(logs) + _ALIKE * scipy.special.softmax(logs)
+    plain, changed = np.logaddexp.reduce(_wandering(history) + np.log(priors), axis=1)
+    return bool(changed - plain < np.log(_ODDS * (1 + len(others))))
+
+
+def _wandering(history: ShiftSeries) -> Array:
+    """The log likelihood of each size of wander, without a change and with one: (2, sizes).
+
+    Cosines nearly diagonalise the covariance of a wander, so each likelihood is a sum over frequencies.
+    """
+    n, drifts, steps = len(history.days), _Patterns(history, "drift"), _Patterns(history, "step")
+    days = np.arange(n)
+    shapes = np.maximum(days - drifts.starts[:, None], 0), days >= steps.starts[:, None]
+    waves: Any = scipy.fft.dct(np.vstack([history.shifts, *shapes]), norm="ortho")
+    y, x = waves[0, 1:], waves[1:, 1:]
+    spectra = 1 + _WANDERS * (1 - _LASTING**2) / (1 + _LASTING**2 - 2 * _LASTING * np.cos(np.pi * days[1:] / n))
+    total = (y**2 / spectra).sum(axis=1, keepdims=True) + 1e-300
+    left = np.maximum(total - ((y / spectra) @ x.T) ** 2 / ((1 / spectra) @ (x**2).T), 1e-12 * total)
+    changed = np.logaddexp.reduce(np.log([*drifts.priors, *steps.priors]) - (n - 1) / 2 * np.log(left), axis=1)
+    return np.array([-(n - 1) / 2 * np.log(total[:, 0]), changed]) - np.log(spectra).sum(axis=1) / 2
 
 
 def _without_odd_days(history: ShiftSeries) -> ShiftSeries:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..day.chain import Spread
-from ..day.surface import Surface
+from ..day.surface import Surface, Unmeasured
 from ..model.responses import Response
 from .shifts import Band, Reference, Shifts
 from .wording import decimals, limits_in_words, with_unit
@@ -53,8 +53,13 @@ class Verdict:
         return self.status == "shifted" or self.is_beyond
 
 
-def judge(surface: Surface, recipe: Reference, responses: int, runs: int, looks: int) -> Verdict | None:
-    """One response's verdict after `runs` of the day's `looks`. None if it has no possible mean at the recipe."""
+def judge(
+    surface: Surface, foreseen: Unmeasured | None, recipe: Reference, responses: int, runs: int, looks: int
+) -> Verdict | None:
+    """One response's verdict after `runs` of the day's `looks`. None if it has no possible mean at the recipe.
+
+    A shift that was `foreseen` is no sign of a fault, however large it is.
+    """
     fit, shifts = surface.fit, Shifts.at(recipe.point[None], surface, recipe)
     shift, band = shifts.estimate.item(), recipe.band(fit.response, shifts.target)
     if not np.isfinite(shift):
@@ -69,7 +74,11 @@ def judge(surface: Surface, recipe: Reference, responses: int, runs: int, looks:
         more_runs = bisect_left(range(_MOST_FURTHER_RUNS), True, 1, key=is_settled_after)
     # A response that nobody minds may shift as far as the settings can move it, before its sensor is in doubt.
     usual = 0 if recipe.minds(fit.response) else _FAULT_SPREADS * fit.fitted[fit.data.initial].std()
-    is_huge = abs(shift) > max(_FAULT_SCATTERS * fit.scatter(shifts.target), usual)
+    huge = max(_FAULT_SCATTERS * fit.scatter(shifts.target), usual)
+    is_huge = abs(shift) > huge
+    if is_huge and foreseen:
+        expected = Shifts.at(recipe.point[None], foreseen, recipe)
+        is_huge = not abs(shift - expected.estimate) <= np.hypot(huge, 2 * expected.error())
     is_fault = is_huge and status != "no_shift_found" and not (band and band[0] <= shift <= band[1])
     interval = around(shift, fit.t_quantile(0.05) * shifts.error().item())
     return _verdict(fit.response, status, shifts.target, shift, (interval, decision), band, more_runs, bool(is_fault))

@@ -14,9 +14,10 @@ from ..arrays import Array, Indices, Mask
 from ..errors import FitError
 from ..region.factors import Factors
 from .data import Data
+from .estimate import Estimate
 from .likelihood import Days, maximize
-from .responses import Distribution, Response
-from .terms import Term, model_matrix, parse_terms, term_name
+from .responses import Response
+from .terms import Term, parse_terms, term_name
 
 
 @dataclass(frozen=True)
@@ -29,36 +30,25 @@ class DayEffect:
     p_value: float
 
 
-class Fit:
-    """g(μ) = z(x)'β + γ_day at its maximum likelihood. Raises FitError where there is none."""
+class Fit(Estimate):
+    """The model at its maximum likelihood. Raises FitError where there is none."""
 
     def __init__(self, response: Response, factors: Factors, data: Data) -> None:
-        if response.link is None or response.terms is None:
+        if response.terms is None:
             raise ValueError("select a model before fitting it")
-        self.response, self.factors, self.data = response, factors, data
-        self.distribution = Distribution(response.family, response.link)
-        self.terms = parse_terms(response.terms, factors.names)
+        super().__init__(response, factors, data, parse_terms(response.terms, factors.names))
         self.parameters = len(self.terms) + len(data.day_names) - 1
         self.degrees_of_freedom = len(data.y) - self.parameters
         require_variation(response, data)
         with self._arithmetic():
-            self.z = model_matrix(data.points, self.terms)
             self._require_estimable()
-            days = Days(data.day)
-            self.beta, self.gamma, self.deviance = self._maximum(np.arange(len(data.y)), days)
-            self.eta = self.z @ self.beta + self.gamma[data.day]
-            self.fitted = self.distribution.mean(self.eta)
+            self.beta, self.gamma, self.deviance = self._maximum(np.arange(len(data.y)), Days(data.day))
             self.weights = self.distribution.weight(self.fitted)
             self._require_scatter()
             self._require_balance()
-            self.pearson = (data.y - self.fitted) / self.fitted ** (self.distribution.v // 2)
             self.dispersion = float(self.pearson @ self.pearson / self.degrees_of_freedom)
-            self._day_means = days.means(self.weights, self.z)
-            self._day_weights = np.add.reduceat(self.weights, days.starts)
-            self._centered = self.z - self._day_means[data.day]
             root = np.linalg.inv(np.linalg.cholesky(self._information(np.ones(len(self.z), bool))))
             self._inverse = root.T @ root
-            self.beta_covariance = self.dispersion * self._inverse
 
     @property
     def term_names(self) -> list[str]:
@@ -76,14 +66,6 @@ class Fit:
     @property
     def bic(self) -> float:
         return float(self.distribution.bic(self.data.y, np.array(self.deviance), self.parameters))
-
-    @property
-    def days(self) -> list[str]:
-        """The days after the first that measured this response."""
-        return list(self.data.days)
-
-    def effect(self, day: str | None) -> float:
-        return float(self.gamma[self.data.day_names.index(day)])
 
     def day_effect(self, day: str) -> DayEffect:
         index = self.data.day_names.index(day)
@@ -104,51 +86,9 @@ class Fit:
             covariance[-1, -1] += 1 / self._day_weights[index]
         return self.dispersion * covariance
 
-    @property
-    def effect_variances(self) -> Array:
-        """Of every γ, with 0 for the initial day."""
-        own = np.append(0, self.dispersion / self._day_weights[1:])
-        return own + np.vecdot(self._day_means @ self.beta_covariance, self._day_means)
-
     def information_without(self, day: str) -> Array:
         """The information on β from all other days, each with its own effect profiled out: (p, p)."""
         return self._information(~self.data.on(day))
-
-    def linear_predictor(self, points: Array, gamma: float | Array = 0.0) -> Array:
-        return model_matrix(points, self.terms) @ self.beta + gamma
-
-    def predict(self, points: Array, gamma: float | Array = 0.0) -> Array:
-        """The mean at each coded point, or NaN where the model gives no possible mean."""
-        eta = self.linear_predictor(points, gamma)
-        if self.distribution.needs_positive_eta:
-            eta = np.where(eta > 0, eta, np.nan)
-        with np.errstate(over="ignore"):
-            return self.distribution.mean(eta)
-
-    def scatter(self, mean: float) -> float:
-        """The standard deviation from run to run around `mean`."""
-        return float(np.sqrt(self.dispersion) * abs(mean) ** (self.distribution.v // 2))
-
-    @property
-    def link_scatter(self) -> float:
-        """The standard deviation of a typical run on the link's scale, which is the scale of γ."""
-        return float(np.sqrt(self.dispersion / self.weights.mean()))
-
-    def t_quantile(self, alpha: float, left_out: int = 0) -> float:
-        """The multiplier of a two-sided interval that misses with probability `alpha`."""
-        return float(scipy.special.stdtrit(self.degrees_of_freedom - left_out, 1 - alpha / 2))
-
-    @cached_property
-    def spread(self) -> Array:
-        """Each factor's standard deviation in the initial experiment, or 1 if it was not varied."""
-        spread = self.data.points[self.data.initial].std(axis=0)
-        return np.where(spread > 1e-9, spread, 1.0)
-
-    @cached_property
-    def leverage(self) -> Array:
-        """The diagonal of the hat matrix."""
-        of_its_day = (self.data.day > 0) / self._day_weights[self.data.day]
-        return self.weights * (np.vecdot(self._centered @ self._inverse, self._centered) + of_its_day)
 
     @cached_property
     def residuals(self) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import FitError
 from ..region.factors import Factors
+from .averaging import average
 from .responses import Distribution, Response
 from .terms import model_matrix, parse_terms, quadratic
 
@@ -19,7 +20,7 @@ from .terms import model_matrix, parse_terms, quadratic
 _SIZES = (1.0, 3.0, 9.0)
 _CURVATURES = (0.1, 0.3)  # as shares of the size: for squares and products of inputs that act
 _STRAYS = (0.03, 0.1)  # for every other term of the factors' quadratic
-_DIRECT = 0.25  # the prior chance that a factor acts directly on a response that follows others
+_DIRECT = 0.25  # the prior chance that a factor acts directly
 _MOST_SUBSETS = 100
 
 
@@ -61,21 +62,16 @@ class Features:
 
     def priors(self) -> tuple[Array, Array, Array]:
         """For each model, the prior variances (models, p), its log prior, and which factors act (models, k)."""
-        chance, sizes = _DIRECT if self.f else 0.6, range(1 if self.is_given else self.k + 1)
-        subsets = [set(subset) for size in sizes for subset in combinations(range(1, self.k + 1), size)]
-        subsets = subsets[:_MOST_SUBSETS] if self.f or len(subsets) <= _MOST_SUBSETS else [set(range(1, self.k + 1))]
+        sizes = range(1 if self.is_given else self.k + 1)
+        subsets = [set(subset) for size in sizes for subset in combinations(range(1, self.k + 1), size)][:_MOST_SUBSETS]
         rows, logs, acting = [], [], []
         for subset, size, curvature, stray in product(subsets, _SIZES, _CURVATURES, _STRAYS):
             direct = [
-                1.0
-                if self.is_given
-                else stray
-                if not {i, j} - {0} <= subset
-                else (1.0, curvature)[i > 0] / (1 + bool(self.f))
+                1.0 if self.is_given else stray if not {i, j} - {0} <= subset else (1.0, curvature)[i > 0] / 2
                 for i, j in self.terms
             ]
             rows.append(size * np.array([1.0] * self.f + [curvature] * (self.split - self.f) + direct))
-            logs.append(len(subset) * np.log(chance / (1 - chance)))
+            logs.append(len(subset) * np.log(_DIRECT / (1 - _DIRECT)))
             acting.append([i in subset for i in range(1, self.k + 1)])
         return np.array(rows) ** 2, np.array(logs), np.array(acting, float)
 
@@ -91,7 +87,7 @@ class Regression:
         require_lab_values(response, n)
         if y.min() == y.max():
             raise FitError(f"{response.name} does not vary: every lab value is {y[0]:g}. Check the column.")
-        link = response.link if response.follows and response.link else "log" if response.is_positive else "identity"
+        link = response.link or ("log" if response.is_positive else "identity")
         self.distribution, self.features = (
             Distribution(response.family, link),
             Features(response, factors, points, inputs),
@@ -100,19 +96,9 @@ class Regression:
         self._center, self._level = x.mean(axis=0), float(eta.mean())
         x, eta = x - self._center, eta - self._level
         variances, log_priors, acting = self.features.priors()
-        gram, roots = x.T @ x, np.sqrt(variances)
-        scales = roots[:, :, None] * roots[:, None]
-        precision = gram * scales + np.eye(x.shape[1])
-        inverse = np.linalg.inv(precision) * scales
-        betas = inverse @ (x.T @ eta)
-        dispersions = np.maximum(eta @ eta - betas @ (x.T @ eta), 1e-12 * (eta @ eta)) / (n - 1)
-        logs = log_priors - np.linalg.slogdet(precision)[1] / 2 - (n - 1) / 2 * np.log(dispersions)
-        weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
-        self.beta, self.scatter, self.direct = weights @ betas, float(np.sqrt(weights @ dispersions)), weights @ acting
-        apart = betas - self.beta
-        self.covariance = np.tensordot(weights * dispersions, inverse, 1) + (apart.T * weights) @ apart
-        # The priors are guesses, so only what the fit leaves free counts as a degree of freedom.
-        self.degrees_of_freedom = max(n - 1 - float(weights @ np.einsum("mij,ij->m", inverse, gram)), 2.0)
+        found = average(x, eta, n - 1, variances, log_priors)
+        self.beta, self.covariance, self.degrees_of_freedom = found.beta, found.covariance, found.degrees_of_freedom
+        self.scatter, self.direct = float(np.sqrt(found.dispersion)), found.weights @ acting
         self._level += self.scatter**2 / 2 * (link == "log")  # from the median to the mean
 
     def eta(self, points: Array, inputs: Array) -> Array:

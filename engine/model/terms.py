@@ -9,7 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 
-from ..arrays import Array, with_one
+import numpy as np
+
+from ..arrays import Array, Indices, with_one
 from ..errors import InputError
 
 Term = tuple[int, int]
@@ -67,6 +69,10 @@ def _tight(name: str) -> str:
 
 def model_matrix(points: Array, terms: Sequence[Term]) -> Array:
     """z(x) for each coded point: (…, k) gives (…, p)."""
-    first, second = zip(*terms, strict=True)
-    extended = with_one(points)
+    (first, second), extended = _positions(tuple(terms)), with_one(points)
     return extended[..., first] * extended[..., second]
+
+
+@lru_cache
+def _positions(terms: tuple[Term, ...]) -> Indices:
+    return np.array(terms).T

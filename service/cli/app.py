@@ -125,6 +125,7 @@ def train(
     config: Config,
     port: Annotated[int | None, Option(min=1, max=65535, metavar="N", help="Default: 8051, if it is free.")] = None,
     speed: Speed = 1.0,
+    engineer: Annotated[bool, Option("--engineer", help="Show an engineer's buttons, not an operator's.")] = False,
 ) -> None:
     """Practise on this rig's console, with a simulated rig. It touches nothing real.
 
@@ -132,7 +133,7 @@ def train(
     """
     from .live import train
 
-    train.run(config, port, speed)
+    train.run(config, port, speed, engineer)
 
 
 @app.command()

@@ -249,6 +249,7 @@ def _setup_of(baseline: Baseline) -> Setup:
         factor_fields=process.factor_fields,
         response_fields=process.response_fields,
         sample_fields=process.sample_fields,
+        conditions=process.conditions,
     )
 
 

@@ -11,7 +11,7 @@ from ...engine.design.planning import Taken
 from ...engine.errors import InputError
 from ...engine.region.factors import Settings
 from ..session.events import MakePlan, Planned
-from ..session.state import Forecast
+from ..session.state import Prospect
 
 # Whatever wild values do to the numerics, the run must get its result. Only then can a person exclude it.
 FAILURES = (ValueError, ArithmeticError)
@@ -19,7 +19,7 @@ _VERSION = version("spraydoe")
 
 
 def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan) -> Planned:
-    day, fixed = job.day, tuple(forecast(campaign, settings) for settings in job.fixed)
+    day, fixed = job.day, tuple(prospect(campaign, settings) for settings in job.fixed)
     if (left := day.check.runs - day.check.runs_done - len(fixed)) <= 0:
         return Planned(job.revision, fixed)
     try:
@@ -37,7 +37,7 @@ def make_plan(process: Process, store: Store, campaign: Campaign, job: MakePlan)
         "skipped": day.check.skipped,
     }
     record = PlanRecord(job.time, day.name, campaign.policy.seed, _VERSION, inputs, plan.runs, plan.efficiency)
-    runs = tuple(forecast(campaign, settings) for settings in plan.runs)
+    runs = tuple(prospect(campaign, settings) for settings in plan.runs)
     return Planned(job.revision, fixed, runs, record, tuple(plan.warnings))
 
 
@@ -54,11 +54,11 @@ def plan_initial(process: Process, store: Store, job: MakePlan) -> Planned:
         rest = design.rest(sheet, made, left, taken, seed) if (left := day.check.runs - len(made)) > 0 else []
     except FAILURES as failure:
         return Planned(job.revision, error=None if job.fixed else cause_of(failure), sheet=sheet)
-    return Planned(job.revision, runs=tuple(Forecast(run, False, {}) for run in rest), warnings=warnings, sheet=sheet)
+    return Planned(job.revision, runs=tuple(Prospect(run, False, {}) for run in rest), warnings=warnings, sheet=sheet)
 
 
-def forecast(campaign: Campaign, settings: Settings) -> Forecast:
-    return Forecast(dict(settings), campaign.extrapolates(settings), campaign.predict(settings))
+def prospect(campaign: Campaign, settings: Settings) -> Prospect:
+    return Prospect(dict(settings), campaign.extrapolates(settings), campaign.predict(settings))
 
 
 def cause_of(failure: Exception) -> str:

@@ -1,5 +1,6 @@
 """The refit after each change to the data, and what the day's runs then say."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ...adapters.campaigns.answers import checked_again, circumstances_on
@@ -23,7 +24,7 @@ from ..session.events import Assess, Assessed
 from ..session.state import Day
 from .lab import lab_news
 from .measuring import measured, result_of
-from .planning import FAILURES, cause_of, forecast
+from .planning import FAILURES, cause_of, prospect
 
 _NO_DAY = "\n"  # no day can have this name
 
@@ -78,7 +79,7 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
         answers.append(standing.correction)
     elif standing and not runs_done:
         circumstances = checked_again(rig, store, standing)
-    confirming = tuple(forecast(today.campaign, each.settings) for each in answers) if today.campaign else ()
+    confirming = tuple(prospect(today.campaign, each.settings) for each in answers) if today.campaign else ()
     lab = lab_news(rig, store, list(new.values()), job.amendments_seen)
     outcome = runs_done, today.is_settled, shown, lab, today.fresh, circumstances, confirming, today.error, today.models
     return Assessed(job.revision, tuple(new.values()), results, *outcome), today.campaign
@@ -143,4 +144,7 @@ def _of_later(
         except InputError as error:
             found = replace(found, advice=(*found.advice, f"There are no corrected settings. {error}"))
     findings = findings_of(process.factors, found, runs, store, fresh and fresh[0])
+    if day is not None and not campaign.runs_done:
+        with suppress(InputError):  # the plan reports a region that is empty
+            findings = findings.model_copy(update={"forecast": campaign.forecast()})
     return _Refit(findings, campaign, is_settled, fit, fresh, models=baseline.models.memory)

@@ -2,10 +2,11 @@
 
 from ...adapters.contract.alarms import Code
 from ...adapters.contract.answers import PublishedAnswer, record_of_no_answer
+from ...adapters.contract.transitions import Stage
 from ...adapters.parsing.cron import day_began
 from ...engine.answer.answer import Answer
 from ...engine.answer.validity import Circumstances, Ending, why_ended
-from . import alarms
+from . import alarms, setpoints
 from .events import Assessed
 from .step import Step
 
@@ -41,6 +42,16 @@ def follow(step: Step, event: Assessed) -> None:
         step.emit(answer.record(step.now.wall, step.setup.region.factors))
         step.log(fresh.text)
         _end(step, ending, is_news=False)
+        _propose_the_repeat(step, fresh)
+
+
+def _propose_the_repeat(step: Step, answer: Answer) -> None:
+    """It waits for approval in every mode, as a confirming run does."""
+    state = step.state
+    is_free = state.proposal is None and state.with_the_rig is None and state.stage == Stage.DONE
+    if answer.repeats and answer.judged and state.standing_answer and is_free:
+        for run in [each for each in state.analysis.confirming if each.settings == answer.settings][:1]:
+            setpoints.propose(step, "correction", run)
 
 
 def close(step: Step) -> None:

@@ -12,7 +12,7 @@ from ...adapters.contract.transitions import RunStatus
 from ...adapters.parsing.times import instant
 from ...engine.errors import InputError
 from . import alarms, days, setpoints
-from .state import Flight, Forecast
+from .state import Flight, Prospect
 from .step import Step
 
 
@@ -23,7 +23,7 @@ def record_run(step: Step, command: m.RecordRun) -> str:
     setup.region.factors.require_complete(settings)
     setup.region.factors.require_within_limits(settings)
     responses = setup.response_fields.require(command.responses, "response")
-    run = setpoints.new_run(step, "recorded", Forecast(setup.region.tidy(settings), False, {}))
+    run = setpoints.new_run(step, "recorded", Prospect(setup.region.tidy(settings), False, {}))
     run = run.becomes(RunStatus.FINISHED, responses=dict.fromkeys(setup.responses) | responses)
     for name, value in run.values.items():
         setup.gate.require_possible(name, value)
@@ -64,7 +64,10 @@ def note(step: Step, command: m.Note) -> None:
         # A day has one effect, so no later run can make up for those from before.
         message = "The day's runs so far are from before the maintenance, so it cannot be trusted."
         alarms.sound(step, Code.MAINTENANCE, message)
-    step.reassess()
+    if command.maintenance:
+        days.foresee_anew(step)
+    else:
+        step.reassess()
 
 
 def acknowledge(step: Step, command: m.Acknowledge) -> None:

@@ -15,7 +15,7 @@ from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
 from . import bookkeeping, days, setpoints, strays
 from .events import Log
-from .state import Forecast
+from .state import Prospect
 from .step import Step
 
 RIVAL = "Another daemon is running under this rig's id. Stop one of the two, wait half a minute, and resume."
@@ -177,6 +177,10 @@ def set_policy(step: Step, command: m.Set) -> None:
     if changes := command.model_dump(include={"criterion", "alpha"}, exclude_none=True):
         step.update_check(**changes)
         setpoints.replan(step)
+    if command.conditions is not None:
+        step.update_day(conditions=step.setup.conditions.read(command.conditions, day.conditions))
+        days.foresee_anew(step)
+    step.emit(days.require_open(step).record())
 
 
 def confirm(step: Step, _: m.Confirm) -> str:
@@ -234,7 +238,7 @@ def _stale(step: Step, run_id: str, current: RunRecord | None) -> InputError:
 def _propose_instead(step: Step, settings: dict[str, float]) -> str:
     step.setup.region.require_allowed(settings)
     setpoints.withdraw(step, "overridden", propose_again=False)
-    run_id = setpoints.propose(step, "override", Forecast(step.setup.region.tidy(settings), False, {}))
+    run_id = setpoints.propose(step, "override", Prospect(step.setup.region.tidy(settings), False, {}))
     setpoints.replan(step)
     return run_id
 

@@ -1,6 +1,7 @@
 """Opening, counting and closing days."""
 
 from collections.abc import Container
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from typing import Any
@@ -31,7 +32,7 @@ def open_day(step: Step, asked: StartDay) -> None:
     check = Check(policy.runs, asked.criterion or policy.criterion, policy.alpha, policy.stop_early)
     name = _free_name(step, asked.day, setup.initial_groups)
     day = Day(name, step.now.wall, check, process=process, recipe=recipe, is_initial=asked.initial)
-    day = initials.placed(step, day, asked.runs)
+    day = initials.placed(step, replace(day, conditions=setup.conditions.read(asked.conditions)), asked.runs)
     if step.state.day is not None:
         close_day(step)
     step.update(day=day, paused=False, pause_reason=None, aborting_until=0.0)
@@ -85,16 +86,26 @@ def recount(step: Step, has_new_runs: bool = False, **changes: Any) -> Day:
     return day
 
 
+def foresee_anew(step: Step) -> None:
+    """What the forecast rests on has changed. Under `c` that may move the next run, even one that has gone out."""
+    if (day := step.state.day) is None or day.check.criterion != "c" or day.is_done:
+        step.reassess()
+        return
+    if any(run.source == "design" for run in step.state.standing):
+        setpoints.withdraw(step, "the forecast has changed", propose_again=False)
+    setpoints.replan(step)
+
+
 def change_recipe(step: Step, recipe: str) -> None:
     """Switch today's recipe. What was advised for the old one is not shown, or sprayed, under the new one's name."""
     step.update_day(recipe=recipe)
     step.emit(require_open(step).record())
-    may_be_check = step.setup.policy.check_first
+    may_be_check = step.setup.policy.check_first or require_open(step).check.criterion == "c"
     if any(run.source == "correction" or (run.source == "design" and may_be_check) for run in step.state.standing):
         setpoints.withdraw(step, "the recipe has changed", propose_again=False)
     if step.state.proposal is not None and step.state.proposal.source == "correction":
         step.update(proposal=None)
-    step.update_findings(verdicts={}, advice=(), history={}, trends=())
+    step.update_findings(verdicts={}, advice=(), history={}, trends=(), forecast=None)
     if require_open(step).is_done or may_be_check:
         setpoints.replan(step)
     else:

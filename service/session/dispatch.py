@@ -214,7 +214,7 @@ def _announce(step: Step, result: Result) -> None:
 def _flag(step: Step) -> None:
     """Raise one alarm for each new outlier and misfit."""
     findings = step.state.findings
-    offer = "It stays in the fit until it is excluded, even after a repeat."
+    offer = "If the answer depends on it, a repeat is asked for."
     flags = [(Code.OUTLIER, f"{o.run} {o.response}", f"{o.text} {offer}", o.run) for o in findings.outliers]
     flags += [(Code.MISFIT, f"{misfit.kind} {misfit.response}", misfit.text, None) for misfit in findings.misfits]
     for code, subject, message, run_id in flags:
@@ -240,9 +240,9 @@ def _on_planned(step: Step, event: e.Planned) -> None:
         return
     step.update(plan=event.runs, needs_plan=False)
     step.update_check(sheet=event.sheet)
-    for forecast in event.fixed:
-        if (proposal := step.state.proposal) and proposal.commanded == forecast.settings:
-            step.update(proposal=replace(proposal, extrapolates=forecast.extrapolates, predicted=forecast.predicted))
+    for prospect in event.fixed:
+        if (proposal := step.state.proposal) and proposal.commanded == prospect.settings:
+            step.update(proposal=replace(proposal, extrapolates=prospect.extrapolates, predicted=prospect.predicted))
     if event.record is not None:
         step.emit(event.record)
     for warning in event.warnings:

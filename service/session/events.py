@@ -9,7 +9,7 @@ from ...adapters.contract.published import Findings, Published, Result
 from ...adapters.contract.records import MetaRecord, PlanRecord, Record, RunRecord
 from ...engine.answer.answer import Answer
 from ...engine.answer.validity import Circumstances
-from .state import Day, Forecast
+from .state import Day, Prospect
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +120,7 @@ class Assessed:
     lab: LabNews
     fresh: tuple[Answer, Circumstances] | None = None  # once the day is done
     circumstances: Circumstances | None = None  # of the job's `standing` answer
-    confirming: tuple[Forecast, ...] = ()
+    confirming: tuple[Prospect, ...] = ()
     error: str | None = None
     models: MetaRecord | None = None  # if any had to be selected
 
@@ -135,8 +135,8 @@ class Stored:
 @dataclass(frozen=True)
 class Planned:
     revision: int
-    fixed: tuple[Forecast, ...] = ()
-    runs: tuple[Forecast, ...] = ()
+    fixed: tuple[Prospect, ...] = ()
+    runs: tuple[Prospect, ...] = ()
     record: PlanRecord | None = None
     warnings: tuple[str, ...] = ()
     error: str | None = None

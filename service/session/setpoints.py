@@ -10,7 +10,7 @@ from ...adapters.parsing.times import rfc3339
 from ...engine.errors import InputError
 from ...engine.region.factors import Settings
 from . import alarms
-from .state import Flight, Forecast
+from .state import Flight, Prospect
 from .step import Step
 
 DAY_IS_DONE = "The day is done."
@@ -44,7 +44,7 @@ def replan(step: Step) -> None:
     step.reassess()
 
 
-def new_run(step: Step, source: Source, forecast: Forecast) -> RunRecord:
+def new_run(step: Step, source: Source, prospect: Prospect) -> RunRecord:
     assert step.state.day is not None
     step.update(serial=step.state.serial + 1)
     return RunRecord(
@@ -52,17 +52,17 @@ def new_run(step: Step, source: Source, forecast: Forecast) -> RunRecord:
         day=step.state.day.name,
         source=source,
         status=RunStatus.PROPOSED,
-        commanded=forecast.settings,
-        settings=forecast.settings,
+        commanded=prospect.settings,
+        settings=prospect.settings,
         time=step.now.wall,
-        extrapolates=forecast.extrapolates,
-        predicted=forecast.predicted,
+        extrapolates=prospect.extrapolates,
+        predicted=prospect.predicted,
         process=step.state.day.process,
     )
 
 
-def propose(step: Step, source: Source, forecast: Forecast) -> str:
-    run = new_run(step, source, forecast)
+def propose(step: Step, source: Source, prospect: Prospect) -> str:
+    run = new_run(step, source, prospect)
     step.update(proposal=run)
     step.log(f"Run {run.run_id} is proposed ({source}): {step.setup.region.factors.describe(run.settings)}.")
     return run.run_id
@@ -135,4 +135,4 @@ def propose_again(step: Step, run: RunRecord) -> None:
     """A person's run that was taken back or cut short returns as a proposal, under a new id."""
     day = step.state.day
     if step.state.proposal is None and day and day.name == run.day and not day.is_ending:
-        propose(step, run.source, Forecast(run.commanded, run.extrapolates, run.predicted))
+        propose(step, run.source, Prospect(run.commanded, run.extrapolates, run.predicted))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import time, tzinfo
 from typing import Protocol
 
+from ...adapters.contract.conditions import ConditionReader
 from ...adapters.contract.records import DEFAULT_PROCESS, DayRecord, InitialRecord, Mode, RunRecord
 from ...adapters.parsing.fields import FieldNames
 from ...engine.design.planning import Policy
@@ -41,6 +42,7 @@ class Setup:
     factor_fields: FieldNames
     response_fields: FieldNames
     sample_fields: FieldNames
+    conditions: ConditionReader
 
 
 Setups = Mapping[str, Setup]  # by process

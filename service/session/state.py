@@ -52,10 +52,13 @@ class Day:
     initial: int = 1  # the number of its initial day
     is_initial: bool = False
     simulated: bool = False
+    conditions: dict[str, float | str] = field(default_factory=dict)
 
     def record(self, closed_at: float | None = None) -> DayRecord:
         kind = (self.process, self.recipe, self.initial, self.is_initial, self.simulated)
-        return DayRecord(self.name, self.opened_at, closed_at, self.check.runs, *kind)
+        return DayRecord(
+            self.name, self.opened_at, closed_at, self.check.runs, *kind, self.check.criterion, self.conditions
+        )
 
     @property
     def is_done(self) -> bool:
@@ -66,7 +69,7 @@ class Day:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Prospect:
     """Settings, and what a run at them would give."""
 
     settings: dict[str, float]
@@ -145,7 +148,7 @@ class Analysis:
     revision: int = 0
     status: Literal["due", "running", "current"] = "due"
     findings: Findings = field(default_factory=Findings)
-    confirming: tuple[Forecast, ...] = ()  # a run at the settings of each answer that may be shown
+    confirming: tuple[Prospect, ...] = ()  # a run at the settings of each answer that may be shown
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ class State:
     paused: bool = False
     pause_reason: str | None = None
     proposal: RunRecord | None = None
-    plan: tuple[Forecast, ...] = ()  # the runs after the proposal
+    plan: tuple[Prospect, ...] = ()  # the runs after the proposal
     needs_plan: bool = False
     flights: tuple[Flight, ...] = ()
     strays: tuple[Stray, ...] = ()

@@ -34,6 +34,7 @@ def view(state: State, setups: Setups) -> ServiceState:
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
         recipe=day.recipe if day else None,
+        conditions=day.conditions if day else {},
         initial=day is not None and day.is_initial,
         simulated=day is not None and day.simulated,
         **dict(state.findings.model_copy(update={"process": day.process} if day else {})),

@@ -3,7 +3,7 @@
 import { alarmsKey, alarmsPanel } from "./alarms.js";
 import { answerPanel, details, responsesPanel } from "./answer.js";
 import { stripChart } from "./charts.js";
-import { dayPanel, needsReadings, nextStep } from "./day.js";
+import { dayPanel, needsReadings, nextStep, openDayForm } from "./day.js";
 import { offer } from "./dock.js";
 import { changeOwner, draft, remembering } from "./draft.js";
 import { $, drawAllAnew, field, form, h, row, show, tick } from "./elements.js";
@@ -81,8 +81,8 @@ function dayKey(conclusion) {
   const { run, phase, paused, mode, needs_initial } = state;
   const { openForm, nextDay } = draft;
   if (isOpen(`readings:${run?.run_id}`)) return [openForm, Boolean(manual?.must_stop)];
-  if (isOpen(`override:${run?.run_id}`) || isOpen(`policy:${state.day}`)) return [openForm, run?.run_id, phase, conclusion];
-  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, nextDay];
+  if (isOpen(`override:${run?.run_id}`) || openDayForm(state)) return [openForm, run?.run_id, phase, conclusion];
+  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, state.forecast, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, nextDay];
 }
 
 function tabs(isHistory) {

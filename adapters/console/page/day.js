@@ -1,8 +1,8 @@
 // Running a day: what stands under the headline, and the next step in the dock.
 
 import { settingsTiles } from "./answer.js";
-import { draft, keep } from "./draft.js";
-import { $, button, choice, h, named, numberField, row, tick, warning } from "./elements.js";
+import { draft, keep, remembering } from "./draft.js";
+import { $, button, choice, field, h, named, numberField, row, tick, warning } from "./elements.js";
 import { askingFirst, closingForm, isOpen, open, typedNumber } from "./forms.js";
 import { isToSpray } from "./situation.js";
 import { command, report, stop } from "./taps.js";
@@ -21,7 +21,8 @@ function nextDay({ state, lab }) {
 const fields = (...items) => h("div", { class: "fields" }, items);
 const isStanding = ({ conclusion }) => isToSpray(conclusion?.correction) && !conclusion.outdated;
 const askingKey = ({ conclusion }) => `start:${conclusion?.published}`;
-const isDayFormOpen = (state) => isOpen(`policy:${state.day}`) || isOpen(`end:${state.day}`);
+const DAY_FORMS = { end: endForm, policy: policyForm, conditions: conditionsForm };
+export const openDayForm = (state) => Object.keys(DAY_FORMS).find((name) => isOpen(`${name}:${state.day}`));
 
 // With too few samples so far, Finished would leave the run without a value.
 export const needsReadings = ({ manual, state }) => manual?.state === "spraying" && !manual.must_stop && manual.run_id === state.run?.run_id && !state.run.has_samples;
@@ -39,12 +40,12 @@ export function nextStep(view) {
   }
   if (state.phase === "idle") {
     const { process, recipe, initial } = nextDay(view);
-    const start = () => command("start_day", { process, recipe, initial }).then((isDone) => isDone && keep({ nextDay: {}, openForm: null }));
+    const start = () => command("start_day", { process, recipe, initial, conditions: typedConditions(view.lab, process) }).then((isDone) => isDone && keep({ nextDay: {}, openForm: null, typed: { ...draft.typed, [conditionsKey(process)]: undefined } }));
     // Start day takes the place of End day, so with an answer that holds it asks first.
     if (isStanding(state) && !isOpen(askingKey(state))) return process && step("Start day…", "start_day", () => open(askingKey(state)));
     return process && step(initial ? "Start initial day" : "Start day", initial ? "start_initial_day" : "start_day", start, { startsGun: isAuto, key: [process, recipe] });
   }
-  if (isDayFormOpen(state)) return null; // what is chosen there is not yet in force
+  if (openDayForm(state)) return null; // what is chosen there is not yet in force
   if (state.phase === "done") {
     const needsRun = state.conclusion?.correction.answer === "more_runs" && !state.conclusion.outdated;
     return needsRun ? step("Make another run", "confirm", () => command("confirm")) : step("End day", "end_day", () => command("end_day"));
@@ -61,9 +62,10 @@ export function dayPanel(view) {
   const may = (right, text, act) => you.may.includes(right) && button(text, act);
   if (manual?.run_id && manual.run_id !== run?.run_id) return h("p", {}, "That run is from before a restart.");
   if (phase === "idle") return you.may.includes("start_day") && startPanel(view);
-  if (isDayFormOpen(state) && !manual?.run_id) return [run && settingsTiles(lab, run.settings), isOpen(`end:${state.day}`) ? endForm(state) : policyForm(view)];
+  if (openDayForm(state) && !manual?.run_id) return [run && settingsTiles(lab, run.settings), DAY_FORMS[openDayForm(state)](view)];
   const answer = state.conclusion?.correction.answer;
   const ofTheDay = [
+    lab.conditions[state.process].length > 0 && may("start_day", "Conditions", () => open(`conditions:${state.day}`)),
     may("set", "Change policy", () => open(`policy:${state.day}`)),
     phase === "done" ? answer === "more_runs" && may("end_day", "End day", () => command("end_day")) : may("end_day", "End day…", () => open(`end:${state.day}`)),
   ];
@@ -75,7 +77,7 @@ export function dayPanel(view) {
     const inputs = lab.factors.map((f) => numberField(`${called(f)}, ${withUnit(`${f.min} to ${f.max}`, f)}`, f.name, run.settings[f.name]));
     return [title, closingForm("Use these settings", (settings) => command("override", { run_id, settings }), fields(inputs))];
   }
-  const parts = [title, settingsTiles(lab, run.settings, "proposal"), run.extrapolates && !state.initial && warning("These settings lie beyond all runs made so far.")];
+  const parts = [title, settingsTiles(lab, run.settings, "proposal"), whyThisRun(state, run), run.extrapolates && !state.initial && warning("These settings lie beyond all runs made so far.")];
   if (manual?.run_id === run_id && !manual.must_stop) {
     if (isOpen(`readings:${run_id}`)) return [parts, readingsForm(run, lab.responses.filter((r) => !r.late))];
     const other = may("manual", needsReadings(view) ? "Finished" : "Type readings", () => open(`readings:${run_id}`));
@@ -97,7 +99,7 @@ function readingsForm({ run_id, predicted, has_samples }, responses) {
   return closingForm("Save readings", askingFirst(doubts, (readings) => report("finished", { run_id, readings })), lack, fields(responses.map((r) => numberField(titled(r), r.name))));
 }
 
-function endForm({ conclusion, phase, initial, runs_done, runs_planned }) {
+function endForm({ state: { conclusion, phase, initial, runs_done, runs_planned } }) {
   const end = (...children) => closingForm("End it now", () => command("end_day"), children);
   if (conclusion || phase === "done") return end(warning("No further run will be made."));
   const loss = initial
@@ -127,9 +129,30 @@ function startPanel(view) {
       lab.processes.length > 1 && choice("Process", [["", "Choose…"], ...named(lab.processes)], process, choose("process", ({ value }) => ({ process: value, recipe: null, initial: false }))),
       recipes.length > 1 && choice("Recipe", named(recipes), recipe, choose("recipe", ({ value }) => ({ recipe: value }))),
     ),
+    process && remembering(conditionsKey(process), fields(conditionFields(lab, process, {}))),
     isNeeded && warning(`This process has no initial day yet, so that comes first.${mayBeginAnew ? "" : " An engineer must start it."}`),
     process && !isNeeded && mayBeginAnew && tick("Make it a new initial day, as after a new barrel", { checked: initial, ...choose("initial", ({ checked }) => ({ initial: checked })) }),
   ];
+}
+
+// Each is optional. What is typed for the next day is kept only until it starts, so yesterday's weather is never a default.
+const conditionsKey = (process) => `conditions of ${process}`;
+const typedConditions = (lab, process) => Object.fromEntries(lab.conditions[process].map(({ name }) => [name, draft.typed[conditionsKey(process)]?.[name] ?? ""]));
+
+const conditionFields = (lab, process, values) => lab.conditions[process].map((condition) => {
+  const { name, unit, levels } = condition;
+  const caption = `${titled({ ...condition, label: condition.label || name })}, if known`;
+  if (levels) return choice(caption, [["", "Not known"], ...named(levels)], values[name], { name });
+  return unit == null ? field(caption, { name, value: values[name], maxlength: 64 }) : numberField(caption, name, values[name]);
+});
+
+function conditionsForm({ state, lab }) {
+  return closingForm("Save the conditions", (conditions) => command("set", { conditions }), fields(conditionFields(lab, state.process, state.conditions)));
+}
+
+function whyThisRun({ criterion, forecast, conclusion }, run) {
+  if (run.source === "correction" && conclusion?.correction.repeats) return warning(`Do not spray yet. ${conclusion.correction.reason}`);
+  return run.source === "design" && criterion === "c" && forecast?.days > 0 && h("p", { id: "forecast" }, forecast.expected);
 }
 
 function policyForm({ state, lab }) {

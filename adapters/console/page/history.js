@@ -48,7 +48,7 @@ export function showHistory({ state, lab, you }, day) {
   }
 }
 
-function charts({ lab, recipe, stretches, bands, trends, maintenance }) {
+function charts({ lab, recipe, stretches, bands, trends, learnt, maintenance }) {
   const room = $("charts").clientWidth - 34;
   const width = room > 1000 ? room / 2 - 12 : room;
   const drawn = lab.responses.map((response) => {
@@ -69,6 +69,7 @@ function charts({ lab, recipe, stretches, bands, trends, maintenance }) {
       h("div", { class: room > 1000 ? "control two" : "control" }, drawn),
       h("p", {}, h("small", {}, "Solid lines are the limits, and a square is a day beyond them. A dashed slope is the drift and its forecast. M is maintenance, and N a new initial day.")),
     ] : h("p", {}, "No day has been measured yet."),
+    learnt.length > 0 && [h("h3", {}, "What the days have shown, with 95 % intervals"), h("ul", { id: "learnt" }, learnt.map(({ text }) => h("li", {}, text)))],
     maintenance.length > 0 && [h("h3", {}, "Maintenance"), notes(reversed(maintenance))],
   ];
 }
@@ -118,11 +119,12 @@ const recomputedPair = (lab, { finding, verdicts, correction }) => h("div", { cl
     correction.answer === "corrected" && settingsTiles(lab, correction.settings)),
   h("div", {}, responseBars(lab, verdicts, correction)));
 
-function oneDay({ lab, day, answers, recomputed, runs, amendments, notes: noted }) {
+function oneDay({ lab, day, conditions, answers, recomputed, runs, amendments, notes: noted }) {
   const kind = [day.is_initial && "initial day", day.simulated && "simulated", lab.processes.length > 1 && `process ${day.process}`].filter(Boolean);
   return [
     h("p", {}, h("a", { href: "#history" }, "‹ All days")),
     h("h2", {}, [`The day ${day.name}`, ...kind].join(" · ")),
+    conditions && h("p", {}, `Conditions: ${conditions}.`),
     answers.length ? answers.map((answer) => published(lab, answer)) : h("p", {}, "Nothing was advised on that day."),
     recomputed && recomputedPair(lab, recomputed),
     noted.length > 0 && [h("h3", {}, "Notes"), notes(noted)],

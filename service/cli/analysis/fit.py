@@ -39,9 +39,10 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
             summaries = {
                 n: own | {"summary": str(campaign.fits[n].statsmodels().summary())} for n, own in summaries.items()
             }
-        advice, coatings = gross_error_advice(campaign.evidence.set_aside), describe_coatings(campaign)
+        advice = [*gross_error_advice(campaign.evidence.set_aside), *filter(None, [campaign.untold_squares()])]
+        coatings, learnt = describe_coatings(campaign), campaign.learnt()
     if as_json:
-        print_json({"responses": summaries, "coatings": coatings, "advice": advice} | chosen.labels)
+        print_json({"responses": summaries, "coatings": coatings, "learnt": learnt, "advice": advice} | chosen.labels)
         return
     if chosen.caption:
         say(f"The fit{chosen.caption}.", "")
@@ -49,11 +50,13 @@ def run(scope: Scope, choose: bool, hierarchy: bool, as_json: bool, with_table: 
         _print(campaign.fits[name], summary)
     for line in coatings.values():
         say(line, "")
+    if learnt:
+        say("What the days have shown, with 95 % intervals:", *(f"  {lesson.text}" for lesson in learnt), "")
     for line in advice:
         say(f"! {line}", "")
     place = f"processes.{toml_key(process.name)}." * (process.name != DEFAULT_PROCESS)
     if selections:
-        say("To keep these models, put this in the config:", "")
+        say("Predictions doubt terms that were chosen. If you know these to be right, put them in the config:", "")
     for name, selection in selections.items():
         winner = selection.winner
         say(

@@ -122,8 +122,9 @@ def _coverage(baseline: Baseline, day: list[Observation], k: int) -> dict[str, A
             [r for i, r in enumerate(day) if i not in chosen],
         )
         points = baseline.process.factors.coded(run.settings for run in others)
+        evidence = replace(evidence, fits=evidence.screened)  # each choice counts whole, even if a run of it is refuted
         for name, fit in evidence.fits.items():
-            even = Surface(fit, np.flatnonzero(fit.data.on(TODAY)), np.zeros(()), fit.dispersion)
+            even = Surface.of(fit, np.flatnonzero(fit.data.on(TODAY)), np.zeros(()), fit.dispersion)
             for kind, surface in (("mere_shift", even), ("ours", evidence.surfaces[name])):
                 means, margins = surface.runs_at(points)
                 misses = np.abs([run.responses[name] for run in others] - means)

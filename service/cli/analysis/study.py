@@ -8,23 +8,23 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from ....adapters import paper
-from ....adapters.config.scaffold import RECOMMENDED_CRITERION
 from ....adapters.report.plots import save_study_plot
 from ....adapters.rig.process import Process
 from ....engine.campaign import Campaign
 from ....engine.design.criteria import Criterion
 from ....engine.errors import InputError
 from ....engine.region.region import Region
-from ....simulators.gun_study import INITIAL_RUNS, play_gun
 from ....simulators.histories import HISTORIES, play_history
 from ....simulators.study import Estimate, Scores, Strategy, Study, summarize
 from ....simulators.truths import TOLERANCE_SCATTERS, Truth, World
-from ..output import print_json, print_table, progress, say
+from ..output import print_json, progress, say
 from ..scope import Scope
+from .gun import OF_THE_GUN, study_the_gun
+from .scores import print_scores
 
 Summary = dict[str, dict[str, dict[str, Estimate]]]
 
-_RECOMMENDED = (f"{RECOMMENDED_CRITERION}-radius", "check")
+_FOR_ANSWERS = ("d1-radius", "check", "c")
 _ACCURACY = {
     "prediction_error": "error inside",
     "prediction_error_everywhere": "error in box",
@@ -44,16 +44,7 @@ _DECISIONS = {
     "cleared": "cleared %",
     "answered": "answered %",
     "right": "rightly %",
-}
-_GUN = "gun"
-_RECIPES = {"found": "found %", "sound": "sound %", "corners": "corners %", "gain": "gain %"}
-_MORNINGS = {
-    "answered": "answered %",
-    "right": "right %",
     "stated": "stated %",
-    "unaided": "unaided %",
-    "runs": "runs",
-    "knobs": "knobs",
 }
 _TRENDS = {"drift": "a drift %", "step": "a step %", "nothing": "nothing %", "failed": "failed %"}
 
@@ -70,8 +61,8 @@ def run(
 ) -> None:
     if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
         raise InputError(f"{plot}: the plot needs a folder that exists, and a name that ends in .png, .svg or .pdf.")
-    if _GUN in truths:
-        _study_the_gun(days, truths, jobs, seed, as_json)
+    if set(truths) & OF_THE_GUN.keys():
+        study_the_gun(days, truths, jobs, seed, as_json)
         return
     chosen = scope.choose("open")
     process, base = chosen.process, chosen.baseline.campaign(recipe=chosen.day.recipe)
@@ -79,10 +70,10 @@ def run(
         {t.name: t for t in _truths(process, base)},
         {s.name: s for s in _strategies(process, base)},
     )
-    truths = [name for name in _chosen([*all_truths, *HISTORIES, _GUN], truths) if name != _GUN]
+    truths = [name for name in _chosen([*all_truths, *HISTORIES, *OF_THE_GUN], truths) if name not in OF_THE_GUN]
     chosen, histories = _chosen(list(all_strategies), strategies), [name for name in truths if name in HISTORIES]
     pairs = [
-        (truth, [all_strategies[n] for n in (chosen if strategies or not truth.is_for_answers else _RECOMMENDED)])
+        (truth, [all_strategies[n] for n in (chosen if strategies or not truth.is_for_answers else _FOR_ANSWERS)])
         for truth in all_truths.values()
         if truth.name in truths
     ]
@@ -104,29 +95,6 @@ def run(
         say(f"All of this is simulated: means over {days} days, each ± its Monte Carlo error.{where}")
 
 
-def _study_the_gun(days: int, truths: Sequence[str], jobs: int | None, seed: int, as_json: bool) -> None:
-    """It has factors and specs of its own, so it takes nothing from the config."""
-    if set(truths) != {_GUN}:
-        raise InputError("The truth gun is a rig of its own. Study it apart from the others.")
-    played = Parallel(jobs or -1, return_as="generator")(delayed(_play_gun)(seed, day) for day in range(days))
-    results = summarize(progress(played, days, "Initial days"))[_GUN]  # pyright: ignore[reportArgumentType]
-    if as_json:
-        print_json({"days": days, "seed": seed, "results": {_GUN: results}})
-        return
-    _print_scores("lab values", results, _RECIPES)
-    _print_scores("lab values", results, _MORNINGS)
-    say(
-        "A recipe is `sound` if it truly meets every spec, and `gain` is its share of the true gain that they allow.",
-        "On the mornings of a wearing gun, `right` is the share of the answered on which the coating is truly in spec,",
-        "and `unaided` the share of all on which it would be at the recipe. `knobs` are those that a correction moves.",
-        f"All of this is simulated: means over {days} initial days, each ± its Monte Carlo error.",
-    )
-
-
-def _play_gun(seed: int, day: int) -> dict[tuple[str, str], Scores]:
-    return {(_GUN, str(count)): play_gun(seed, day, count) for count in (INITIAL_RUNS, INITIAL_RUNS // 2)}
-
-
 def _play(study: Study, histories: Sequence[str], day: int) -> dict[tuple[str, str], Scores]:
     return study.play(day) | {(name, ""): play_history(study.world, name, day) for name in histories}
 
@@ -134,11 +102,11 @@ def _play(study: Study, histories: Sequence[str], day: int) -> dict[tuple[str, s
 def _print(truths: Sequence[Truth], summary: Summary, trends: dict[str, dict[str, Estimate]]) -> None:
     for truth in truths:
         say(f"Truth: {truth.name}. {truth.description}")
-        _print_scores("strategy", summary[truth.name], _ACCURACY)
-        _print_scores("strategy", summary[truth.name], _DECISIONS)
+        print_scores("strategy", summary[truth.name], _ACCURACY)
+        print_scores("strategy", summary[truth.name], _DECISIONS)
     if trends:
-        say("What one response's history of 40 days is called. For `steady`, that of any response.")
-        _print_scores("truth", trends, _TRENDS)
+        say("What one response's history of 40 days is called. For `steady` and `wander`, that of any response.")
+        print_scores("truth", trends, _TRENDS)
     if truths:
         say(
             "Errors and the miss after correction are in standard deviations; `inside` is the initial day's reach.",
@@ -146,27 +114,13 @@ def _print(truths: Sequence[Truth], summary: Summary, trends: dict[str, dict[str
             f"False alarms and power are without tolerances. All else has them at {TOLERANCE_SCATTERS} standard "
             "deviations.",
             "Runs are with early stop. `answered` days say recipe or corrected, and `rightly` is the share of those",
-            "on which every response is truly within its tolerance there.",
+            "on which every response is truly within its tolerance there. `stated` is the chance that they gave.",
         )
     if any(scores["failed"].mean for rows in (*summary.values(), trends) for scores in rows.values()):
         say(
             "A day has failed if its runs gave no fit or no correction, or led to settings with no positive true mean.",
             "The other figures leave such days out.",
         )
-
-
-def _print_scores(kind: str, rows: dict[str, dict[str, Estimate]], titles: dict[str, str]) -> None:
-    columns = [c for c in titles if any(c in row and (c != "failed" or row[c].mean) for row in rows.values())]
-    cells = [[name, *(_cell(row.get(c), titles[c]) for c in columns)] for name, row in rows.items()]
-    print_table([kind, *(titles[c] for c in columns)], cells)
-
-
-def _cell(estimate: Estimate | None, title: str) -> str:
-    if estimate is None:
-        return "–"
-    if title.endswith("%"):
-        return f"{100 * estimate.mean:.1f} ± {100 * estimate.error:.1f}"
-    return f"{estimate.mean:.2f} ± {estimate.error:.2f}"
 
 
 def _chosen(known: list[str], names: Sequence[str]) -> list[str]:
@@ -198,6 +152,8 @@ def _truths(process: Process, base: Campaign) -> list[Truth]:
         Truth("bent", effects, bent=True),
         Truth("sloped", effects, slopes=0.5),
         Truth("random", {}, spread=2.5),
+        Truth("tilted", {}, spread=2.5, slopes=0.5),
+        Truth("bad_run", {}, bad_run=5),
         Truth("edge", {}, one_off=TOLERANCE_SCATTERS),
         Truth("far", {}, one_off=7),
     ]
@@ -216,6 +172,7 @@ def _strategies(process: Process, base: Campaign) -> list[Strategy]:
     else:  # what the paper does: one D-optimal design, planned once
         once = Campaign(whole, base.responses.values(), base.observations).plan(design.runs)
         strategies.append(Strategy("fixed", whole, fixed=once.runs))
-    for criterion in get_args(Criterion):
+    for criterion in (each for each in get_args(Criterion) if each != "c"):
         strategies += [Strategy(criterion, whole, criterion), Strategy(f"{criterion}-radius", limited, criterion)]
-    return [*strategies, Strategy("check", limited, RECOMMENDED_CRITERION, check_first=True)]
+    check = Strategy("check", limited, "d1", check_first=True)
+    return [*strategies, check, Strategy("c", limited, "c"), Strategy("c-chosen", limited, "c", chooses=True)]

@@ -23,6 +23,8 @@ from .signals import stop_on_signal
 
 log = logging.getLogger(__name__)
 
+_GROUPS = ("settings", "responses", "conditions")
+
 
 def run(config: Path, command: str, arguments: list[str], as_json: bool) -> int:
     if command not in ("status", "watch", *COMMANDS):
@@ -78,14 +80,16 @@ def _fields(rig: Rig, command: str, arguments: list[str]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in map(pair, arguments):
         group, dot, name = key.partition(".")
-        if key in ("settings", "responses"):
+        if key in _GROUPS:
             try:
                 given = json.loads(value) if value.lstrip().startswith("{") else numbers([value], key)
             except json.JSONDecodeError as error:
                 raise InputError(f"{key} is not JSON ({error}). Write each one as NAME=VALUE instead.") from None
             fields.setdefault(key, {}).update(given)
-        elif dot and group in ("settings", "responses"):
+        elif dot and group in _GROUPS:
             fields.setdefault(group, {})[name] = value
+        elif key not in known and "conditions" in known and key in rig.condition_columns:
+            fields.setdefault("conditions", {})[key] = value
         elif key in known or "settings" not in known:
             fields[key] = value
         else:

@@ -33,7 +33,7 @@ from .signals import stop_on_signal
 
 
 def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) -> None:
-    criterion = criterion or ("d" if simulated and not console else scaffold.RECOMMENDED_CRITERION)
+    criterion = criterion or ("d" if simulated and not console else "d1")
     Policy(criterion=criterion)  # pyright: ignore[reportArgumentType]
     stop = stop_on_signal()
     with TemporaryDirectory(prefix="spraydoe-demo-") as folder:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from ....adapters.console.users import Role
 from ....adapters.mqtt.broker import LOOPBACK
 from ....adapters.mqtt.connection import BrokerError, Endpoint
 from ....adapters.rig.rig import Rig
@@ -38,7 +39,9 @@ def running(rig: Rig, simulated: SimulatedRig, stop: threading.Event) -> Iterato
         part.result()
 
 
-def show_console(rig: Rig, port: int, stop: threading.Event, invitation: str, opens_browser: bool) -> None:
+def show_console(
+    rig: Rig, port: int, stop: threading.Event, invitation: str, opens_browser: bool, role: Role = "engineer"
+) -> None:
     from ....adapters.console.booth import Booth
     from ....adapters.console.server import READY, Site, serve_console  # the web server is slow to import
 
@@ -49,4 +52,4 @@ def show_console(rig: Rig, port: int, stop: threading.Event, invitation: str, op
         if opens_browser:
             threading.Thread(target=webbrowser.open, args=(site.address,), daemon=True).start()
 
-    serve_console([Booth(rig, training=True)], site, stop, invite)
+    serve_console([Booth(rig, training=True, open_role=role)], site, stop, invite)

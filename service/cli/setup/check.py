@@ -120,6 +120,7 @@ def _models(process: Process) -> str:
             f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.",
             *plan.warnings,
             *_broken_limits(chosen),
+            *filter(None, [campaign.untold_squares()]),
         ]
     )
 

@@ -106,7 +106,8 @@ def _from_data(rig: str, port: int, source: Path, guesses: list[guessing.Guess])
             "To fit them as one, rename that column.",
             source, blocks + 1,
         )  # fmt: skip
-    for line in (*gross_error_advice(campaign.evidence.set_aside), *baseline.models.left_out.values()):
+    remarks = (*gross_error_advice(campaign.evidence.set_aside), *baseline.models.left_out.values())
+    for line in filter(None, (*remarks, campaign.untold_squares())):
         log.warning("%s: %s", source, line)
     made = campaign.factors.coded(run.settings for run in baseline.runs)
     reach = np.linalg.norm(made, axis=1).max()

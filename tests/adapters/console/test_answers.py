@@ -15,12 +15,14 @@ from support.processes import run_json
 TOLERANT = {"responses": {"temperature": {"tolerance": 30}}, "design": {"runs": 3, "check_first": True}}
 
 
-def record(peer, *temperatures):
+def record(peer, *temperatures, **moved):
     ids = []
     for temperature in temperatures:
         mark = peer.mark()
         ids.append(
-            peer.command("record_run", settings=physical(CENTER), responses={"temperature": temperature})["run_id"]
+            peer.command("record_run", settings=physical(CENTER | moved), responses={"temperature": temperature})[
+                "run_id"
+            ]
         )
         peer.wait("result", mark, run_id=ids[-1])
     return ids
@@ -103,7 +105,9 @@ def test_the_banner_keeps_a_doubt_and_a_miss_and_start_day_asks_first(booth, scr
     peer = booth.peer
     screen.open(booth.port)
     peer.command("start_day", runs=5)
-    record(peer, USUAL, USUAL, USUAL, USUAL - 65, USUAL)
+    record(peer, USUAL, USUAL, USUAL)
+    record(peer, USUAL - 65, FDV=0.3)  # elsewhere, so that no other run is its repeat
+    record(peer, USUAL)
     screen.press("Acknowledge", "End day")
     mark = peer.mark()
     screen.press("Start day…")
@@ -123,3 +127,15 @@ def test_the_banner_keeps_a_doubt_and_a_miss_and_start_day_asks_first(booth, scr
     screen.shows("#runs", "The day ")  # and no longer today's runs
     screen.shows("#banner", re.compile(r"The confirming run 4 missed: temperature was 1470 against 152\d ± \d+"))
     screen.look("missed")
+
+
+def test_the_start_form_takes_conditions_and_keeps_none_for_the_next_day(booth, screen):
+    booth = booth(conditions={"humidity": {"unit": "%"}, "lot": {"levels": ["A", "B"]}})
+    screen.open(booth.port)
+    screen.fill("Humidity", "61,5")
+    screen.page.get_by_label("Lot").select_option("B")
+    screen.look("conditions")
+    screen.press("Start day")
+    booth.peer.wait("state", conditions={"humidity": 61.5, "lot": "B"})
+    booth.peer.command("end_day")
+    expect(screen.page.get_by_label("Humidity")).to_have_value("")

@@ -60,11 +60,12 @@ def test_init_and_train_reach_the_answers_of_a_normal_and_a_shifted_day_and_touc
     screen.says("Spray the recipe")
     screen.shows("#now", re.compile(r"Kerosin\s*22 l/h"))
     assert "planned" not in page.locator("#runs").inner_text()
+    assert page.locator("button").filter(has_text=re.compile("Exclude|Amend|Change policy")).count() == 0
     assert not re.search(r"link|p-value|r\w{7}-\d|spritzabstand", page.locator("body").inner_text())
     screen.look("recipe")
 
     screen.press("End day", "Start day…", "Start day")
-    assert approve_until_done(screen) == 4
+    assert approve_until_done(screen) == 2
     screen.says("Spray these settings")
     page.get_by_text("Details").click()
     page.set_viewport_size({"width": 390, "height": 844})
@@ -259,7 +260,7 @@ def test_an_initial_day_of_a_chosen_process_with_its_progress_and_late_values(tm
     """,
         encoding="utf-8",
     )
-    _, port = launch("train", config, "--speed", 30)
+    _, port = launch("train", config, "--speed", 30, "--engineer")
     page = screen.page
     screen.open(port)
     screen.says("No day is open")

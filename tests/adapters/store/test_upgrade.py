@@ -93,6 +93,11 @@ def answered(tmp_path):
     return tmp_path / "rig.toml"
 
 
+def with_keys_of(old, new):
+    """A later release may add keys."""
+    return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
 def test_a_store_with_amendments_users_and_a_standing_answer_opens_whole(answered, cleanup):
     old_state, old_audit = (
         json.loads(answered.with_name(f"old-{name}.json").read_text()) for name in ("state", "audit")
@@ -107,9 +112,7 @@ def test_a_store_with_amendments_users_and_a_standing_answer_opens_whole(answere
     cleanup.callback(bench.close)
     old, new = old_state["conclusion"], json.loads(bench.state.payload())["conclusion"]
     assert (old["correction"]["answer"], new["cleared"], bench.alarm_codes()) == ("recipe", True, [])
-    assert {key: new[key] for key in old} | {
-        "correction": {key: new["correction"][key] for key in old["correction"]}
-    } == old
+    assert with_keys_of(old, new) == old
     for day, headline in (("first", "Make another run"), ("second", "Spray the recipe")):
         assert archive.day(bench.rig, day)["answers"][-1].correction.headline == headline
         assert headline.encode() in archive.download(bench.rig, "report.html", day)[1]

@@ -231,8 +231,9 @@ def test_the_loss_is_that_of_the_manual(point, is_beyond):
         glm(INITIAL + exact_day([CENTER] * 4), "temperature"),
     )
     scatter, (step,) = np.sqrt(fit.scale) * fit.params[0], model_matrix(point, day.fits["temperature"].terms)
-    step = np.append([0, *step[1:]], 0)
-    miss, allowed = step @ fit.params, 0.95 * TEMPERATURE["temperature"]["tolerance"]
+    step = np.append([-1, *step[1:]], 0)  # the target is the intercept
+    miss_step = np.append(0, step[1:])
+    miss, allowed = miss_step @ fit.params, 0.95 * TEMPERATURE["temperature"]["tolerance"]
     assert (abs(miss) > allowed) == is_beyond
     without_wall = (miss**2 + step @ fit.cov_params() @ step) / scatter**2 + 0.1 * (point**2).sum()
     wall = 1000 * (max(abs(miss) - allowed, 0) / scatter) ** 2

@@ -296,7 +296,7 @@ def test_too_few_lab_values_are_counted():
 def test_where_only_the_coatings_model_is_too_vague_it_asks_for_lab_values():
     recipe = {"fuel": 23, "oxygen": 940, "distance": 320, "feed": 70, "carrier": 10}
     day, true = gun_campaign(production=recipe), Gun(wear=0.8).means(recipe)
-    for noise in (-2, 0, 2):
+    for noise in (-2, 0, 0, 2):
         day.tell(recipe, {name: true[name] + noise for name in PARTICLES})
     found = day.correct()
     assert (found.answer, 0.9 < found.chance < 0.95) == ("check_rig", True)

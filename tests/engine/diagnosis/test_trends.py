@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from spraydoe.engine.diagnosis.history import Marks
+from spraydoe.engine.day.past import Marks
+from spraydoe.simulators.histories import play_history
+from spraydoe.simulators.truths import World
 from support.days import REFERENCE, SCATTERS, TEMPERATURE, effects, exact_day, fresh_initial, noisy
 from support.labs import CENTER, campaign
 from support.oracle import INITIAL, MODELS
@@ -77,3 +79,9 @@ def test_days_before_a_maintenance_have_no_say():
     assert found(day)
     day.marks = Marks(outdated={f"d{number}" for number in range(40)})
     assert found(day) == []
+
+
+def test_days_that_merely_wander_are_seldom_called_a_trend():
+    world = World(campaign())
+    named = [1 - play_history(world, "wander", number)["nothing"] for number in range(HISTORIES)]
+    assert np.mean(named) <= 0.08 + 0.3 / np.sqrt(HISTORIES)

@@ -49,13 +49,14 @@ def test_the_demo_under_d_sprays_the_papers_four_runs_and_flags_their_corner():
     assert re.search(r"\n\nSpray [^\n]*but first look into[^\n]*\n\nThese are", text)
 
 
-def test_init_sets_up_a_morning_check_and_a_day_to_correct_in_spite_of_a_typing_error(tmp_path):
+def test_init_sets_up_the_criterion_c_and_a_day_to_correct_in_spite_of_a_typing_error(tmp_path):
     typed = [{k: v for k, v in run.items() if k not in ("run", "day", "flame_width")} for run in INITIAL]
     typed[6]["temperature"] /= 10
     source = write_csv(tmp_path / "initial.csv", typed)
     assert "of the initial day, temperature is 154.33 " in run("init", tmp_path / "lab", "--from", source).stderr
     config = tomllib.loads((tmp_path / "lab/spraydoe.toml").read_text())
-    assert (config["design"]["check_first"], config["design"]["stop_early"]) == (True, True)
+    assert [config["design"][key] for key in ("criterion", "stop_early", "confidence")] == ["c", True, 0.95]
+    assert not any("terms" in response for response in config["responses"].values())  # they would count as given
     for name, response in config["responses"].items():
         assert response["tolerance"] == pytest.approx(3 * SCATTERS[name], rel=0.12)
 

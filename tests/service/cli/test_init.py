@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from spraydoe.adapters import load_campaign
 from spraydoe.adapters.tables.table import read_table
 from spraydoe.adapters.transfer.guessing import factor_of, guess_columns
 from spraydoe.engine import InputError
@@ -21,6 +22,11 @@ from support.oracle import CASES, glm
 def started(folder, name):
     init.run(folder, CASES / "files" / name, [], [], [], 1883, as_json=True)
     return tomllib.loads((folder / "spraydoe.toml").read_text())
+
+
+def chosen_model(folder, name):
+    response = load_campaign(folder / "spraydoe.toml").fits[name].response
+    return {"link": response.link, "terms": response.terms}
 
 
 def studied(folder, capsys, *strategies, as_json=True, truth="shifted"):
@@ -80,7 +86,7 @@ def test_init_selects_and_sets_the_radius_on_all_blocks(tmp_path, capsys):
     )
     config = started(tmp_path / "new", tmp_path / "runs.csv")
     assert config["design"]["max_radius"] == 2
-    assert {"K^2", "FDV^2"} <= set(config["responses"]["flame_intensity"]["terms"])
+    assert {"K^2", "FDV^2"} <= set(chosen_model(tmp_path / "new", "flame_intensity")["terms"])
     capsys.readouterr()
     fit.run(Scope(tmp_path / "new/spraydoe.toml", [], None, None), False, True, as_json=True)
     assert list(json.loads(capsys.readouterr().out)["responses"]["flame_intensity"]["day_effects"]) == ["block 2"]
@@ -96,8 +102,8 @@ def test_the_simulated_effects_keep_every_mean_positive(tmp_path, capsys):
     config = started(tmp_path, "porosity.csv")
     table = np.genfromtxt(CASES / "files/porosity.csv", delimiter=",", names=True)
     runs = [{"K": (row["K"] - 22) / 3, "D": (row["D"] - 300) / 80, "porosity": row["porosity"]} for row in table]
-    model = config["responses"]["porosity"]
-    assert model["link"] == "inverse"
+    model = chosen_model(tmp_path, "porosity")
+    assert model["link"] == config["responses"]["porosity"]["link"] == "inverse"
     assert (1 / glm(runs, "porosity", model).mu + config["simulator"]["day_effects"]["porosity"] > 0).all()
     scores = json.loads(studied(tmp_path, capsys, "none", "fixed"))["results"]["shifted"]["fixed"]
     assert scores["failed"]["mean"] == 0

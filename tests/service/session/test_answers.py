@@ -176,7 +176,9 @@ def test_an_empty_day_takes_nothing_away_and_one_with_a_run_does(rig):
 
 def test_a_doubt_keeps_its_number_after_the_day(rig):
     rig.ok("start_day", runs=4)
-    *_, odd = rig.record(USUAL, USUAL + 1, USUAL - 1, USUAL - 75)
+    rig.edit(responses={"temperature": {"tolerance": 60}})  # so that the answer does not depend on that run
+    rig.record(USUAL, USUAL + 1, USUAL - 1)
+    odd = rig.ok("record_run", settings=CENTER | {"FDV": 1}, responses={"temperature": USUAL - 75}).run_id
     assert rig.last("alarm").plain.startswith("Run 4 does not fit")
     rig.ok("end_day")
     [doubt] = rig.answer.correction.doubts
