@@ -65,8 +65,8 @@ class Feed:
         with self._lock:
             if topic == "rig/samples":
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
-                readings, _ = read_samples(latest, self._process().sample_fields, self.rig.zone)
-                self._samples += [reading.values for reading in readings if reading.valid]
+                samples, _ = read_samples(latest, self._process().sample_fields, self.rig.zone)
+                self._samples += [sample.values for sample in samples if sample.valid]
             elif topic == "service/reply" and payload.get("command") in BRAKES:
                 self.stopped_at = time.time()
             elif topic == "service/state" and payload.get("phase") in ("commanded", "accepted", "spraying"):

@@ -82,7 +82,7 @@ RigState = Literal["accepted", "spraying", "finished", "rejected", "aborted"]
 
 
 class Sample(BaseModel):
-    """One reading of the sensor. Each response is a further field, under its name or an alias."""
+    """One message of the sensor. Each response is a further field, under its name or an alias."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -301,7 +301,7 @@ def _object(value: Any) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class ReadSample:
     """A sample once it is understood. `time` is seconds on the sensor's clock."""
 
     run_id: str | None
@@ -311,12 +311,12 @@ class Reading:
     values: dict[str, float]
 
 
-def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Reading], str | None]:
+def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[ReadSample], str | None]:
     """The readable samples of a parsed payload, and what is wrong with the rest.
 
     `names` knows the responses and then `SAMPLE_COLUMNS`. A flag that cannot be read makes a sample invalid.
     """
-    readings: list[Reading] = []
+    samples: list[ReadSample] = []
     problem = None
     for item in items if isinstance(items, list) else [items]:
         fields = names.pick(item) if isinstance(item, dict) else None
@@ -326,10 +326,10 @@ def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Read
         seq, time = _sequence_number(fields.pop("seq", None)), fields.pop("time", None)
         valid = bool(flag(fields.pop("valid", True), blank=True))
         values = {name: value for name, raw in fields.items() if (value := number(raw)) is not None}
-        readings.append(
-            Reading(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
+        samples.append(
+            ReadSample(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
         )
-    return readings, problem
+    return samples, problem
 
 
 def read_typed(fields: Mapping[str, Any], names: FieldNames, gate: Gate) -> tuple[dict[str, float], list[InputError]]:

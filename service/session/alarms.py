@@ -82,7 +82,7 @@ def lasting(state: State, setups: Setups) -> tuple[Alarm, ...]:
     running, frozen_s = [f.run_id for f in state.flights if f.is_in_progress], setup_now(state, setups).frozen_s
     causes = [(Code.SENSOR_SILENT, run_id) for run_id in running if ("silence", run_id) not in state.timers]
     causes += [
-        (Code.SENSOR_FROZEN, id_) for id_, seen in state.watches.items() if id_ in running and seen.held_s >= frozen_s
+        (Code.SENSOR_FROZEN, id_) for id_, seen in state.tallies.items() if id_ in running and seen.held_s >= frozen_s
     ]
     causes += [(Code.CANCEL_UNANSWERED, run.run_id) for run in (*state.flights, *state.strays) if run.cancel]
     causes += [(Code.UNKNOWN_RUN, run_id) for run_id in state.unknown_runs]

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...adapters.contract.alarms import Code
-from ...adapters.contract.messages import COMMAND_LIFE_S, Reading, Request, read_samples, read_status
+from ...adapters.contract.messages import COMMAND_LIFE_S, ReadSample, Request, read_samples, read_status
 from ...adapters.contract.published import Gap, Result, RollCall
 from ...adapters.contract.records import ResultRecord
 from ...adapters.contract.transitions import RunStatus, Stage
@@ -138,7 +138,7 @@ def _command_proposal(step: Step) -> None:
 
 
 def _on_burst(step: Step, burst: e.Burst) -> None:
-    readings: list[Reading] = []
+    samples: list[ReadSample] = []
     setup = step.setup_of(live.run) if (live := step.state.live) else step.setup
     for message in burst.messages:
         problem = None
@@ -147,7 +147,7 @@ def _on_burst(step: Step, burst: e.Burst) -> None:
                 step.count_dropped("samples_without_run")  # a leftover, of unknown age
             elif burst.topic == "rig/samples":
                 read, problem = read_samples(parse_json(message.payload), setup.sample_fields, setup.zone)
-                readings += read
+                samples += read
             elif burst.topic == "rig/status":
                 on_status(step, read_status(message.payload))
             elif burst.topic == Gap.topic:
@@ -161,7 +161,7 @@ def _on_burst(step: Step, burst: e.Burst) -> None:
         if problem is not None:
             step.count_dropped("bad_messages")
             alarms.sound(step, Code.BAD_MESSAGE, f"A message on {burst.topic[:60]} is dropped: {problem}.")
-    on_samples(step, readings, burst.received)
+    on_samples(step, samples, burst.received)
 
 
 def _on_assessed(step: Step, event: e.Assessed) -> None:

@@ -4,23 +4,23 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ...adapters.contract.alarms import Code
-from ...adapters.contract.messages import Reading
+from ...adapters.contract.messages import ReadSample
 from ...adapters.contract.records import SampleRecords
 from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...engine.model.timing import CLOCK_JUMP_S, DATED
 from . import alarms
 from .events import Now
-from .state import Flight, Watch
+from .state import Flight, Tally
 from .step import Step
 
 MAX_SAMPLES_PER_RUN = 500_000
 
 
-def on_samples(step: Step, readings: list[Reading], received: Now) -> None:
+def on_samples(step: Step, samples: list[ReadSample], received: Now) -> None:
     spraying = next((flight.run_id for flight in step.state.flights_that_are(RunStatus.SPRAYING)), "")
-    by_run: dict[str, list[Reading]] = defaultdict(list)
-    for reading in readings:
-        by_run[reading.run_id or spraying].append(reading)
+    by_run: dict[str, list[ReadSample]] = defaultdict(list)
+    for sample in samples:
+        by_run[sample.run_id or spraying].append(sample)
     for run_id, own in by_run.items():
         flight = step.state.flight(run_id)
         if flight is None or flight.intake == "closed":
@@ -41,45 +41,45 @@ def on_gap(step: Step) -> None:
             step.await_samples(flight)
 
 
-def _keep(step: Step, flight: Flight, readings: list[Reading], received: Now) -> None:
+def _keep(step: Step, flight: Flight, samples: list[ReadSample], received: Now) -> None:
     run_id = flight.run_id
-    before = step.state.watches.get(run_id) or Watch(changed_at=received.monotonic)
+    before = step.state.tallies.get(run_id) or Tally(changed_at=received.monotonic)
     room = MAX_SAMPLES_PER_RUN - before.count
-    if len(readings) > room:
-        step.count_dropped("samples_over_limit", len(readings) - room)
+    if len(samples) > room:
+        step.count_dropped("samples_over_limit", len(samples) - room)
         alarms.sound(
             step, Code.TOO_MANY_SAMPLES, f"Run {run_id} has {MAX_SAMPLES_PER_RUN:,} samples; more are dropped.", run_id
         )
-        readings = readings[:room]
-    if not readings:
+        samples = samples[:room]
+    if not samples:
         return
-    rows = [(reading.seq, reading.time, reading.valid, reading.values) for reading in readings]
+    rows = [(sample.seq, sample.time, sample.valid, sample.values) for sample in samples]
     step.emit(SampleRecords(run_id, received.wall, received.monotonic, flight.had_outage, rows))
-    watch, unchanged_s = _watched(before, readings, received.monotonic)
-    step.update(watches=step.state.watches | {run_id: watch})
+    tally, unchanged_s = _tallied(before, samples, received.monotonic)
+    step.update(tallies=step.state.tallies | {run_id: tally})
 
     if flight.run.status == RunStatus.FINISHED:
         step.put(replace(flight, intake="late"))
-    elif flight.run.status == RunStatus.SPRAYING and watch.valid > before.valid:
+    elif flight.run.status == RunStatus.SPRAYING and tally.valid > before.valid:
         step.start_timer("silence", run_id)
-        if flight.is_manual and not flight.has_samples and watch.valid >= step.setup.min_samples:
+        if flight.is_manual and not flight.has_samples and tally.valid >= step.setup.min_samples:
             step.put(replace(flight, has_samples=True))
     if 0 < step.setup.frozen_s <= unchanged_s:
         message = f"The sensor has repeated the same values for {unchanged_s:.3g} s in run {run_id}. Check the sensor."
         alarms.sound(step, Code.SENSOR_FROZEN, message, run_id)
 
 
-def _watched(watch: Watch, readings: list[Reading], now: float) -> tuple[Watch, float]:
-    """The watch after these readings, and the longest time for which no response changed."""
-    values, changed_at, time, held, longest = watch.values, watch.changed_at, watch.sensor_time, watch.held_on_sensor, 0
-    valid = [reading for reading in readings if reading.valid and reading.values]
-    for reading in valid:
-        if not reading.values.items() <= values.items():
-            values, changed_at, held = values | reading.values, now, 0.0
-        elif reading.time is not None and time is not None:
+def _tallied(tally: Tally, samples: list[ReadSample], now: float) -> tuple[Tally, float]:
+    """The tally after these samples, and the longest time for which no response changed."""
+    values, changed_at, time, held, longest = tally.values, tally.changed_at, tally.sensor_time, tally.held_on_sensor, 0
+    valid = [sample for sample in samples if sample.valid and sample.values]
+    for sample in valid:
+        if not sample.values.items() <= values.items():
+            values, changed_at, held = values | sample.values, now, 0.0
+        elif sample.time is not None and time is not None:
             # A clock that gives no date may count milliseconds, so only its small steps are believed.
-            step = reading.time - time
+            step = sample.time - time
             held += step if 0 < step <= (CLOCK_JUMP_S if time >= DATED else 2) else 0
-        time, longest = reading.time, max(longest, now - changed_at, held)
-    counts, held_s = (watch.count + len(readings), watch.valid + len(valid)), max(now - changed_at, held)
-    return Watch(*counts, values, changed_at, time, held, held_s if valid else watch.held_s), longest
+        time, longest = sample.time, max(longest, now - changed_at, held)
+    counts, held_s = (tally.count + len(samples), tally.valid + len(valid)), max(now - changed_at, held)
+    return Tally(*counts, values, changed_at, time, held, held_s if valid else tally.held_s), longest

@@ -119,7 +119,7 @@ class Stray:
 
 
 @dataclass(frozen=True)
-class Watch:
+class Tally:
     """A run's samples so far: their numbers, the latest values, and how long those have held by both clocks."""
 
     count: int = 0
@@ -173,7 +173,7 @@ class State:
     token: str = ""
     serial: int = 0
     timers: dict[tuple[Timer, str], float] = field(default_factory=dict)  # due times on the monotonic clock
-    watches: dict[str, Watch] = field(default_factory=dict)
+    tallies: dict[str, Tally] = field(default_factory=dict)
     has_connected: bool = False
     is_present: bool = False  # operators see us online, and we have heard what they sent meanwhile
     approved_until: float = 0.0

@@ -83,7 +83,7 @@ class Step:
         self.update(
             flights=tuple(flight for flight in self.state.flights if flight.run_id != run_id),
             timers={key: due for key, due in self.state.timers.items() if key[1] != run_id or self.state.stray(run_id)},
-            watches={key: watch for key, watch in self.state.watches.items() if key != run_id},
+            tallies={key: tally for key, tally in self.state.tallies.items() if key != run_id},
         )
 
     def start_timer(self, timer: Timer, run_id: str, at_most_s: float = inf) -> None:
