@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.errors import InputError
-from .contract.records import CommandRecord, EventRecord, numbers_of
+from .contract.records import ORIGINS, CommandRecord, EventRecord, PartRecord, ReadingRecord, numbers_of
 from .contract.transitions import FINAL
 from .files import replacing
 from .parsing.payloads import parse_json
 from .parsing.times import rfc3339
+from .parts import sprayings_of
 from .store.database import Store
 from .tables.write import write_table
 
@@ -29,7 +30,10 @@ def audit(store: Store, day: str | None = None, run_id: str | None = None) -> li
         latest = ", ".join(known.name for known in store.days()[-10:]) or "none"
         raise InputError(f"There is no day {day!r}. The latest days are: {latest}.")
     # Each table keeps its own order, whatever the clock did. A command comes before what it caused.
-    entries = list(heapq.merge(map(_command, store.commands()), _events(store), key=lambda entry: entry["time"]))
+    days = [day] if day else [known.name for known in store.days()]
+    readings = (_reading(each) for name in days for each in store.readings(name))
+    tables = map(_command, store.commands()), readings, _events(store), map(_part, store.parts())
+    entries = list(heapq.merge(*tables, key=lambda entry: entry["time"]))
     if day is not None:
         runs = {run.run_id for run in store.runs(day)}
         entries = [entry for entry in entries if entry["day"] == day or runs.intersection(_runs_in(entry))]
@@ -37,6 +41,36 @@ def audit(store: Store, day: str | None = None, run_id: str | None = None) -> li
         entries = [entry for entry in entries if run_id in _runs_in(entry)]
         if not entries and store.run(run_id) is None:
             raise InputError(f"There is no run {run_id!r}{f' on the day {day}' * bool(day)}.")
+    return _finished(store, entries)
+
+
+def audit_of_part(store: Store, name: str) -> list[Entry]:
+    """For each time that it was sprayed: the answer that stood, the part, its readings, and what the lab found."""
+    entries: list[Entry] = []
+    for each in sprayings_of(store, name):
+        part, own = each.part, list[Entry]()
+        if answer := each.answer:
+            basis, said = answer.correction.basis, answer.correction.text
+            runs = (
+                [f"Run {run.number} at {_pairs(run.settings)}: {_pairs(run.responses)}." for run in basis.runs]
+                if basis
+                else []
+            )
+            limits = (
+                [f"Limits of {name}: {_pairs(own)}." for name, own in basis.limits.responses.items()] if basis else []
+            )
+            text = " ".join([f"The answer that stood: {said}", *runs, *limits])
+            own.append(_made(part.time, part.day, "conclusion", None, text) | {"answer": part.answer})
+        own += [_part(part), *(_reading(reading) | {"when": when} for when, reading in each.readings)]
+        own += [_entry(event, event.kind, event.text) for event in each.endings]
+        for lab in each.lab:
+            text = f"Lab values of {f'run {lab.run}' if lab.run else f'part {part.part}'}: {_pairs(lab.values)}."
+            own.append(_made(lab.time, part.day, "lab", lab.by, text) | {"new": lab.values})
+        entries += sorted(own, key=lambda entry: entry["time"])
+    return _finished(store, entries)
+
+
+def _finished(store: Store, entries: list[Entry]) -> list[Entry]:
     simulated = {known.name for known in store.days() if known.simulated}
     numbers = numbers_of(store.runs())
     for entry in entries:
@@ -110,8 +144,34 @@ def _ending(store: Store, status: Mapping[str, Any]) -> str:
     return f"{text}{' at ' * bool(result['settings'])}{_pairs(result['settings'])}: {outcome}{typed}"
 
 
+def _reading(reading: ReadingRecord) -> Entry:
+    text = f"Reading at {_pairs(reading.settings)} ({ORIGINS[reading.settings_from]}): {_pairs(reading.responses)}."
+    own = {key: getattr(reading, key) for key in ("reading_id", "settings", "settings_from", "responses", "advice")}
+    return _made(reading.time, reading.day, "reading", reading.by, f"{text} {reading.text}".strip()) | own
+
+
+def _part(part: PartRecord) -> Entry:
+    means = {name: float(f"{each['mean']:.4g}") for name, each in part.predicted.items()}
+    ended = part.ended and rfc3339(part.ended)
+    sentences = [
+        f"Part {part.part}{f' of the order {part.order}' * bool(part.order)}, until {ended or 'now'}.",
+        f"It was started WITHOUT clearance. {part.objection}" if part.objection else "It was cleared.",
+        part.process and f"Process {part.process}, recipe {part.recipe}.",
+        part.settings_from and f"Settings: {_pairs(part.settings)} ({ORIGINS[part.settings_from]}).",
+        part.conditions and f"Conditions: {_pairs(part.conditions)}.",
+        means and f"Predicted at the answer's settings: {_pairs(means)}.",
+    ]
+    own = {key: value for key, value in vars(part).items() if key != "answer"}
+    own |= {"cleared": not part.objection, "ended": ended}
+    return own | _made(part.time, part.day, "part", part.by, " ".join(filter(None, sentences)))
+
+
 def _entry(record: CommandRecord | EventRecord, kind: str, text: str) -> Entry:
-    return dict(zip(_COLUMNS, (record.time, record.day, kind, record.by, record.reason, text), strict=True))
+    return _made(record.time, record.day, kind, record.by, text) | {"reason": record.reason}
+
+
+def _made(time: float, day: str | None, kind: str, by: str | None, text: str) -> Entry:
+    return dict(zip(_COLUMNS, (time, day, kind, by, None, text), strict=True))
 
 
 def _pairs(fields: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The statistics of a day, behind ask and tell."""
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,6 +18,8 @@ from .answer.forecast import Forecast, forecast
 from .answer.qualifying import FoundRecipe, Qualification
 from .answer.question import Question
 from .answer.recipe import Recipe
+from .answer.renewal import Renewal
+from .day.course import MORNING_H, PAST_DAYS, Course, Reading
 from .day.doubts import suspects, without_refuted
 from .day.evidence import Evidence
 from .day.past import Marks, known_conditions
@@ -24,7 +27,7 @@ from .design.evaluation import Evaluation, evaluate
 from .design.lab import best_for_the_lab
 from .design.planning import Policy, Problem, Taken, require_runs
 from .design.squares import axial_runs, tangled_squares
-from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of
+from .diagnosis.diagnosis import Diagnosis, diagnose, verdicts_of, with_verdicts
 from .diagnosis.history import expected_effect
 from .diagnosis.lessons import Lesson, lessons
 from .diagnosis.prediction import Prediction, predict_run
@@ -42,6 +45,7 @@ from .region.factors import Settings, Window
 from .region.region import Region
 
 TODAY = "today"
+MAX_HOURS = 48
 
 
 def is_done(runs_done: int, budget: int, stop_early: bool, is_settled: bool) -> bool:
@@ -112,7 +116,11 @@ class Campaign:
                 self.responses[name] = select_for_use(response, self.factors, runs).winner
         self.fits = self._fitted(self._observations)
         self._made = self.factors.coded(run.settings for run in self._observations)
-        self._evidence: Evidence | None = None
+        self.readings: Mapping[str, Sequence[Reading]] = {}
+        self._advised: Settings | None = None
+        self._course: Course | None = None
+        self._diagnosis: tuple[Evidence, int, Diagnosis] | None = None
+        self._evidence: tuple[Course, list[Reading], Evidence] | None = None
         self._answer: tuple[Evidence, Answer] | None = None
         _ = self._coatings and self.evidence.regressions  # raises if their lab values are too few
 
@@ -134,8 +142,10 @@ class Campaign:
         """Under `c` with limits, the answer asks for no more runs.
 
         Otherwise every verdict but the late ones is `normal` or `shifted`. After a morning check, a shift needs
-        its runs.
+        its runs. A morning that is over is settled.
         """
+        if self._later(self.day):
+            return True
         if not (verdicts := self._verdicts(self.evidence)):
             return False
         if self.policy.runs_where_it_sprays and (answer := self.correct()).judged:
@@ -166,25 +176,33 @@ class Campaign:
         return not any(each.looks_shifted and self.recipe.minds(self.responses[name]) for name, each in verdicts)
 
     @property
+    def course(self) -> Course:
+        old = self._course and self._course.morning
+        if not self._course or not old or (old.plain, old.day) != (self.fits, self.day) or old.marks is not self.marks:
+            self._course = Course(self._evidence_of(self._observations, self.fits), self._past())
+        return self._course
+
+    @property
     def evidence(self) -> Evidence:
-        old = self._evidence
-        if old is None or old.plain is not self.fits or old.marks is not self.marks or old.day != self.day:
-            old = self._evidence = self._evidence_of(self._observations, self.fits)
-        return old
+        """Of the day as it is now."""
+        course, later = self.course, self._later(self.day)
+        if self._evidence is None or self._evidence[:2] != (course, later):
+            self._evidence = course, later, course.after(later)
+        return self._evidence[2]
 
     def start_day(
         self, day: str, conditions: Mapping[str, float | str | None] | None = None, *, maintenance: bool = False
     ) -> None:
         """Later runs are of this day. Its `conditions` are numbers or texts. `maintenance` came before it."""
         marks = self.marks
-        if self._answer and self._answer[0] is self._evidence and self._answer[1].says_to_spray:
+        if self._answer and self._answer[0] is self.evidence and self._answer[1].says_to_spray:
             marks = replace(marks, advised={self._answer[0].day: self._answer[1].settings})
         if conditions is not None:
             marks = replace(marks, conditions={**marks.conditions, day: known_conditions(conditions)})
         if maintenance:
             before = {run.day for run in self._observations if run.day not in (None, day)}
             marks = replace(marks, maintenance={*marks.maintenance, day}, outdated=before)
-        self.day, self.marks = day, marks
+        self.day, self.marks, self._advised = day, marks, None
 
     def forecast(self) -> Forecast:
         """What the days before say of this one, and which settings to try first."""
@@ -202,15 +220,28 @@ class Campaign:
             return None
         return (self._set_runs(self.problem(), 1) or self.plan(at_most=True).runs)[0]
 
-    def tell(self, settings: Settings, responses: Mapping[str, float | None]) -> None:
-        """Add a run to the day, and refit. A response may be absent, None or NaN. On an error nothing changes."""
+    def tell(self, settings: Settings, responses: Mapping[str, float | None], hours: float | None = None) -> None:
+        """Add a run to the day, and refit. A response may be absent, None or NaN. On an error nothing changes.
+
+        `hours` count from the day's first run. A run after the morning says more about now than the earlier ones.
+        """
         values = {name: math.nan if value is None else value for name, value in responses.items()}
-        run = self._checked(Observation(dict(settings), values, self.day, str(self.runs_done + 1)))
+        since = self._after_the_morning(hours)
+        run = self._checked(Observation(dict(settings), values, self.day, str(self.runs_done + 1), hours=since))
         if not run.responses:
             raise InputError("A run needs a value of at least one response.")
         self.fits = self._fitted([*self._observations, run])
         self._observations.append(run)
         self._made = np.vstack([self._made, self.factors.coded([run.settings])])
+
+    def read(self, readings: Mapping[str, Sequence[Reading]], advised: Settings | None = None) -> None:
+        """Take these as the readings of their days, and the settings that were last `advised` today.
+
+        Readings are in no fit, and only say how a day has moved.
+        """
+        self.readings, self._advised, self._answer = {**self.readings, **readings}, advised, None
+        if self._course and readings.keys() - {self.day}:
+            self._course = Course(self._course.morning, self._past())
 
     def plan(
         self,
@@ -265,7 +296,10 @@ class Campaign:
 
     def diagnose(self) -> Diagnosis:
         """The day's effects, verdicts and outliers so far, and the trends across days."""
-        return diagnose(self.evidence, self.recipe, self.runs_done, self.looks)
+        morning, now, known = self.course.morning, self.evidence, self._diagnosis
+        if known is None or known[:2] != (morning, self.looks):
+            known = self._diagnosis = morning, self.looks, diagnose(morning, self.recipe, self.runs_done, self.looks)
+        return known[2] if now is morning else with_verdicts(known[2], now, self._verdicts(now))
 
     def correct(self) -> Answer:
         """The day's answer, with the settings that bring its particles closest to the recipe's targets."""
@@ -280,7 +314,9 @@ class Campaign:
 
     def answer_on(self, basis: Basis, found: Diagnosis) -> Answer:
         """The same, for a caller who knows the runs' times and numbers."""
-        return find_answer(self._question, self.evidence, found, basis)
+        later = self._later(self.day)
+        renewal = Renewal(self._question, self.course, later, self._advised) if later else None
+        return find_answer(self._question, self.evidence, found, basis, renewal)
 
     def find_recipe(self, maximize: str | None = None, minimize: str | None = None) -> FoundRecipe:
         """The settings that are surest to meet every limit on the initial day, or with a goal, the best of the sure."""
@@ -373,6 +409,30 @@ class Campaign:
     def _question(self) -> Question:
         return Question(self.region, self.coverage, self.recipe, self._all_responses, self.policy)
 
+    def _later(self, day: str) -> list[Reading]:
+        """What a day has had since its morning, in order."""
+        runs = [
+            Reading(run.settings, run.responses, run.hours, is_run=True)
+            for run in self._observations
+            if run.hours is not None and run.day == day
+        ]
+        return list(heapq.merge(runs, self.readings.get(day, ()), key=lambda each: each.hours))
+
+    def _past(self) -> list[list[Reading]]:
+        moved = {run.day for run in self._observations if run.hours is not None} | self.readings.keys()
+        days = [day for day in dict.fromkeys(run.day for run in self._observations) if day and day in moved]
+        return [self._later(day) for day in list(takewhile(lambda day: day != self.day, days))[-PAST_DAYS:]]
+
+    def _after_the_morning(self, hours: float | None) -> float | None:
+        """The hours of a run that is told now, or None if it belongs to the morning."""
+        last = next((each.hours for each in reversed(self._later(self.day))), None)
+        if hours is None:
+            return last
+        if not (last or 0) <= hours <= MAX_HOURS:
+            raise InputError(f"hours count from the day's first run, and now lie from {last or 0:g} to {MAX_HOURS}.")
+        is_morning = last is None and (not self.runs_done or (hours <= MORNING_H and not self.is_done))
+        return None if is_morning else hours
+
     def _verdicts(self, evidence: Evidence) -> dict[str, Verdict]:
         return verdicts_of(evidence, self.recipe, self.runs_done, self.looks)
 
@@ -429,7 +489,9 @@ class Campaign:
         for each in self._coatings:
             require_lab_values(each, sum(each.name in run.responses for run in observations if run.is_initial))
         lab = {each.name: (each, Data.of(each.name, self.factors, observations)) for each in self._coatings}
-        return without_refuted(Evidence.of(fits, self.day, lab, self.marks, self.policy.runs_where_it_sprays))
+        early = [run for run in observations if run.hours is None]
+        mornings = fits if len(early) == len(observations) else self._fitted(early)
+        return without_refuted(Evidence.of(fits, mornings, self.day, lab, self.marks, self.policy.runs_where_it_sprays))
 
     def _checked(self, run: Observation) -> Observation:
         self.factors.require_complete(run.settings)

@@ -26,12 +26,12 @@ def season(rng: np.random.Generator, days: int = DAYS) -> Iterator[tuple[Gun, fl
         yield Gun(_WORN * age / _BARREL_DAYS, tuple(weather.tolist())), round(50 + 12 * damp), bool(day and not age)
 
 
-def qualified(rng: np.random.Generator, by_specs: bool) -> Campaign:
-    """On a fresh initial day: the surest recipe for the coating's specs, or else the center with tolerances."""
+def qualified(rng: np.random.Generator, by_specs: bool, goal: str | None = None) -> Campaign:
+    """On a fresh initial day: a recipe for the coating's specs, or else the center with tolerances."""
     initial = initial_day(rng, INITIAL_RUNS)
     if by_specs:
         found = Campaign(region(), RESPONSES, initial, POLICY)
-        return Campaign(region(), found.responses.values(), initial, POLICY, found.find_recipe().settings)
+        return Campaign(region(), found.responses.values(), initial, POLICY, found.find_recipe(goal).settings)
     responses = [replace(r, tolerance=TOLERANCE_SCATTERS * SCATTERS[r.name]) for r in RESPONSES if r.name in PARTICLES]
     seen = [replace(run, responses={name: run.responses[name] for name in PARTICLES}) for run in initial]
     return Campaign(region(), responses, seen, POLICY)

@@ -12,6 +12,7 @@ from support.bench import TestBench
 from support.labs import paper_config
 from support.peer import Peer
 from support.processes import Command, Mosquitto
+from support.shifts import WatchedRig
 from support.sizes import size
 
 _always = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
@@ -85,5 +86,15 @@ def make_typed(tmp_path, cleanup):
         typed = TypedRig(tmp_path, **changes)
         cleanup.callback(typed.close)
         return typed
+
+    return make
+
+
+@pytest.fixture
+def make_watched(tmp_path, cleanup):
+    def make(**changes):
+        watched = WatchedRig(tmp_path, **changes)
+        cleanup.callback(watched.close)
+        return watched
 
     return make

@@ -62,11 +62,12 @@ def circumstances_on(
     first, force = fitted[0].run_id, in_force(store.initials(process.name), for_practice=day.simulated)
     date = datetime.fromtimestamp(basis.time or 0, process.rig.zone).date().isoformat()
     return Circumstances(
-        replace(basis, maintenances=store.maintenances(before=first)),
+        replace(basis, maintenances=store.maintenances(before=first), read_at=store.last_reading(day.name)),
         store.maintenances(),
         is_restored=store.is_restored_since(first),
         has_later_day=store.has_day_after(fitted[-1].run_id, date),
         has_other_initial_day=force is not None and force.number != day.initial,
+        valid_hours=watch.valid_hours if (watch := process.config.watch) else None,
     )
 
 
@@ -78,15 +79,23 @@ def checked_again(
     if now.basis is None or not answer.says_to_spray:
         return now
     try:
-        if fit is None and (day := store.day(published.day)) and (baseline := _baseline_of(rig, store, day)):
-            campaign = campaign_on(baseline, store, day, {each.name: each for each in store.days()}, {})
-            fit = campaign, campaign.diagnose(), now
+        if fit is None and (chosen := day_of(rig, store, published)):
+            fit = chosen.campaign, chosen.campaign.diagnose(), now
         flaw = fit and judge_again(
             answer, fit[0].evidence, fit[0].region, fit[0].recipe, fit[1], fit[0].policy.confidence
         )
     except (ValueError, ArithmeticError):  # what cannot be fitted is not sure
         flaw = "unsure"
     return replace(now, flaw=flaw)
+
+
+def day_of(rig: Rig, store: Store, published: PublishedAnswer) -> ChosenDay | None:
+    """The answer's day with its fit, unless the config has lost its process or recipe."""
+    if (day := store.day(published.day)) and (baseline := _baseline_of(rig, store, day)):
+        return ChosenDay(
+            baseline, day, campaign_on(baseline, store, day, {each.name: each for each in store.days()}, {})
+        )
+    return None
 
 
 def published_answers(rig: Rig, store: Store, day: DayRecord, time: float) -> list[PublishedAnswer]:

@@ -6,13 +6,14 @@ from dataclasses import replace
 from itertools import takewhile
 
 from ...engine.campaign import Campaign
+from ...engine.day.course import PAST_DAYS, Reading
 from ...engine.day.past import Marks
 from ...engine.design.planning import Policy
 from ...engine.errors import InputError
 from ...engine.model.responses import Observation
 from ...engine.region.factors import Settings
 from ..contract.answers import answers_in
-from ..contract.records import PRODUCTION, DayRecord, InitialRecord
+from ..contract.records import PRODUCTION, DayRecord, InitialRecord, ReadingRecord
 from ..rig.process import Process
 from ..store.database import Store
 from .baseline import Baseline
@@ -77,7 +78,34 @@ def campaign_on(
         described=process.conditions.conditions,
         advised=_advised(store, day, days, campaign.observations),
     )
+    if store:
+        add_readings(campaign, store)
     return campaign
+
+
+def add_readings(campaign: Campaign, store: Store, new: Sequence[ReadingRecord] = ()) -> None:
+    """Give it its day's readings, with `new` ones that are not stored yet, and the advice that they follow on.
+
+    With the first of them come those of the days before, which show how fast a day moves.
+    """
+    day, known = campaign.day, campaign.readings
+    today = [*store.readings(day), *new] if campaign.runs_done else []
+    if not today and not any(run.hours is not None for run in campaign.observations if run.day == day):
+        return
+    order = dict.fromkeys(run.day for run in campaign.observations if run.day)
+    before = [] if day in known else list(takewhile(lambda name: name != day, order))[-PAST_DAYS:]
+    readings = {name: _timed(store, name, store.readings(name)) for name in before} | {day: _timed(store, day, today)}
+    last = store.conclusion(day)
+    said = last.details if last and last.details else {}
+    campaign.read(readings, None if said.get("answer") == "check_rig" else said.get("settings"))
+
+
+def _timed(store: Store, day: str, readings: Sequence[ReadingRecord]) -> list[Reading]:
+    began, ends = store.first_result(day) or 0, [-math.inf, *(each.ended for each in readings)]
+    return [
+        Reading(each.settings, each.responses, (each.time - began) / 3600, max(each.time - end, 0) / 3600)
+        for each, end in zip(readings, ends, strict=False)
+    ]
 
 
 def _advised(

@@ -181,6 +181,10 @@ class ScheduleSection(Section):
     prepare_day: Annotated[str, AfterValidator(_cron_line)] | None = None
 
 
+class WatchSection(Section):
+    valid_hours: Positive | None = None
+
+
 class RecipeSection(Section):
     settings: dict[str, float] = {}
     targets: dict[str, float] = {}
@@ -282,6 +286,7 @@ class Config(Process):
     storage: StorageSection = StorageSection()
     schedule: ScheduleSection = ScheduleSection()
     sensor: SensorSection = SensorSection()
+    watch: WatchSection | None = None
     plc: PlcSection | None = None
     processes: dict[str, Annotated[Process, WithJsonSchema(_OVERLAY)]] = Field(default={}, max_length=MAX_PROCESSES)
 

@@ -11,11 +11,12 @@ from typing import Any
 from ...engine.answer.wording import HEADLINES, as_a_finding
 from ...engine.diagnosis.history import ShiftSeries
 from ...engine.errors import InputError
-from .. import audit
+from .. import audit, parts
 from ..campaigns.answers import DayAnswers, published_answers
 from ..campaigns.choosing import ChosenDay, choose_day
 from ..campaigns.findings import past_runs
 from ..contract.records import DayRecord, chosen
+from ..report.part import write_part_report
 from ..rig.process import Process
 from ..rig.reading import existing
 from ..rig.rig import Rig
@@ -94,20 +95,34 @@ def day(rig: Rig, name: str) -> dict[str, Any]:
         }
 
 
-def download(rig: Rig, file: str, day: str | None) -> tuple[str, bytes]:
-    """A name to save it under, which is safe in a header, and its content."""
+def find_parts(rig: Rig, text: str) -> dict[str, Any]:
+    with existing(rig) as store:
+        return {"parts": parts.search(store, text)}
+
+
+def part(rig: Rig, name: str) -> dict[str, Any]:
+    with existing(rig) as store:
+        sprayings = parts.sprayings_of(store, name)
+    process = rig.processes.get(sprayings[-1].part.process or "", rig.default)
+    return {"lab": description(process), "sprayings": sprayings}
+
+
+def download(rig: Rig, file: str, subject: str | None) -> tuple[str, bytes]:
+    """A name to save it under, which is safe in a header, and its content. `subject` is a day or a part."""
     with TemporaryDirectory() as folder, existing(rig) as store:
         if file == "report.html":
             from ..report.page import write_report  # matplotlib is slow to import
 
-            write_report(found := choose_day(rig, [], day, "any"), Path(folder, file))
-            day = found.day.name
+            write_report(found := choose_day(rig, [], subject, "any"), Path(folder, file))
+            subject = found.day.name
+        elif file == "part.html":
+            write_part_report(rig, subject or "", Path(folder, file))
         elif file in ("runs.xlsx", "runs.csv"):
             export_runs(Path(folder, file), rig, store)
-            day = None
+            subject = None
         elif file in ("audit.xlsx", "audit.csv"):
-            audit.write(Path(folder, file), audit.audit(store, day), rig.zone)
+            audit.write(Path(folder, file), audit.audit(store, subject), rig.zone)
         else:
             raise InputError("There is no such file.")
-        name = "-".join(filter(None, [rig.config.rig.id, day, file]))
+        name = "-".join(filter(None, [rig.config.rig.id, subject, file]))
         return re.sub(r"[^A-Za-z0-9._-]+", "_", name), Path(folder, file).read_bytes()

@@ -38,6 +38,8 @@ class Booth:
             return {"id": self.id, "link": "signed_out", "you": visitor.view()}
         view = self.view(visitor)
         state = view["state"] and {key: value for key, value in view["state"].items() if key not in _BULK}
+        if state and (shift := state.get("shift")):
+            state |= {"shift": shift | {"readings": ()}, "parts": state["parts"][-1:]}
         return view | {"id": self.id, "chart": None, "state": state}
 
     def stop(self, name: str, fields: dict[str, Any]) -> Callable[[], dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..contract.messages import BRAKES, read_samples
 from ..contract.published import SERVICE_TOPICS
+from ..contract.records import ORIGINS
 from ..mqtt.client import Client
 from ..mqtt.connection import Endpoint
 from ..rig.process import Process
@@ -20,6 +21,8 @@ def description(process: Process) -> dict[str, Any]:
     return {
         "rig": process.config.rig.id,
         "process": process.name,
+        "watches": process.config.watch is not None,
+        "origins": ORIGINS,
         "processes": list(process.rig.processes),
         "recipe_names": {name: list(each.recipes) for name, each in process.rig.processes.items()},
         "recipes": {name: recipe.settings for name, recipe in process.recipes.items()},
@@ -63,6 +66,8 @@ class Feed:
 
     def _hear(self, topic: str, payload: Any) -> None:
         with self._lock:
+            if topic == "rig/samples" and (self.client.state or {}).get("phase") in ("done", "idle"):
+                return  # they are no run's
             if topic == "rig/samples":
                 latest = payload[-_SAMPLES_SHOWN:] if isinstance(payload, list) else payload
                 samples, _ = read_samples(latest, self._process().sample_fields, self.rig.zone)

@@ -9,7 +9,8 @@ from .users import Role
 
 MANUAL, INITIAL_DAY = "manual", "start_initial_day"  # rights that are no command's name
 _RUNNING_A_DAY = ("start_day", "end_day", "approve", "override", "skip", "pause", "resume", "abort", "repeat_run")
-_OPERATORS = (*_RUNNING_A_DAY, "record_run", "confirm", "note", "acknowledge", MANUAL)
+_RUNNING_A_SHIFT = ("record_reading", "dial_in", "start_part", "end_part")
+_OPERATORS = (*_RUNNING_A_DAY, *_RUNNING_A_SHIFT, "record_run", "confirm", "note", "acknowledge", MANUAL)
 _RIGHTS: dict[Role, tuple[str, ...]] = {
     "viewer": (),
     "operator": _OPERATORS,

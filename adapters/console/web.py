@@ -129,7 +129,9 @@ class _Rig:
             Route("/api/command/{name}", self._command, methods=["POST"]),
             Route("/api/manual/{state}", self._manual, methods=["POST"]),
             Route("/api/history", self._history),
-            Route("/api/day", self._day),
+            Route("/api/day", partial(self._look_up, archive.day)),
+            Route("/api/parts", partial(self._look_up, archive.find_parts)),
+            Route("/api/part", partial(self._look_up, archive.part)),
             Route("/api/download/{file}", self._download),
         ]
 
@@ -172,11 +174,11 @@ class _Rig:
         process = request.query_params.get("process", self._booth.rig.default.name)
         return _json(await self._from_store(request, archive.history, process))
 
-    async def _day(self, request: Request) -> Response:
-        return _json(await self._from_store(request, archive.day, request.query_params.get("name", "")))
+    async def _look_up(self, read: Callable[..., Any], request: Request) -> Response:
+        return _json(await self._from_store(request, read, request.query_params.get("name", "")))
 
     async def _download(self, request: Request) -> Response:
-        wanted = request.path_params["file"], request.query_params.get("day")
+        wanted = request.path_params["file"], request.query_params.get("part") or request.query_params.get("day")
         name, content = await self._from_store(request, archive.download, *wanted)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, headers=headers, media_type=mimetypes.guess_type(name)[0])

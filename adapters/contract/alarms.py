@@ -27,6 +27,11 @@ class Code(StrEnum):
     CONFIG_CHANGED = ("config_changed", "Ask whoever edited the config whether this was meant.")
     INITIAL_DAY = ("initial_day", "Have an engineer look at the initial day before you trust an answer.")
     ANSWER_ENDED = ("answer_ended", "Do not spray on that answer. If the page shows no new one, start a new day.")
+    CLEARANCE_LOST = (
+        "clearance_lost",
+        "Do as the answer says before you spray on. Set aside the parts that are named.",
+    )
+    PART_UNCLEARED = ("part_uncleared", "Set that part aside, and tell quality.")
     MAINTENANCE = ("maintenance", "End the day, and start another.")
     SIMULATED_RUN = ("simulated_run", "Stop the simulator, and end the day.")
     RUN_TIMEOUT = ("run_timeout", "Make sure that the gun is off, and check the controller. Then resume.")
@@ -38,7 +43,7 @@ class Code(StrEnum):
         "Compare the rig's display with the run. If the report is wrong, have the run amended.",
     )
     OUTLIER = ("outlier", "Repeat that run to see whether it was wrong. If so, the answer is made without it.")
-    LAB_VALUE = ("lab_value", "Have an engineer check the value, and the parts that were sprayed on that day.")
+    LAB_VALUE = ("lab_value", "Have an engineer check the value, and the parts that it may concern.")
     MISFIT = ("misfit", "Make the next run with care, and check the nozzle, the powder and the sensor.")
     FIT_FAILED = ("fit_failed", "Have an engineer exclude or amend the wrong run, then resume.")
     PLAN_FAILED = ("plan_failed", "Have an engineer check the limits in the config, or override the next run.")

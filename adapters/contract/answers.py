@@ -16,7 +16,7 @@ from .records import DayRecord, EventRecord
 
 
 class PublishedAnswer(BaseModel):
-    """A day's answer. `time` is that of its latest run. Once it no longer holds, `outdated` says why.
+    """A day's answer. `time` is that of its latest run or reading. Once it no longer holds, `outdated` says why.
 
     `ending` is that cause as a code, and `ended` is when the daemon saw it.
     """
@@ -95,7 +95,8 @@ def answers_in(events: Iterable[EventRecord], day: DayRecord) -> list[PublishedA
         if event.kind in ("conclusion", "answer_ended") and answers:
             answers[-1] = answers[-1].with_ending(details.get("ending", "replaced"), event.time)
         if event.kind == "conclusion" and details.get("answer"):
-            times = [run["time"] for run in (details.get("basis") or {}).get("runs", ())]
+            basis = details.get("basis") or {}
+            times = [*(run["time"] for run in basis.get("runs", ())), *filter(None, [basis.get("read_at")])]
             when = {"time": rfc3339(max(times, default=event.time)), "published": rfc3339(event.time)}
             answers.append(PublishedAnswer.model_validate(_names(day) | when | details | {"correction": details}))
     return answers

@@ -63,6 +63,12 @@ def _any_text(value: Any) -> str | None:
     return None if value is None else str(value)[:MAX_TEXT]
 
 
+def _label(value: Any) -> Any:
+    """A scanner may add control characters."""
+    value = _name(value)
+    return " ".join("".join(c if c.isprintable() else " " for c in value).split()) if isinstance(value, str) else value
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -71,6 +77,7 @@ Id = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
 Number = Annotated[float, BeforeValidator(_required_number)]
 Runs = Annotated[int, Field(ge=1, le=MAX_RUNS), BeforeValidator(_required_number)]
 Text = Annotated[str, Field(max_length=MAX_TEXT), BeforeValidator(_name)]
+Label = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_label)]
 Time = Annotated[
     Any,
     WithJsonSchema({"type": ["string", "number", "null"]}),
@@ -90,6 +97,9 @@ class Sample(BaseModel):
     seq: int | None = None
     time: Time = None
     valid: bool = True
+    settings: dict[str, float] | None = Field(
+        default=None, description="Outside a run: those in force, if they are known"
+    )
 
 
 class Status(BaseModel):
@@ -217,6 +227,32 @@ class RecordRun(Command):
     responses: dict[str, Annotated[float | None, BeforeValidator(typed_number)]]
 
 
+class RecordReading(Command):
+    responses: dict[str, Annotated[float | None, BeforeValidator(typed_number)]]
+    settings: dict[str, Number] = {}
+
+
+class DialIn(Command):
+    """Without `settings`, the advised ones are now in force."""
+
+    settings: dict[str, Number] = {}
+
+
+class StartPart(Command):
+    part: Label
+    order: Label | None = None
+    settings: dict[str, Number] = {}
+
+
+class EndPart(Command):
+    part: Label | None = None
+
+
+class RecordLab(Command):
+    part: Label
+    responses: dict[str, Number] = Field(min_length=1)
+
+
 class Confirm(Command):
     pass
 
@@ -234,8 +270,11 @@ class Acknowledge(Command):
 
 
 _OF_THE_DAY = (StartDay, EndDay, Approve, Override, Skip, Pause, Resume, Abort)
+_OF_THE_SHIFT = (RecordReading, DialIn, StartPart, EndPart, RecordLab)
 _OTHERS = (ExcludeRun, IncludeRun, AmendRun, RepeatRun, Set, RecordRun, Confirm, Note, Acknowledge)
-COMMANDS: dict[str, type[Command]] = {to_snake(kind.__name__): kind for kind in (*_OF_THE_DAY, *_OTHERS)}
+COMMANDS: dict[str, type[Command]] = {
+    to_snake(kind.__name__): kind for kind in (*_OF_THE_DAY, *_OF_THE_SHIFT, *_OTHERS)
+}
 BRAKES = tuple(name for name, command in COMMANDS.items() if issubclass(command, Brake))
 
 
@@ -309,6 +348,7 @@ class ReadSample:
     time: float | None
     valid: bool
     values: dict[str, float]
+    settings: Any = None  # as it came
 
 
 def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[ReadSample], str | None]:
@@ -326,9 +366,8 @@ def read_samples(items: Any, names: FieldNames, zone: tzinfo) -> tuple[list[Read
         seq, time = _sequence_number(fields.pop("seq", None)), fields.pop("time", None)
         valid = bool(flag(fields.pop("valid", True), blank=True))
         values = {name: value for name, raw in fields.items() if (value := number(raw)) is not None}
-        samples.append(
-            ReadSample(run_id or None, seq, None if time is None else clock_reading(time, zone), valid, values)
-        )
+        time = None if time is None else clock_reading(time, zone)
+        samples.append(ReadSample(run_id or None, seq, time, valid, values, item.get("settings")))
     return samples, problem
 
 

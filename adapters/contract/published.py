@@ -14,7 +14,7 @@ from ...engine.diagnosis.trends import Trend
 from ...engine.diagnosis.verdicts import Verdict
 from ...engine.model.glm import DayEffect
 from .answers import PublishedAnswer
-from .records import DEFAULT_PROCESS, Mode, NoteRecord, Source
+from .records import DEFAULT_PROCESS, Advice, Mode, NoteRecord, Origin, Source
 
 HEARTBEAT_S = 10.0
 HEARTBEAT_LIFE_S = 25.0  # one may be missed
@@ -22,11 +22,11 @@ HEARTBEAT_LIFE_S = 25.0  # one may be missed
 Phase = Literal["idle", "planning", "awaiting_approval", "commanded", "accepted", "spraying", "done"]
 
 
-class Part(BaseModel):
+class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Published(Part):
+class Published(Frozen):
     topic: ClassVar[str]
     qos: ClassVar[int] = 1
     retain: ClassVar[bool] = False
@@ -81,6 +81,31 @@ class Result(Published):
     confirmation: dict[str, Comparison] | None = None
     process: str = DEFAULT_PROCESS
     simulated: bool = False
+
+
+class ReadingResult(Published):
+    """A reading, and the answer that it renewed. The rig is `cleared` if it may go on at the reading's `settings`.
+
+    `advised` are the settings to use now. If it fails, `suspect_parts` were sprayed since the last good reading.
+    """
+
+    topic = "service/reading"
+    reading_id: str
+    day: str
+    process: str
+    simulated: bool
+    time: str
+    settings: dict[str, float]
+    settings_from: Origin
+    responses: dict[str, float]
+    samples: int
+    advice: Advice
+    cleared: bool
+    chance: float | None
+    advised: dict[str, float] | None
+    text: str
+    part: str | None
+    suspect_parts: list[str]
 
 
 class Reply(Published):
@@ -151,7 +176,7 @@ class Gap(Published):
     topic = "rig/gap"
 
 
-class CurrentRun(Part):
+class CurrentRun(Frozen):
     run_id: str
     settings: dict[str, float]
     source: Source
@@ -161,7 +186,7 @@ class CurrentRun(Part):
     has_samples: bool = False
 
 
-class PastRun(Part):
+class PastRun(Frozen):
     """For a confirming run, `confirms` says what was sprayed, and whether that is still the advice."""
 
     run_id: str
@@ -174,7 +199,41 @@ class PastRun(Part):
     confirms: str | None = None
 
 
-class Findings(Part):
+class PastReading(Frozen):
+    time: float
+    settings: dict[str, float]
+    responses: dict[str, float]
+    advice: Advice | None
+
+
+class PastPart(Frozen):
+    """`objection` says why it was begun without clearance. One that has not `ended` is in progress."""
+
+    spraying_id: str
+    part: str
+    order: str | None
+    time: float
+    ended: float | None
+    objection: str | None
+
+
+class Shift(Frozen):
+    """The watch over an answer. The rig is `cleared` if that says to spray, and at the `settings` in force.
+
+    If it asks to `turn` to other settings, those are not yet in force. `ignored` says why the latest samples made no
+    reading.
+    """
+
+    cleared: bool
+    turn: bool
+    settings: dict[str, float]
+    settings_from: Origin
+    is_reading: bool
+    ignored: str | None
+    readings: tuple[PastReading, ...]
+
+
+class Findings(Frozen):
     """What the runs of `process` so far say."""
 
     process: str = DEFAULT_PROCESS
@@ -222,7 +281,11 @@ class ServiceState(Published, Findings):
     correction: Answer | None = None
     unacknowledged: tuple[Alarm, ...] = ()
     active_alarms: tuple[Alarm, ...] = ()
+    shift: Shift | None = None
+    parts: tuple[PastPart, ...] = ()
 
 
 # Each by its name: some brokers, such as AWS IoT Core, give no retained message to a filter with a wildcard.
-SERVICE_TOPICS = tuple(kind.topic for kind in (Online, ServiceState, Reply, Setpoint, Cancel, Result, Alarm))
+SERVICE_TOPICS = tuple(
+    kind.topic for kind in (Online, ServiceState, Reply, Setpoint, Cancel, Result, Alarm, ReadingResult)
+)

@@ -15,13 +15,25 @@ from .transitions import RUN_LIFE, RunStatus
 Mode = Literal["approve", "auto"]
 Source = Literal["design", "override", "correction", "recorded", "imported"]
 
+Origin = Literal["advised", "operator", "plc"]  # of the settings in force
+ORIGINS: dict[Origin, str] = {
+    "advised": "assumed to be the advised ones",
+    "operator": "as the operator gave them",
+    "plc": "as the PLC reported them",
+}
+Advice = Literal["go_on", "turn", "read_again", "stop"]
+
 DEFAULT_PROCESS = "default"  # the top level of the config
+_MOST_NAMED = 100
 PRODUCTION = "production"  # the recipe under [production]
 
 
 @dataclass(frozen=True)
 class RunRecord:
-    """`commanded` is what was asked for, and `settings` what the rig says it set."""
+    """`commanded` is what was asked for, and `settings` what the rig says it set.
+
+    A run that came after its day's morning has the `hours` since that day's first run.
+    """
 
     run_id: str
     day: str
@@ -39,6 +51,7 @@ class RunRecord:
     extrapolates: bool = False
     predicted: dict[str, Prediction] = field(default_factory=dict)
     process: str = DEFAULT_PROCESS
+    hours: float | None = None
 
     @classmethod
     def imported(cls, run_id: str, day: str, settings: Settings, time: float, **fields: Any) -> Self:
@@ -58,7 +71,7 @@ class RunRecord:
 
     def observation(self, responses: list[str]) -> Observation:
         values = {name: value for name in responses if (value := self.responses.get(name)) is not None}
-        return Observation(self.settings, values, self.day, self.run_id)
+        return Observation(self.settings, values, self.day, self.run_id, hours=self.hours)
 
 
 def numbers_of(runs: Iterable[RunRecord]) -> dict[str, int]:
@@ -132,6 +145,58 @@ def chosen(kind: Literal["process", "recipe"], name: str, known: Collection[str]
 
 
 @dataclass(frozen=True)
+class ReadingRecord:
+    """What the sensor saw outside a run, from `time` until `ended`, and what the answer then was.
+
+    One without `responses` was no reading, and its `text` says why. `advice` is None if no answer stood by then.
+    """
+
+    reading_id: str
+    day: str
+    process: str
+    time: float
+    ended: float
+    settings: dict[str, float]
+    settings_from: Origin
+    responses: dict[str, float] = field(default_factory=dict)
+    samples: int = 0
+    by: str | None = None
+    advice: Advice | None = None
+    chance: float | None = None
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class PartRecord:
+    """One spraying of a part, with a copy of all that stood when it began, so that no later edit changes it.
+
+    `objection` says why it was not cleared. `predicted` holds at the settings of its `answer`.
+    """
+
+    spraying_id: str
+    part: str
+    order: str | None
+    time: float
+    ended: float | None
+    by: str | None
+    day: str | None
+    process: str | None
+    recipe: str | None
+    settings: dict[str, float]
+    settings_from: Origin | None
+    conditions: dict[str, float | str]
+    objection: str | None
+    answer: dict[str, Any] | None
+    predicted: dict[str, Any]
+
+
+def named_parts(since: str, parts: Sequence[str]) -> str:
+    """A sentence on the parts that quality needs first, or none if there are none."""
+    more = f", and {len(parts) - _MOST_NAMED} more" if parts[_MOST_NAMED:] else ""
+    return f"Parts sprayed since {since}: {', '.join(parts[:_MOST_NAMED])}{more}." if parts else ""
+
+
+@dataclass(frozen=True)
 class MetaRecord:
     key: str
     value: Any
@@ -139,7 +204,7 @@ class MetaRecord:
 
 @dataclass(frozen=True)
 class SampleRecords:
-    """Samples of one run that arrived together. Each row is seq, sensor time, valid, and the values."""
+    """Samples of one run or reading that arrived together. Each row is seq, sensor time, valid, and the values."""
 
     run_id: str
     received_at: float
@@ -183,13 +248,14 @@ class NoteRecord:
 
 @dataclass(frozen=True)
 class EventRecord:
-    """`subject` is the run, the alarm's code, or the file, key, process or day that it is about."""
+    """`subject` is the run, the alarm's code, or the file, key, process, day or part that it is about."""
 
     time: float
     day: str | None
     kind: Literal[
-        "status", "alarm", "amendment", "import", "config", "initial_day", "conclusion", "answer_ended", "restore"
-    ]
+        "status", "alarm", "amendment", "import", "config", "initial_day", "conclusion", "answer_ended", "restore",
+        "lab",
+    ]  # fmt: skip
     subject: str
     text: str
     details: dict[str, Any] | None = None
@@ -211,4 +277,5 @@ class PlanRecord:
 
 
 OfARun = RunRecord | SampleRecords | RampRecord | ResultRecord
-Record = OfARun | DayRecord | InitialRecord | MetaRecord | CommandRecord | NoteRecord | EventRecord | PlanRecord
+OfADay = DayRecord | InitialRecord | PlanRecord | ReadingRecord | PartRecord
+Record = OfARun | OfADay | MetaRecord | CommandRecord | NoteRecord | EventRecord

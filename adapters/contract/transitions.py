@@ -38,7 +38,7 @@ class Stage(StrEnum):
 
 
 DAY_LIFE: dict[Stage, tuple[Stage, ...]] = {
-    Stage.CLOSED: (Stage.OPEN,),  # start_day, or the schedule
+    Stage.CLOSED: (Stage.OPEN, Stage.DONE),  # start_day, or the schedule; a new check of a day that is watched
     Stage.OPEN: (Stage.DONE, Stage.ENDING),  # its budget is spent or it stops early; end_day or day_ends_at
     Stage.DONE: (Stage.OPEN, Stage.ENDING, Stage.CLOSED),  # it has a run to make again; as above; the next day opens
     Stage.ENDING: (Stage.CLOSED,),  # no run is in progress any more

@@ -10,14 +10,18 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..campaigns.choosing import ChosenDay
 from ..files import replacing
+from ..rig.rig import Rig
 
 
 def render(template: str, out: Path, chosen: ChosenDay, **values: Any) -> None:
-    rig = chosen.process.rig
+    of_the_day = {"campaign": chosen.campaign, "day": chosen.day, "origin": chosen.baseline.origin}
+    render_for_the_rig(template, out, chosen.process.rig, **of_the_day, **values)
 
-    def moment(when: float | str) -> str:
+
+def render_for_the_rig(template: str, out: Path, rig: Rig, **values: Any) -> None:
+    def moment(when: float | str, form: str = "%Y-%m-%d %H:%M") -> str:
         seconds = datetime.fromisoformat(when).timestamp() if isinstance(when, str) else when
-        return datetime.fromtimestamp(seconds, rig.zone).strftime("%Y-%m-%d %H:%M") if seconds else ""
+        return datetime.fromtimestamp(seconds, rig.zone).strftime(form) if seconds else ""
 
     loader = FileSystemLoader(Path(__file__).parent)
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
@@ -29,9 +33,6 @@ def render(template: str, out: Path, chosen: ChosenDay, **values: Any) -> None:
     }
     page = environment.get_template(template).render(
         rig=rig.config.rig.id,
-        campaign=chosen.campaign,
-        day=chosen.day,
-        origin=chosen.baseline.origin,
         version=version("spraydoe"),
         written=datetime.now(rig.zone).strftime("%Y-%m-%d %H:%M %Z"),
         **values,

@@ -33,7 +33,7 @@ def twin_of(real: Rig, folder: Path) -> Rig:
     It takes over only what describes a process, so a key that leads outside cannot slip in.
     """
     config = deepcopy(
-        {key: real.written[key] for key in (*ProcessKeys.model_fields, "processes") if key in real.written}
+        {key: real.written[key] for key in (*ProcessKeys.model_fields, "processes", "watch") if key in real.written}
     )
     made_by_daemon = _initial_days_in_store(real, folder)
     for name, process in real.processes.items():

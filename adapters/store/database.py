@@ -30,6 +30,8 @@ _TABLES: dict[type, tuple[str, str | None]] = {
     records.DayRecord: ("days", "name"),
     records.InitialRecord: ("initials", "process, number"),
     records.ResultRecord: ("results", "run_id"),
+    records.ReadingRecord: ("readings", "reading_id"),
+    records.PartRecord: ("parts", "spraying_id"),
     records.CommandRecord: ("commands", None),
     records.NoteRecord: ("notes", None),
     records.EventRecord: ("events", None),

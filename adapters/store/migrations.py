@@ -89,6 +89,22 @@ MIGRATIONS = (
     """
     ALTER TABLE days ADD criterion TEXT;
     ALTER TABLE days ADD conditions TEXT NOT NULL DEFAULT '{}';
+    ALTER TABLE runs ADD hours REAL;
+    CREATE TABLE readings (
+        id INTEGER PRIMARY KEY, reading_id TEXT NOT NULL UNIQUE, day TEXT NOT NULL, process TEXT NOT NULL,
+        time REAL NOT NULL, ended REAL NOT NULL, settings TEXT NOT NULL, settings_from TEXT NOT NULL,
+        responses TEXT NOT NULL, samples INTEGER NOT NULL, "by" TEXT, advice TEXT, chance REAL, text TEXT NOT NULL
+    );
+    CREATE INDEX readings_by_day ON readings (day);
+    CREATE TABLE parts (
+        id INTEGER PRIMARY KEY, spraying_id TEXT NOT NULL UNIQUE, part TEXT NOT NULL COLLATE NOCASE,
+        "order" TEXT COLLATE NOCASE, time REAL NOT NULL, ended REAL, "by" TEXT, day TEXT, process TEXT, recipe TEXT,
+        settings TEXT NOT NULL, settings_from TEXT, conditions TEXT NOT NULL, objection TEXT, answer TEXT,
+        predicted TEXT NOT NULL
+    );
+    CREATE INDEX parts_by_name ON parts (part);
+    CREATE INDEX parts_by_time ON parts (time);
+    CREATE INDEX events_by_kind ON events (kind);
     """,
 )
 

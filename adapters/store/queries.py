@@ -4,7 +4,7 @@ import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic_core import from_json
@@ -12,9 +12,20 @@ from pydantic_core import from_json
 from ...engine.diagnosis.prediction import Prediction
 from ...engine.model.measurement import Samples
 from ...engine.model.responses import Observation
-from ..contract.records import CommandRecord, DayRecord, EventRecord, InitialRecord, NoteRecord, RunRecord
+from ..contract.records import (
+    CommandRecord,
+    DayRecord,
+    EventRecord,
+    InitialRecord,
+    NoteRecord,
+    PartRecord,
+    ReadingRecord,
+    RunRecord,
+)
 from ..contract.transitions import RunStatus
 from . import samples
+
+T = TypeVar("T")
 
 
 def columns_of(kind: type) -> str:
@@ -23,6 +34,15 @@ def columns_of(kind: type) -> str:
 
 RUNS_BEFORE_MAINTENANCE = "runs_before_maintenance"  # by the id of each note, that of the last run begun before it
 _RUN_FIELDS = [field.name for field in fields(RunRecord)]
+
+
+_COUNTS = "responses != '{}'"
+
+
+def _decoded(kind: type[T], row: Sequence[Any], *as_json: str) -> T:
+    """The record of a row, of which these columns hold JSON."""
+    named = zip(vars(kind)["__dataclass_fields__"], row, strict=True)
+    return kind(*(from_json(value) if name in as_json and value else value for name, value in named))
 
 
 class Queries:
@@ -56,7 +76,7 @@ class Queries:
     def has_ended(self, run_id: str) -> bool:
         """Whether the rig has ever given this run a final status."""
         final = "json_extract(text, '$.state') NOT IN ('accepted', 'spraying')"
-        return self._one(f"SELECT 1 FROM events WHERE subject = ? AND kind = 'status' AND {final}", run_id) is not None
+        return self._one(f"SELECT 1 FROM events WHERE subject = ? AND +kind = 'status' AND {final}", run_id) is not None
 
     def measured_responses(self, process: str) -> set[str]:
         query = "SELECT DISTINCT key FROM runs, json_each(responses) WHERE value IS NOT NULL AND process = ?"
@@ -68,16 +88,16 @@ class Queries:
         With `initial`, only those of the later days that were measured against it.
         """
         rows = self.db.execute(
-            "SELECT settings, responses, day, run_id FROM days JOIN runs ON days.name = day WHERE days.process = ? "
+            "SELECT settings, responses, day, run_id, hours FROM days JOIN runs ON name = day WHERE days.process = ? "
             "AND (? IS NULL OR initial = ? AND NOT is_initial) AND status = 'finished' AND NOT excluded "
             "ORDER BY days.id, runs.id",
             (process, initial, initial),
         )
         seen: list[Observation] = []
-        for settings, measured, day, run_id in rows:
+        for settings, measured, day, run_id, hours in rows:
             named = self._named(process, from_json(measured))
             if values := {name: value for name in responses if (value := named.get(name)) is not None}:
-                seen.append(Observation(from_json(settings), values, day, run_id))
+                seen.append(Observation(from_json(settings), values, day, run_id, hours=hours))
         return seen
 
     def day(self, name: str) -> DayRecord | None:
@@ -105,13 +125,44 @@ class Queries:
         used = "SELECT initial FROM days WHERE process = ? UNION SELECT number FROM initials WHERE process = ?"
         return 1 + (self._one(f"SELECT max(initial) FROM ({used})", process, process) or 0)
 
-    def samples(self, run: RunRecord) -> Iterator[samples.Block]:
-        renamed = self.renamed.get(run.process, {})
-        for block in samples.read(self.db, run.run_id):
+    def readings(self, day: str) -> list[ReadingRecord]:
+        """Those that count, in order."""
+        query = f"SELECT {columns_of(ReadingRecord)} FROM readings WHERE day = ? AND {_COUNTS} ORDER BY id"
+        found = [_decoded(ReadingRecord, row, "settings", "responses") for row in self.db.execute(query, (day,))]
+        for each in found:
+            self._named(each.process, each.responses)
+        return found
+
+    def last_reading(self, day: str, advice: str | None = None) -> float | None:
+        """When the day's latest reading began, or the latest with this advice."""
+        query = f"SELECT time FROM readings WHERE day = ? AND {_COUNTS} AND (? IS NULL OR advice = ?) ORDER BY id DESC"
+        return self._one(query, day, advice, advice)
+
+    def parts(self, since: float = -math.inf, until: float = math.inf) -> list[PartRecord]:
+        """Those in progress at any time in between. One part ends as the next begins."""
+        first = "(SELECT ifnull(max(time), ?) FROM parts WHERE time <= ?)"
+        return self._parts(f"time BETWEEN {first} AND ? AND ifnull(ended > ?, TRUE)", since, since, until, since)
+
+    def last_part(self) -> PartRecord | None:
+        return next(iter(self._parts("id = (SELECT max(id) FROM parts)")), None)
+
+    def sprayings(self, part: str) -> list[PartRecord]:
+        """Each time that a part of this name was sprayed."""
+        return self._parts("part = ?", part)
+
+    def parts_like(self, text: str, most: int) -> list[PartRecord]:
+        """The latest whose name or order holds the text."""
+        holds = 'instr(lower(part), lower(?)) OR instr(lower("order"), lower(?))'
+        return self._parts(f"id IN (SELECT id FROM parts WHERE {holds} ORDER BY id DESC LIMIT ?)", text, text, most)
+
+    def samples(self, run_id: str, process: str) -> Iterator[samples.Block]:
+        """Of a run or a reading."""
+        renamed = self.renamed.get(process, {})
+        for block in samples.read(self.db, run_id):
             yield replace(block, names=[renamed.get(name, name) for name in block.names])
 
-    def sample_arrays(self, run: RunRecord, responses: list[str]) -> Samples:
-        parts = [np.vstack([b.flags, b.seq, b.times, *map(b.values, responses)]) for b in self.samples(run)]
+    def sample_arrays(self, run_id: str, process: str, responses: list[str]) -> Samples:
+        parts = [np.vstack([b.flags, b.seq, b.times, *map(b.values, responses)]) for b in self.samples(run_id, process)]
         table = np.hstack([np.empty((8 + len(responses), 0)), *parts])
         (has_seq, valid, outage, early), (seq, time, _, arrived, *values) = table[:4] > 0, table[4:]
         named = dict(zip(responses, values, strict=True))
@@ -131,11 +182,14 @@ class Queries:
     def events(self, kind: str | Sequence[str] = (), day: str | None = None) -> list[EventRecord]:
         """All of them, or only those of some kinds, or of one day."""
         kinds = [kind] if isinstance(kind, str) else kind
-        wanted = [f"kind IN ({', '.join('?' * len(kinds))})"] * bool(kinds) + ["day = ?"] * (day is not None)
+        wanted = [f"{'+' * (day is not None)}kind IN ({', '.join('?' * len(kinds))})"] * bool(kinds) + ["day = ?"] * (
+            day is not None
+        )
         return self._events(" AND ".join(wanted) or "TRUE", *kinds, *([] if day is None else [day]))
 
     def conclusion(self, day: str) -> EventRecord | None:
-        return next(reversed(self.events("conclusion", day)), None)
+        last = "id = (SELECT max(id) FROM events WHERE day = ? AND +kind = 'conclusion')"
+        return next(iter(self._events(last, day)), None)
 
     def notes(self, latest: int = -1) -> list[NoteRecord]:
         return self._notes("FROM notes ORDER BY id DESC LIMIT ?", latest)[::-1]
@@ -185,11 +239,14 @@ class Queries:
         """When each day's first run finished."""
         return dict(self.db.execute("SELECT day, min(time) FROM runs WHERE status = 'finished' GROUP BY day"))
 
+    def first_result(self, day: str) -> float | None:
+        return self._one("SELECT min(time) FROM runs WHERE day = ? AND status = 'finished'", day)
+
     def _place(self, run_id: str | None) -> float:
         """A run's position in the order of storing. One that is not stored comes after all others."""
         return self._one("SELECT id FROM runs WHERE run_id = ?", run_id or "") or math.inf
 
-    def _one(self, query: str, *parameters: str) -> Any:
+    def _one(self, query: str, *parameters: str | None) -> Any:
         row = self.db.execute(query, parameters).fetchone()
         return row[0] if row else None
 
@@ -199,6 +256,10 @@ class Queries:
         )
         events = (EventRecord(*row) for row in rows)
         return [replace(e, details=from_json(e.details)) if isinstance(e.details, str) else e for e in events]
+
+    def _parts(self, condition: str, *parameters: object) -> list[PartRecord]:
+        rows = self.db.execute(f"SELECT {columns_of(PartRecord)} FROM parts WHERE {condition} ORDER BY id", parameters)
+        return [_decoded(PartRecord, row, "settings", "conditions", "answer", "predicted") for row in rows]
 
     def _notes(self, clauses: str, *parameters: object) -> list[NoteRecord]:
         rows = self.db.execute(f"SELECT time, day, text, maintenance {clauses}", parameters)

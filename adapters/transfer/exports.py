@@ -76,7 +76,7 @@ def export_samples(path: Path, rig: Rig, store: Store, process: str | None = Non
     def parts() -> Iterator[list[Value | NDArray[Any]]]:
         nonlocal count
         for run in _runs(store, process):
-            for block in store.samples(run):
+            for block in store.samples(run.run_id, run.process):
                 count += len(block)
                 (has_seq, valid, *_), (time, received, _) = block.flags, block.times
                 seq = block.seq if has_seq.all() else np.where(has_seq, block.seq.astype(object), np.array(None))

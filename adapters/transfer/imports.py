@@ -208,7 +208,9 @@ def _from_log(
     # A log has no times of arrival, which is just what an outage hides.
     store.write(SampleRecords(run_id, now, 0.0, True, rows))
     run = RunRecord.imported(run_id, day, settings, now, samples=len(rows), process=process.name)
-    measurement = measure(store.sample_arrays(run, list(process.config.responses)), baseline.sample_rules)
+    measurement = measure(
+        store.sample_arrays(run.run_id, run.process, list(process.config.responses)), baseline.sample_rules
+    )
     run = replace(run, responses=measurement.responses)
     left_out = f"Left out of {len(rows)} samples: {measurement.left_out_text}." * bool(measurement.left_out)
     if not run.values:

@@ -48,6 +48,7 @@ class Basis:
     limits: Limits
     region: str
     maintenances: int = 0
+    read_at: float | None = None  # the time of the day's latest reading
 
     @classmethod
     def of(
@@ -79,8 +80,10 @@ class Basis:
 
     @property
     def time(self) -> float | None:
-        """An answer is as old as its latest run. Runs from a file have no time."""
-        return max((run.time for run in self.runs if run.time is not None), default=None)
+        """An answer is as old as its latest run or reading. Runs from a file have no time."""
+        return max(
+            (time for time in (self.read_at, *(run.time for run in self.runs)) if time is not None), default=None
+        )
 
 
 def _only(names: Container[str], values: Mapping[str, float]) -> dict[str, float]:

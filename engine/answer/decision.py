@@ -45,9 +45,9 @@ def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Seque
     if questions:
         return Decision("more_runs", questions, 1)
     if (more := runs_until_sure(aim, point)) == math.inf:
-        return Decision("check_rig", dict.fromkeys(_least_sure(aim, point, _FEW_RUNS), "out_of_reach"))
+        return Decision("check_rig", dict.fromkeys(least_sure(aim, point, _FEW_RUNS), "out_of_reach"))
     if more:
-        return Decision("more_runs", dict.fromkeys(_least_sure(aim, point, 0), "unsure"), int(more))
+        return Decision("more_runs", dict.fromkeys(least_sure(aim, point, 0), "unsure"), int(more))
     return Decision("corrected" if moved else "recipe", {})
 
 
@@ -59,6 +59,6 @@ def _needed(responses: Mapping[str, Response]) -> set[str]:
     return needed
 
 
-def _least_sure(aim: Aim, point: Array, more: int) -> list[str]:
+def least_sure(aim: Aim, point: Array, more: int) -> list[str]:
     chances = {name: each.mean() for name, each in aim.each_chance(point[None], more).items()}
     return [name for name, each in chances.items() if each < aim.confidence or each == min(chances.values())]

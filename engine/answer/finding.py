@@ -21,34 +21,43 @@ from .basis import Basis, Run
 from .decision import Decision, decide, runs_until_sure
 from .question import Question
 from .recipe import Recipe
+from .renewal import Renewal
 from .repeating import run_to_repeat
 from .search import best_settings, lowest
 from .trying import Trial
-from .wording import HEADLINES, Words, percent, whole_text
+from .wording import HEADLINES, READ_AGAIN, Words, percent, whole_text
 
 
 def find_answer(
-    question: Question, evidence: Evidence, found: Diagnosis, basis: Basis, also: Sequence[str] = ()
+    question: Question,
+    evidence: Evidence,
+    found: Diagnosis,
+    basis: Basis,
+    renewal: Renewal | None = None,
+    also: Sequence[str] = (),
 ) -> Answer:
-    """A late response that the day has not seen is judged by its own model if it has specs, or is named in `also`."""
+    """The morning's answer, or its `renewal`.
+
+    A late response that the day has not seen is judged by its own model if it has specs, or is named in `also`.
+    """
     verdicts, recipe, factors, usual = found.verdicts, question.recipe, question.region.factors, question.usual
     if not verdicts:
         raise InputError(f"The day {evidence.day} has no run that gives a shift at the production settings.")
     lacking = [fit.response for name, fit in evidence.fits.items() if name not in verdicts]
     by_model = tuple(each.name for each in lacking if each.late and (each.has_specs or each.name in also))
     aim = Aim.of_day(evidence, recipe, question.policy.confidence, verdicts, by_model)
-    why_move, violation = _reason_to_move(aim, usual, verdicts), question.region.violation(recipe.settings)
-    point, trial = (
-        usual,
-        Trial(question, aim, basis.runs) if question.policy.runs_where_it_sprays and aim.bands else None,
+    violation, reads = (
+        question.region.violation(recipe.settings),
+        renewal is not None and not renewal.readings[-1].is_run,
     )
-    if why_move:
-        point = trial.settings() if trial else best_settings(aim, usual, question.space)
-    decision = decide(aim, point, question.settings(point) != recipe.settings, found, lacking)
-    decision = trial.reviewed(point, decision) if trial else decision
+    point, decision, why_move = (
+        renewal.choose(aim, found, lacking, by_model)
+        if renewal
+        else _of_the_morning(question, aim, found, lacking, basis)
+    )
     if decision.kind != "check_rig" and (beyond := _beyond_tolerance(evidence, recipe, point, lacking, also)):
-        return find_answer(question, evidence, found, basis, [*also, *beyond])
-    if repeat := run_to_repeat(question, evidence, aim, basis, by_model, point, decision):
+        return find_answer(question, evidence, found, basis, renewal, [*also, *beyond])
+    if repeat := None if renewal else run_to_repeat(question, evidence, aim, basis, by_model, point, decision):
         (run, flaws), why_move = repeat, None
         is_usual = factors.are_same(run.settings, question.settings(usual))
         point = usual if is_usual else factors.coded([question.region.tidy(run.settings)])[0]
@@ -89,7 +98,7 @@ def find_answer(
     repeats = {run_id for each in evidence.refuted for run_id in (each.run, each.repeat)}
     confirmation = _confirmation([r for r in basis.runs if r.run_id not in repeats], verdicts, advised, factors, words)
     omission = " ".join(filter(None, [omission, *(each.text for each in refuted)]))
-    sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged)
+    sentence, reason = words.decision(decision, factors.describe(settings) if moved else None, chance, judged, reads)
     return Answer(
         answer=decision.kind,
         text=whole_text(sentence, omission, () if repeat else doubts, confirmation),
@@ -99,7 +108,7 @@ def find_answer(
         moved=moved,
         responses=outcomes,
         advice=tuple(filter(None, advice)),
-        headline=HEADLINES[decision.kind],
+        headline=READ_AGAIN if reads and decision.kind == "more_runs" else HEADLINES[decision.kind],
         reason=f"{reason} {omission}".strip(),
         judged=judged,
         unjudged=tuple(name for name in words.responses if name not in judged),
@@ -111,6 +120,18 @@ def find_answer(
         confirmation=confirmation,
         basis=basis,
     )
+
+
+def _of_the_morning(
+    question: Question, aim: Aim, found: Diagnosis, lacking: Sequence[Response], basis: Basis
+) -> tuple[Array, Decision, str | None]:
+    """The settings, what is decided of them, and why they move if they do."""
+    point, why_move = question.usual, _reason_to_move(aim, question.usual, found.verdicts)
+    trial = Trial(question, aim, basis.runs) if question.policy.runs_where_it_sprays and aim.bands else None
+    if why_move:
+        point = trial.settings() if trial else best_settings(aim, point, question.space)
+    decision = decide(aim, point, question.settings(point) != question.recipe.settings, found, lacking)
+    return point, trial.reviewed(point, decision) if trial else decision, why_move
 
 
 def _beyond_tolerance(

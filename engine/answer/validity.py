@@ -18,7 +18,7 @@ CLOCK_SLACK_S = 600.0
 
 Ending = Literal[
     "maintenance", "clock", "earlier_day", "later_day", "restore", "initial_day", "recipe", "limits", "region",
-    "models", "further_run", "runs", "late_value", "unsure", "replaced",
+    "models", "further_run", "runs", "late_value", "unsure", "replaced", "too_old", "unjudged",
 ]  # fmt: skip
 
 SENTENCES: dict[Ending, str] = {
@@ -36,6 +36,8 @@ SENTENCES: dict[Ending, str] = {
     "runs": "One of its runs has been changed since.",
     "late_value": "A late value shows a response beyond its limits.",
     "unsure": "With the runs as they are now, its settings are no longer sure.",
+    "too_old": "The rig has had no run or reading for longer than valid_hours.",
+    "unjudged": "A reading could not be judged.",
     "replaced": "A later answer took its place.",
 }
 
@@ -53,6 +55,7 @@ class Circumstances:
     has_later_day: bool = False
     has_other_initial_day: bool = False
     has_other_recipe: bool = False
+    valid_hours: float | None = None
     flaw: Ending | None = None
 
 
@@ -74,6 +77,7 @@ def why_ended(answer: Answer, now: Circumstances, time: float, day_began: float)
         "models": then.models != basis.models,
         "runs": any(run not in basis.runs for run in then.runs),
         "further_run": len(basis.runs) > len(then.runs),
+        "too_old": now.valid_hours is not None and time > made + 3600 * now.valid_hours,
     }
     come: list[Ending] = [cause for cause, has_come in causes.items() if has_come]
     return come[0] if come else now.flaw

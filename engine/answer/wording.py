@@ -16,6 +16,7 @@ HEADLINES: dict[Kind, str] = {
     "more_runs": "Make another run",
     "check_rig": "Check the rig",
 }
+READ_AGAIN = "Read again"
 _AS_A_FINDING: dict[Kind, str] = {
     "recipe": "The recipe would do.",
     "corrected": "Corrected settings would do.",
@@ -43,9 +44,12 @@ class Words:
         return listed([self.responses[name].called for name in names])
 
     def decision(
-        self, decision: Decision, moved_to: str | None, chance: float | None, judged: Sequence[str]
+        self, decision: Decision, moved_to: str | None, chance: float | None, judged: Sequence[str], reads: bool
     ) -> tuple[str, str]:
-        """The order with its reason as one sentence, and the reason alone. `moved_to` describes moved settings."""
+        """The order with its reason as one sentence, and the reason alone. `moved_to` describes moved settings.
+
+        After a reading, it `reads` again where it would otherwise ask for runs.
+        """
         flaws, more = decision.flaws, decision.more_runs
         some = (
             f"{self.names(judged)} {'is' if len(judged) == 1 else 'are'}"
@@ -67,7 +71,8 @@ class Words:
         elif "untried" in flaws.values():
             order, why = f"Make 1 more run at {moved_to} before you spray", "no run has tried these settings"
         elif "unsure" in flaws.values():
-            order = f"Make {more} more run{'s' * (more != 1)} at {moved_to or 'the recipe'} before you spray"
+            task = READ_AGAIN if reads else f"Make {more} more run{'s' * (more != 1)}"
+            order = f"{task} at {moved_to or 'the recipe'} before you spray"
             why = f"{odds} only {percent(chance or 0)} so far"
         elif flaws:
             order = "Make 1 more run before you spray"

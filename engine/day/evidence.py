@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -50,7 +51,7 @@ class Refutation:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`screened` are the `plain` fits without the gross errors of other days. `fits` also lack the `refuted` runs.
+    """`screened` are the `plain` fits without later runs and other days' gross errors. `fits` also lack the `refuted`.
 
     If it `trusts_the_past`, the forecast for the day counts beside the day's runs.
     """
@@ -66,10 +67,12 @@ class Evidence:
     refuted: tuple[Refutation, ...] = ()
 
     @classmethod
-    def of(cls, plain: Mapping[str, Fit], day: str, lab: LabValues, marks: Marks, trusts_the_past: bool) -> Self:
-        found = {name: _screened(fit, day) for name, fit in plain.items()}
+    def of(
+        cls, plain: Mapping[str, Fit], mornings: Mapping[str, Fit], day: str, lab: LabValues, marks: Marks, trusts: bool
+    ) -> Self:
+        found = {name: _screened(fit, day) for name, fit in mornings.items()}
         fits, set_aside = {n: fit for n, (fit, _) in found.items()}, [each for _, own in found.values() for each in own]
-        return cls(plain, fits, fits, set_aside, day, lab, marks, trusts_the_past)
+        return cls(plain, fits, fits, set_aside, day, lab, marks, trusts)
 
     def without(self, run: str, *refuted: Refutation) -> Self:
         """As if this run of the day had not been made. Raises FitError if the others give no fit."""
@@ -78,6 +81,13 @@ class Evidence:
             if rows := [row for row in np.flatnonzero(fit.data.on(self.day)).tolist() if fit.data.runs[row] == run]:
                 fits[name] = Fit(fit.response, fit.factors, fit.data.without(rows))
         return replace(self, fits=fits, refuted=(*self.refuted, *refuted))
+
+    def moved_on(self, surfaces: Mapping[str, Surface]) -> Self:
+        """Later in the day, when these surfaces replace the morning's. All else is shared, and not worked out again."""
+        _ = self.regressions, self.trusts_the_past and self.foreseen
+        later, now = copy(self), {**self.informed, **surfaces}
+        vars(later).update(surfaces=now, informed=now, chain=Chain(self.regressions, now))
+        return later
 
     @cached_property
     def models(self) -> dict[str, Estimate]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..model.estimate import Estimate
-from .surface import Surface, likeness
+from .surface import Runs, Surface, likeness
 
 _SHARE = 0.5  # chosen on the paper's second day, as is the reach of the surface
 _LARGEST_SHIFT = 4  # that day was off by up to so much, and nothing says that the rule goes on beyond
@@ -56,6 +56,16 @@ class Unevenness:
         """A response's `Surface` on the days on which these runs (…, n) were made."""
         fit = self._fits[name]
         return Surface.of(fit, rows, self._on(name, fit.data.day[rows[..., 0]]), self._dispersions[name])
+
+    def at_shift(self, squared: float) -> float:
+        """τ² on a day with this squared shift."""
+        return self.floor**2 + self.share**2 * min(max(squared, 0), _LARGEST_SHIFT**2)
+
+    def surface_from(self, name: str, point: Array, level: float, variance: float, unevenness: float) -> Surface:
+        """A response's `Surface` where all that is known is γ + f at one point, with this variance."""
+        fit, runs = self._fits[name], Runs(point[None], np.array([level]), np.array([variance]))
+        size = unevenness * self._dispersions[name] / fit.weights.mean()
+        return Surface(fit, runs, np.array([size]), self._dispersions[name])
 
     def _on(self, name: str, days: Indices) -> Array:
         return self.floor**2 + self.share**2 * self._shifts[name][days]

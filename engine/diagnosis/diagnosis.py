@@ -1,7 +1,7 @@
 """Everything that a day's runs say so far, in one value."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ..day.evidence import Evidence, SetAside
 from ..model.glm import DayEffect
@@ -45,7 +45,6 @@ def diagnose(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> Di
     screened = [screen(fits[name], day, recipe, len(fits), looks) for name in evidence.surfaces]
     histories = {name: ShiftSeries.of(evidence, name, recipe) for name in fits}
     recent = [each.only([day not in marks.outdated for day in each.days]) for each in histories.values()]
-    faulty = [fits[name].response for name, verdict in verdicts.items() if verdict.may_be_fault]
     return Diagnosis(
         day_effects={name: evidence.plain[name].day_effect(day) for name in evidence.surfaces},
         verdicts=verdicts,
@@ -53,8 +52,18 @@ def diagnose(evidence: Evidence, recipe: Reference, runs: int, looks: int) -> Di
         misfits=tuple(misfit for _, misfit in screened if misfit),
         history={name: each.latest(marks) for name, each in histories.items()},
         trends=find_trends(recent, recipe),
-        advice=tuple(filter(None, [fault_advice(faulty), *gross_error_advice(evidence.set_aside)])),
+        advice=_advice(evidence, verdicts),
     )
+
+
+def with_verdicts(morning: Diagnosis, evidence: Evidence, verdicts: dict[str, Verdict]) -> Diagnosis:
+    """Later in the day. Outliers, history and trends are those of the mornings."""
+    return replace(morning, verdicts=verdicts, advice=_advice(evidence, verdicts))
+
+
+def _advice(evidence: Evidence, verdicts: Mapping[str, Verdict]) -> tuple[str, ...]:
+    faulty = [evidence.fits[name].response for name, verdict in verdicts.items() if verdict.may_be_fault]
+    return tuple(filter(None, [fault_advice(faulty), *gross_error_advice(evidence.set_aside)]))
 
 
 def fault_advice(faulty: Sequence[Response]) -> str:

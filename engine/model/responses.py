@@ -126,6 +126,7 @@ class Observation:
 
     If the initial experiment was made in blocks, its first is the initial day, and the runs of the others
     name their `block`. A block that was a day of its own has that `day` too, and is then known by it.
+    A run that came after its day's morning has the `hours` since that day's first run.
     """
 
     settings: Settings
@@ -133,6 +134,7 @@ class Observation:
     day: str | None = None
     run: str = ""
     block: str | None = None
+    hours: float | None = None
 
     @property
     def is_initial(self) -> bool:

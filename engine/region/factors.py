@@ -130,6 +130,10 @@ class Factors:
     def are_same(self, first: Settings, second: Settings) -> bool:
         return all(abs(first[factor.name] - second[factor.name]) <= factor.step / 2 for factor in self)
 
+    def are_near(self, first: Settings, second: Settings) -> bool:
+        """Whether they differ by no more than a rig's report of the same settings may."""
+        return all(abs(first[f.name] - second[f.name]) <= max(f.step / 2, (f.max - f.min) / 100) for f in self)
+
     def grouped(self, runs: Iterable[Settings], after: Settings | None = None) -> list[dict[str, float]]:
         """The runs in their order, but each factor that is hard to change stays as it is for as long as it can."""
         hard, left = [f for f in self if f.hard_to_change], [dict(run) for run in runs]

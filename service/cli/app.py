@@ -53,6 +53,7 @@ Responses = Annotated[
 ]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Process = Annotated[str | None, Option(metavar="NAME", help="The powder. Default: that of the day worked on.")]
+Part = Annotated[str | None, Option(metavar="NAME", help="What this part was sprayed with, and why.")]
 Recipe = Annotated[str | None, Option(metavar="NAME", help="Default: that of the day worked on.")]
 _PLOT = Path("study.png")
 
@@ -224,7 +225,8 @@ def ctl(
     """Send an operator command, or look at the daemon.
 
     COMMAND is status, watch, start_day, end_day, approve, override, skip, pause, resume, abort, exclude_run,
-    include_run, amend_run, repeat_run, set, record_run, confirm, note or acknowledge.
+    include_run, amend_run, repeat_run, set, record_run, confirm, note or acknowledge. During the shift: start_part,
+    end_part, record_reading, dial_in or record_lab.
 
     Example: spraydoe ctl rig.toml override K=22 D=300
     """
@@ -402,6 +404,7 @@ def audit(
     config: Config,
     day: Annotated[str | None, Option(metavar="NAME", help="Only this day, and what was done to its runs.")] = None,
     run: Annotated[str | None, Option(metavar="ID", help="Only this run.")] = None,
+    part: Part = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write it as .csv, .xlsx or .json.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -411,7 +414,7 @@ def audit(
     """
     from .records import files
 
-    files.audit(config, day, run, out, as_json)
+    files.audit(config, day, run, out, as_json, part)
 
 
 @app.command()
@@ -443,15 +446,22 @@ def tail(
 
 @app.command()
 def report(
-    config: Config, out: Out, day: Day = None, data: Data = None, process: Process = None, recipe: Recipe = None
+    config: Config,
+    out: Out,
+    day: Day = None,
+    data: Data = None,
+    process: Process = None,
+    recipe: Recipe = None,
+    part: Part = None,
 ) -> None:
-    """Write a day's report as one HTML file.
+    """Write a day's report, or a part's, as one HTML file.
 
     Example: spraydoe report rig.toml --out today.html
     """
     from .records import files
 
-    files.report(Scope(config, data or [], day, process, recipe), out)
+    scope = Scope(config, data or [], day, process, recipe)
+    files.report(scope, out) if part is None else files.report_on_part(scope, part, out)
 
 
 @app.command()

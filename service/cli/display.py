@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from ...adapters.campaigns.choosing import caption
 from ...adapters.contract.answers import PublishedAnswer
 from ...adapters.contract.published import Findings, ServiceState
+from ...adapters.contract.records import ORIGINS
 from ...adapters.rig.process import Process
 from ...adapters.rig.rig import Rig
 from ...engine.answer.answer import Answer
@@ -36,6 +37,13 @@ def print_state(rig: Rig, state: ServiceState) -> None:
         print_answer(
             answer, f"The day {answer.day}{caption(own, answer.recipe, answer.simulated)}, measured at {answer.time}."
         )
+    if shift := state.shift:
+        turn = " They are not the advised ones yet." * shift.turn
+        say(f"In force: {describe_values(process, shift.settings)}, {ORIGINS[shift.settings_from]}.{turn}")
+        if shift.ignored:
+            say(f"The latest samples made no reading. {shift.ignored}")
+    for part in (each for each in state.parts if each.ended is None):
+        say(f"Part {part.part} is in progress.{f' It is NOT cleared. {part.objection}' * bool(part.objection)}")
     say(headline(rig, state), f"Mode {state.mode}, criterion {state.criterion}.")
     if state.pause_reason:
         say(f"Paused: {state.pause_reason}")

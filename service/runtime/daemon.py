@@ -14,7 +14,7 @@ from dataclasses import replace
 from ...adapters.campaigns.initial_days import initial_days_of
 from ...adapters.campaigns.startup import News, start_up
 from ...adapters.contract.messages import BRAKES, Message, Request
-from ...adapters.contract.published import Alarm, Cancel, Online, Result, RollCall, Setpoint
+from ...adapters.contract.published import Alarm, Cancel, Online, ReadingResult, Result, RollCall, Setpoint
 from ...adapters.mqtt.broker import embedded_broker
 from ...adapters.mqtt.connection import Connection, Endpoint
 from ...adapters.parsing.payloads import MAX_BYTES
@@ -34,6 +34,7 @@ from .workers import Worker
 log = logging.getLogger(__name__)
 
 _LAST_ANALYSIS_S = 1.0
+_News = Result | ReadingResult | Alarm  # sent later, if the broker is away
 
 
 def new_token() -> str:
@@ -101,7 +102,7 @@ class _Daemon:
         self.schedule = Schedule(rig.zone, rig.config.schedule.day_ends_at, lambda: self.inbox.put(Calendar()))
         self.analyses: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self.backups: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        self.unsent: deque[Result | Alarm] = deque(maxlen=100)
+        self.unsent: deque[_News] = deque(maxlen=100)
         self.copies: deque[tuple[Message, bool]] = deque()  # of brakes, and whether each was missed
         self.retained: dict[str, bytes] = {}
         self.shortcut = Shortcut(lambda stop: self.loop.cancels_of(stop, _now()), self._send_cancel)
@@ -140,7 +141,7 @@ class _Daemon:
         events: list[Event] = [self.loop.started(self.presence.instance, news)]
         while events:
             outcome = self.loop.process(events, _now())
-            self.unsent += [message for message in outcome.publish if isinstance(message, Result | Alarm)]
+            self.unsent += [message for message in outcome.publish if isinstance(message, _News)]
             events = [event for job in outcome.jobs if (event := self._do(job))]
 
     def run(self, stop: threading.Event, revive_broker: Callable[[], object] | None) -> None:
@@ -189,7 +190,7 @@ class _Daemon:
             if isinstance(message, Setpoint) and (self.presence.is_stale or self.shortcut.is_stopping):
                 continue  # we were frozen, or a stop has come, since deciding on it
             # Setpoints and cancels are repeated anyway, and a late one would be a surprise.
-            if not self.service.send(message) and isinstance(message, Result | Alarm):
+            if not self.service.send(message) and isinstance(message, _News):
                 self.unsent.append(message)
         self.rig.acknowledge(outcome.acknowledge)
         for job in outcome.jobs:

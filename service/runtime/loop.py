@@ -12,7 +12,16 @@ from ...adapters.campaigns.baseline import Baseline
 from ...adapters.campaigns.startup import News
 from ...adapters.contract.alarms import Code
 from ...adapters.contract.messages import Message, Request, read_request
-from ...adapters.contract.published import Alarm, Cancel, Published, Reply, Result, ServiceState, Setpoint
+from ...adapters.contract.published import (
+    Alarm,
+    Cancel,
+    Published,
+    ReadingResult,
+    Reply,
+    Result,
+    ServiceState,
+    Setpoint,
+)
 from ...adapters.contract.records import DayRecord, InitialRecord, MetaRecord, NoteRecord, Record, RunRecord
 from ...adapters.rig.rig import Rig
 from ...adapters.store import marks
@@ -33,7 +42,7 @@ _COUNTS_EVERY_S = 2.0
 _MOST_OWED = 10_000
 _MOST_HELD_BYTES = 16 * 2**20
 # A reply comes after the state that it changed, and a state after the messages that it speaks of.
-_ORDER: tuple[type[Published], ...] = (Cancel, Alarm, Result, Setpoint, ServiceState, Reply)
+_ORDER: tuple[type[Published], ...] = (Cancel, Alarm, Result, ReadingResult, Setpoint, ServiceState, Reply)
 
 
 @dataclass
@@ -173,7 +182,7 @@ class Loop:
                 if event.message.topic != "rig/status":
                     continue
                 event = e.Overheard(event.message.payload)
-            elif isinstance(event, e.Assessed | e.Planned):  # they are made again once the store is back
+            elif isinstance(event, e.Assessed | e.Renewed | e.Planned):  # they are made again once the store is back
                 continue
             try:
                 self.state, own = self._handle(self.state, event, now)
@@ -215,7 +224,7 @@ class Loop:
         state = self.state
         shown = (state.day, state.paused, state.pause_reason, state.proposal, state.plan, state.needs_plan)
         shown += (state.flights, state.strays, state.findings, state.alarms, state.conclusion)
-        shown += (lasting(state, self.setups),)
+        shown += (lasting(state, self.setups), state.watch, state.ear.ignored)
         counts_are_due = (
             self._view and self._view.dropped != state.dropped and now.monotonic > self._shown_at + _COUNTS_EVERY_S
         )
@@ -235,9 +244,10 @@ def _setup_of(baseline: Baseline) -> Setup:
     process, config = baseline.process, baseline.process.config
     return Setup(
         **config.rig.model_dump(include={"mode", "resume_after_restart", "manual"}),
-        **config.run.model_dump(exclude={"settle_s"}),
+        **config.run.model_dump(),
         **config.schedule.model_dump(),
         has_sensor_log=config.sensor.log is not None,
+        watches=config.watch is not None,
         zone=process.rig.zone,
         policy=process.policy,
         region=process.region,

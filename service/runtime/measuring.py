@@ -12,7 +12,7 @@ from ...engine.model.measurement import Measurement, measure
 def measured(baseline: Baseline, store: Store, run: RunRecord) -> tuple[RunRecord, Measurement]:
     process = baseline.process
     names = process.awaited
-    taken = measure(store.sample_arrays(run, names), baseline.sample_rules)
+    taken = measure(store.sample_arrays(run.run_id, run.process, names), baseline.sample_rules)
     if run.values.keys() >= set(names):  # all were read by a person
         taken = replace(taken, doubts=())
     responses = {name: run.values.get(name, taken.responses.get(name)) for name in process.config.responses}

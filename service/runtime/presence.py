@@ -115,9 +115,12 @@ class Presence:
             self.beat_soon()
         if not self._must_beat.is_set() and _clock() - self._beat_at < HEARTBEAT_S:
             return
+        is_asked = self._must_beat.is_set()
         self._must_beat.clear()
         self._beat_at = _clock()
         beat = Online(online=self.is_present, time=rfc3339(time.time()), instance=self.instance)
         sent = service.send(state() if is_ready and not self.is_present else beat)
+        if is_asked and self.is_present:  # whoever took us for offline has let go of the state
+            service.send(state())
         if sent and is_ready:
             self._waiting = (sent, self._beat_at)

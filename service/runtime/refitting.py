@@ -3,9 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ...adapters.campaigns.answers import checked_again, circumstances_on
+from ...adapters.campaigns.answers import checked_again, circumstances_of, circumstances_on, day_of
 from ...adapters.campaigns.baseline import Baseline, describe_models
 from ...adapters.campaigns.building import campaign_on, initial_of
+from ...adapters.campaigns.choosing import ChosenDay
 from ...adapters.campaigns.findings import findings_of, latest_notes, past_runs
 from ...adapters.campaigns.initial_days import as_initial
 from ...adapters.contract.answers import PublishedAnswer
@@ -32,7 +33,7 @@ _NO_DAY = "\n"  # no day can have this name
 @dataclass(frozen=True)
 class _Refit:
     findings: Findings
-    campaign: Campaign | None = None
+    chosen: ChosenDay | None = None
     is_settled: bool = False
     fit: tuple[Campaign, Diagnosis, Circumstances] | None = None  # where an answer is made or judged
     fresh: tuple[Answer, Circumstances] | None = None
@@ -40,8 +41,11 @@ class _Refit:
     models: MetaRecord | None = None
 
 
-def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | None]:
-    """Measure the finished runs, refit, and judge the day. The campaign is returned for the plan that may follow."""
+def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, ChosenDay | None]:
+    """Measure the finished runs, refit, and judge the day.
+
+    A day is returned with its fit: the open one for the plan that may follow, or else the one that is watched.
+    """
     days = {day.name: day for day in store.days()}
     taken = [
         measured(Baseline.in_force(rig.processes.get(days[run.day].process, rig.default), store), store, run)
@@ -74,15 +78,22 @@ def refit(rig: Rig, store: Store, job: Assess) -> tuple[Assessed, Campaign | Non
     of_rig = {"process": record.process, "needs_initial": lacking, "advice": advice, "notes": latest_notes(store)}
     shown = today.findings.model_copy(update=of_rig)
     standing, circumstances, answers = job.standing, None, [today.fresh[0]] if today.fresh else []
+    chosen = today.chosen
     if standing and standing.day == record.name:
         circumstances = checked_again(rig, store, standing, today.fit)
         answers.append(standing.correction)
     elif standing and not runs_done:
-        circumstances = checked_again(rig, store, standing)
-    confirming = tuple(prospect(today.campaign, each.settings) for each in answers) if today.campaign else ()
+        closed, fit = None, None
+        with suppress(*FAILURES):  # `checked_again` then finds that it is not sure
+            if closed := day_of(rig, store, standing):
+                fit = closed.campaign, closed.campaign.diagnose(), circumstances_of(rig, store, standing)
+        circumstances = checked_again(rig, store, standing, fit)
+        if job.day is None:
+            chosen, answers = closed if fit else None, [standing.correction]
+    confirming = tuple(prospect(chosen.campaign, each.settings) for each in answers) if chosen else ()
     lab = lab_news(rig, store, list(new.values()), job.amendments_seen)
     outcome = runs_done, today.is_settled, shown, lab, today.fresh, circumstances, confirming, today.error, today.models
-    return Assessed(job.revision, tuple(new.values()), results, *outcome), today.campaign
+    return Assessed(job.revision, tuple(new.values()), results, *outcome), chosen
 
 
 def _runs_of(store: Store, day: DayRecord, new: dict[str, RunRecord]) -> list[RunRecord]:
@@ -147,4 +158,6 @@ def _of_later(
     if day is not None and not campaign.runs_done:
         with suppress(InputError):  # the plan reports a region that is empty
             findings = findings.model_copy(update={"forecast": campaign.forecast()})
-    return _Refit(findings, campaign, is_settled, fit, fresh, models=baseline.models.memory)
+    return _Refit(
+        findings, ChosenDay(baseline, record, campaign), is_settled, fit, fresh, models=baseline.models.memory
+    )

@@ -21,7 +21,8 @@ class Housekeeper:
         is_idle = e.Tick() in events and state.analysis.status == "current"
         is_idle = is_idle and not any(isinstance(effect, Published) for effect in effects)
         if is_stopping or is_idle:
-            self._store.pack({flight.run_id for flight in state.flights}, at_once=is_stopping)
+            unfinished = [*(f.run_id for f in state.flights), *(take.reading.reading_id for take in state.watch.takes)]
+            self._store.pack(unfinished, at_once=is_stopping)
         if self._kept_days is None:
             return []
         if e.Calendar() in events or is_stopping:

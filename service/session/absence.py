@@ -9,7 +9,10 @@ from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...adapters.parsing.payloads import parse_json
 from . import alarms, calendar, commands, days, initials, setpoints, timeouts
 from .events import Connected, Started
+from .shift import judging
 from .step import Step
+
+_BACKLOG_S = 5.0
 
 
 def on_started(step: Step, event: Started) -> None:
@@ -18,6 +21,7 @@ def on_started(step: Step, event: Started) -> None:
         step.put(replace(flight, is_backlog_whole=flight.is_backlog_whole and not flight.is_live))
     timeouts.begin_again(step)
     on_away(step, "The daemon restarted.")
+    judging.recall(step)
     for brake in event.brakes:
         commands.apply_brake(step, brake)
     for code, news in ((Code.CONFIG_CHANGED, event.config_news), (Code.INITIAL_DAY, event.initial_news)):
@@ -35,6 +39,7 @@ def on_away(step: Step, cause: str) -> None:
     An operator may have seen the daemon offline and gone into the booth, or have sent a command that is lost.
     """
     step.update(is_present=False)
+    _ignore_the_backlog(step)
     for flight in step.state.flights:
         step.put(replace(flight, had_outage=flight.had_outage or flight.is_live))
     day = step.state.day
@@ -50,6 +55,14 @@ def on_connected(step: Step, event: Connected) -> None:
         for flight in step.state.flights_that_are(*WITH_THE_RIG):
             step.put(replace(flight, had_outage=True).with_gap())
     step.update(has_connected=True)
+    step.update_ear(deaf_until=0.0)
+    if event.session_was_kept:
+        _ignore_the_backlog(step)
+
+
+def _ignore_the_backlog(step: Step) -> None:
+    """Samples that waited at the broker are of any age, and must not make an answer look fresh."""
+    step.update_ear(deaf_until=step.now.monotonic + _BACKLOG_S)
 
 
 def on_roll_call(step: Step, payload: bytes) -> None:
@@ -58,6 +71,7 @@ def on_roll_call(step: Step, payload: bytes) -> None:
     Ours went to the end of our queue at the broker before we connected. A full queue would have dropped it.
     """
     if parse_json(payload) == {"instance": step.state.token}:
+        step.update_ear(deaf_until=0.0)
         for flight in step.state.flights:
             step.put(replace(flight, is_backlog_whole=True))
 

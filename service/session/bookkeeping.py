@@ -12,11 +12,13 @@ from ...adapters.contract.transitions import RunStatus
 from ...adapters.parsing.times import instant
 from ...engine.errors import InputError
 from . import alarms, days, setpoints
+from .shift import checks
 from .state import Flight, Prospect
 from .step import Step
 
 
 def record_run(step: Step, command: m.RecordRun) -> str:
+    checks.reopen(step)
     days.require_open(step)
     setup = step.setup
     settings = setup.factor_fields.require(command.settings, "factor")
@@ -29,7 +31,7 @@ def record_run(step: Step, command: m.RecordRun) -> str:
         setup.gate.require_possible(name, value)
     if not run.values:
         raise InputError("A run needs a value of at least one response.")
-    step.put(Flight(run, intake="closed"))
+    step.put(Flight(checks.dated(step, run), intake="closed"))
     setpoints.replan(step)
     return run.run_id
 

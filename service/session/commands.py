@@ -15,6 +15,7 @@ from ...engine.design.planning import require_runs
 from ...engine.errors import InputError
 from . import bookkeeping, days, setpoints, strays
 from .events import Log
+from .shift import checks, listening, parts
 from .state import Prospect
 from .step import Step
 
@@ -77,6 +78,7 @@ def start_day(step: Step, command: m.StartDay) -> None:
             f"The day {day.name} is unfinished. Go on with it (resume), or close it with end_day.",
             plain="A day is open already, and is unfinished.",
         )
+    parts.end_any(step)
     days.open_day(step, command)
 
 
@@ -184,6 +186,7 @@ def set_policy(step: Step, command: m.Set) -> None:
 
 
 def confirm(step: Step, _: m.Confirm) -> str:
+    checks.reopen(step)
     day, state = days.require_open(step), step.state
     if day.is_initial:
         raise InputError("An initial day has no corrected settings. Start a day that is measured against it.")
@@ -211,6 +214,11 @@ _HANDLERS: dict[type[m.Command], Callable[[Step, Any], str | None]] = {
     m.RepeatRun: repeat_run,
     m.Set: set_policy,
     m.RecordRun: bookkeeping.record_run,
+    m.RecordReading: listening.record_reading,
+    m.DialIn: listening.dial_in,
+    m.StartPart: parts.start_part,
+    m.EndPart: parts.end_part,
+    m.RecordLab: parts.record_lab,
     m.Confirm: confirm,
     m.Note: bookkeeping.note,
     m.Acknowledge: bookkeeping.acknowledge,

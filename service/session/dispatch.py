@@ -15,6 +15,7 @@ from . import events as e
 from .commands import apply_brake, on_request
 from .samples import on_gap, on_samples
 from .setup import Records, Setups
+from .shift import checks, in_force, judging, listening
 from .state import Flight, State
 from .statuses import on_status
 from .step import Step
@@ -39,12 +40,16 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, records: Re
         case e.Tick():
             timeouts.fire_due(step)
             absence.forget_rival(step)
+            listening.close_if_over(step, now.monotonic)
         case e.Calendar():
             calendar.follow_schedule(step)
         case e.Stored():
             step.update(circumstances=event.circumstances)
         case e.Assessed() if event.revision == state.analysis.revision:
             _on_assessed(step, event)
+            checks.notice_a_loss(step, state.conclusion)
+        case e.Renewed() if event.revision == state.analysis.revision:
+            judging.on_renewed(step, event)
         case e.Planned() if event.revision == state.analysis.revision:
             _on_planned(step, event)
         case e.Started():
@@ -72,6 +77,7 @@ def handle(state: State, event: e.Event, now: e.Now, setups: Setups, records: Re
             (setpoints.halt if event.pause else alarms.sound)(step, event.code, event.message)
             return step.state, step.effects  # going on may be the very thing that failed
     answers.review(step)
+    in_force.begin_to_watch(step)
     if step.state.store_failure is None:
         _advance(step)
     return step.state, step.effects
@@ -100,6 +106,7 @@ def _advance(step: Step) -> None:
                 state.amendments_seen,
             )
         )
+    judging.hand_off(step)
     if state.analysis.status != "current" or state.live is not None:
         return
     if state.proposal is None and state.plan:
@@ -139,7 +146,7 @@ def _command_proposal(step: Step) -> None:
 
 def _on_burst(step: Step, burst: e.Burst) -> None:
     samples: list[ReadSample] = []
-    setup = step.setup_of(live.run) if (live := step.state.live) else step.setup
+    setup = step.setup_of(live.run) if (live := step.state.live) else step.setup_of_the_answer
     for message in burst.messages:
         problem = None
         try:

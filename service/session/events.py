@@ -1,15 +1,16 @@
 """What happens to the session, and the work that it hands off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...adapters.contract.alarms import Code
 from ...adapters.contract.answers import PublishedAnswer
 from ...adapters.contract.messages import Message, Request
 from ...adapters.contract.published import Findings, Published, Result
-from ...adapters.contract.records import MetaRecord, PlanRecord, Record, RunRecord
+from ...adapters.contract.records import MetaRecord, PlanRecord, ReadingRecord, Record, RunRecord
 from ...engine.answer.answer import Answer
 from ...engine.answer.validity import Circumstances
-from .state import Day, Prospect
+from ...engine.diagnosis.verdicts import Verdict
+from .state import Day, Prospect, Take
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +127,18 @@ class Assessed:
 
 
 @dataclass(frozen=True)
+class Renewed:
+    """A reading with its values, and the `fresh` answer if it counts and one stood. That may have `failed`."""
+
+    revision: int
+    reading: ReadingRecord
+    fresh: tuple[Answer, Circumstances] | None = None
+    verdicts: dict[str, Verdict] = field(default_factory=dict)
+    confirming: tuple[Prospect, ...] = ()
+    failed: bool = False
+
+
+@dataclass(frozen=True)
 class Stored:
     """The record has changed, and these are now the circumstances of the standing answer."""
 
@@ -167,7 +180,7 @@ class Trouble:
 OfTheDaemon = Started | Away | Present | Braked | Rival | Stopping | Tick | Calendar
 OfTheRig = Connected | FromRig | Burst | Overheard
 Failure = StoreFailed | StoreRecovered | Trouble
-Event = OfTheDaemon | OfTheRig | Request | Stored | Assessed | Planned | Failure
+Event = OfTheDaemon | OfTheRig | Request | Stored | Assessed | Renewed | Planned | Failure
 
 
 @dataclass(frozen=True)
@@ -179,6 +192,15 @@ class Assess:
     finished: tuple[RunRecord, ...]
     standing: PublishedAnswer | None
     amendments_seen: int | None
+
+
+@dataclass(frozen=True)
+class Renew:
+    """Measure a reading, and renew the `standing` answer by it. It needs no refit, and comes back as `Renewed`."""
+
+    revision: int
+    take: Take
+    standing: PublishedAnswer | None
 
 
 @dataclass(frozen=True)
@@ -208,5 +230,5 @@ class Log:
 
 
 Upkeep = BackUp | ExpireInBackups
-Job = Assess | MakePlan | Upkeep
+Job = Assess | Renew | MakePlan | Upkeep
 Effect = Record | Published | Job | Log

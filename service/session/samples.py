@@ -10,6 +10,7 @@ from ...adapters.contract.transitions import WITH_THE_RIG, RunStatus
 from ...engine.model.timing import CLOCK_JUMP_S, DATED
 from . import alarms
 from .events import Now
+from .shift.listening import listen
 from .state import Flight, Tally
 from .step import Step
 
@@ -23,7 +24,9 @@ def on_samples(step: Step, samples: list[ReadSample], received: Now) -> None:
         by_run[sample.run_id or spraying].append(sample)
     for run_id, own in by_run.items():
         flight = step.state.flight(run_id)
-        if flight is None or flight.intake == "closed":
+        if not run_id:
+            listen(step, own, received)
+        elif flight is None or flight.intake == "closed":
             step.count_dropped("samples_without_run", len(own))
         else:
             _keep(step, flight, own, received)

@@ -46,9 +46,8 @@ def replan(step: Step) -> None:
 
 def new_run(step: Step, source: Source, prospect: Prospect) -> RunRecord:
     assert step.state.day is not None
-    step.update(serial=step.state.serial + 1)
     return RunRecord(
-        run_id=f"{step.state.token}-{step.state.serial}",
+        run_id=step.new_id(),
         day=step.state.day.name,
         source=source,
         status=RunStatus.PROPOSED,

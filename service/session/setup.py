@@ -6,7 +6,15 @@ from datetime import time, tzinfo
 from typing import Protocol
 
 from ...adapters.contract.conditions import ConditionReader
-from ...adapters.contract.records import DEFAULT_PROCESS, DayRecord, InitialRecord, Mode, RunRecord
+from ...adapters.contract.records import (
+    DEFAULT_PROCESS,
+    DayRecord,
+    InitialRecord,
+    Mode,
+    PartRecord,
+    ReadingRecord,
+    RunRecord,
+)
 from ...adapters.parsing.fields import FieldNames
 from ...engine.design.planning import Policy
 from ...engine.model.gate import Gate
@@ -23,9 +31,11 @@ class Setup:
     resume_after_restart: bool
     manual: bool
     has_sensor_log: bool
+    watches: bool
     zone: tzinfo
     day_ends_at: time
     prepare_day: str | None
+    settle_s: float
     min_samples: int
     frozen_s: float
     silence_s: float
@@ -65,3 +75,9 @@ class Records(Protocol):
     def observations(self, process: str, responses: Sequence[str]) -> list[Observation]: ...
     def initials(self, process: str) -> list[InitialRecord]: ...
     def next_initial(self, process: str) -> int: ...
+    def first_result(self, day: str) -> float | None: ...
+    def readings(self, day: str) -> list[ReadingRecord]: ...
+    def last_reading(self, day: str, advice: str | None = None) -> float | None: ...
+    def parts(self, since: float = ..., until: float = ...) -> list[PartRecord]: ...
+    def last_part(self) -> PartRecord | None: ...
+    def sprayings(self, part: str) -> list[PartRecord]: ...

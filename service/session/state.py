@@ -1,13 +1,14 @@
 """Everything that the session knows, and how much of it survives a restart."""
 
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
 from ...adapters.contract.answers import PublishedAnswer
-from ...adapters.contract.published import Alarm, Cancel, Findings
-from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, Mode, RunRecord
+from ...adapters.contract.published import Alarm, Cancel, Findings, PastPart, PastReading
+from ...adapters.contract.records import DEFAULT_PROCESS, PRODUCTION, DayRecord, Mode, Origin, ReadingRecord, RunRecord
 from ...adapters.contract.transitions import IN_PROGRESS, RunStatus, Stage
 from ...engine.answer.validity import Circumstances
 from ...engine.campaign import is_done
@@ -32,6 +33,7 @@ class Check:
     sheet: tuple[dict[str, float], ...] = ()  # an initial day's whole plan
     before_repeat: tuple[int, bool] | None = None  # `runs` and `stop_early`, for if the repeat is skipped
     done_at: float | None = None
+    answered_at: float | None = None  # when its first answer was published
 
     @property
     def is_done(self) -> bool:
@@ -132,6 +134,64 @@ class Tally:
 
 
 @dataclass(frozen=True)
+class InForce:
+    """The settings that the rig is taken to have on a `day` that was cleared, and those that were `advised` by then."""
+
+    day: str
+    settings: dict[str, float]
+    origin: Origin
+    advised: dict[str, float]
+    is_of_a_part: bool = False  # they were given for the part in progress
+
+
+@dataclass(frozen=True)
+class Take:
+    """A reading until it is judged. Samples join it while it `is_open`, and the first of them may need to settle.
+
+    If they come straight after a run, they may be no more than the `tail_of` that run.
+    """
+
+    reading: ReadingRecord
+    is_open: bool = False
+    settles: bool = True
+    tail_of: str | None = None
+
+
+@dataclass(frozen=True)
+class Ear:
+    """The samples outside a run, by the monotonic clock: when the latest came, and how long after the one before."""
+
+    heard_at: float = -inf
+    heard_wall: float = 0.0
+    gap_s: float = 0.0
+    opened_at: float = 0.0
+    count: int = 0
+    is_settled: bool = False  # the stream has gone on for a whole reading
+    tail_of: str | None = None
+    deaf_until: float = 0.0  # what has waited at the broker is of any age
+    judged_by: float = inf
+    ignored: str | None = None
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The shift. `readings` and `parts` are the latest, for a display. The store has all."""
+
+    in_force: InForce | None = None
+    takes: tuple[Take, ...] = ()
+    readings: tuple[PastReading, ...] = ()
+    parts: tuple[PastPart, ...] = ()
+
+    @property
+    def open_take(self) -> Take | None:
+        return self.takes[-1] if self.takes and self.takes[-1].is_open else None
+
+    @property
+    def part(self) -> PastPart | None:
+        return self.parts[-1] if self.parts and self.parts[-1].ended is None else None
+
+
+@dataclass(frozen=True)
 class Alarms:
     """The alarms that have been raised. `shown` and `raised_at` go by code and subject, oldest first."""
 
@@ -167,6 +227,8 @@ class State:
     amendments_seen: int | None = None  # so many have had their lab values checked
     alarms: Alarms = field(default_factory=Alarms)
 
+    watch: Watch = field(default_factory=Watch)
+    ear: Ear = field(default_factory=Ear)
     circumstances: Circumstances | None = None  # of that answer's day
     analysis: Analysis = field(default_factory=Analysis)
     # Run ids are `token`-`serial`. Each start draws a new token, so not even a restored store repeats one.
@@ -236,20 +298,25 @@ class State:
         is_its_own = day and answer and day.is_done and (day.name, day.recipe) == (answer.day, answer.recipe)
         return answer if day is None or is_its_own else None
 
+    @property
+    def in_force(self) -> InForce | None:
+        """The settings in force, while the answer on show stands and is watched."""
+        answer, known = self.shown_answer, self.watch.in_force
+        return known if known and answer and answer.outdated is None and answer.day == known.day else None
+
     def number_of(self, run_id: str) -> int:
         """Today's finished runs count from 1, and any other run is the next."""
         made = [run.run_id for run in self.findings.runs]
         return 1 + (made.index(run_id) if run_id in made else len(made))
 
     def kept(self) -> tuple[object, ...]:
-        return *(getattr(self, name) for name in _KEPT), *(getattr(self.alarms, name) for name in _KEPT_OF_ALARMS)
+        inner = (getattr(getattr(self, group), name) for group, names in _KEPT_IN.items() for name in names)
+        return *(getattr(self, name) for name in _KEPT), *inner
 
 
 _OF_THE_DAY = ("day", "paused", "pause_reason", "proposal", "plan", "needs_plan", "schedule_served_at")
-_KEPT, _KEPT_OF_ALARMS = (
-    (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "amendments_seen"),
-    ("unacknowledged", "sprayed_well_at"),
-)
+_KEPT = (*_OF_THE_DAY, "flights", "strays", "dropped", "conclusion", "amendments_seen")
+_KEPT_IN = {"alarms": {"unacknowledged", "sprayed_well_at"}, "watch": {"in_force", "takes"}}
 _STATE = TypeAdapter(State)
 
 
@@ -258,7 +325,7 @@ def to_snapshot(state: State) -> Any:
 
     The alarms' fields stand beside the state's, and the check's beside the day's.
     """
-    kept = _STATE.dump_python(state, mode="json", include=dict.fromkeys(_KEPT, True) | {"alarms": set(_KEPT_OF_ALARMS)})
+    kept = _STATE.dump_python(state, mode="json", include=dict.fromkeys(_KEPT, True) | _KEPT_IN)
     alarms, day = kept.pop("alarms"), kept["day"]
     return kept | alarms | {"day": day and day.pop("check") | day}
 

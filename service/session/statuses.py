@@ -9,6 +9,7 @@ from ...adapters.contract.records import DEFAULT_PROCESS, EventRecord, RampRecor
 from ...adapters.contract.transitions import FINAL, IN_PROGRESS, RUN_LIFE, RunStatus
 from ...adapters.parsing.numbers import is_blank, number
 from . import alarms, setpoints, strays
+from .shift import checks, listening
 from .state import Flight
 from .step import Step
 
@@ -22,6 +23,8 @@ def on_status(step: Step, status: Status) -> None:
     stored = step.records.run(status.run_id) if flight is None else None
     if stored is not None and stored.status == RunStatus.EXPIRED:
         step.put(flight := Flight(stored, withdrawn=True))
+    if status.is_final and (flight.is_live if flight else step.state.stray(status.run_id)):
+        listening.after_a_run(step, status.run_id)
     strays.notice(step, status)
     if flight is None:
         if status.state == RunStatus.FINISHED:
@@ -57,7 +60,7 @@ def on_status(step: Step, status: Status) -> None:
         step.stop_timers(run.run_id, "overrun", "silence")
         # After an outage the status may be days old, so the run keeps the time at which it was commanded.
         time = run.time if flight.had_outage else step.now.wall
-        flight = replace(flight, run=replace(_with_readings(step, run, status), time=time))
+        flight = replace(flight, run=checks.dated(step, replace(_with_readings(step, run, status), time=time)))
         if step.records.has_samples(run.run_id):  # so what comes now is the ramp down
             flight = replace(flight, intake="closed")
         if not flight.is_backlog_whole:

@@ -29,6 +29,12 @@ class Step:
     def setup(self) -> Setup:
         return setup_now(self.state, self.setups)
 
+    @property
+    def setup_of_the_answer(self) -> Setup:
+        """An answer outlives its day."""
+        answer = self.state.shown_answer
+        return (answer and self.setups.get(answer.process)) or self.setup
+
     def setup_of(self, run: RunRecord) -> Setup:
         """The setup of the run's process. A run may outlive its day, and so be of another process than today's."""
         return self.setups.get(run.process) or self.setup
@@ -55,6 +61,16 @@ class Step:
 
     def update_analysis(self, **changes: Any) -> None:
         self.update(analysis=replace(self.state.analysis, **changes))
+
+    def update_watch(self, **changes: Any) -> None:
+        self.update(watch=replace(self.state.watch, **changes))
+
+    def update_ear(self, **changes: Any) -> None:
+        self.update(ear=replace(self.state.ear, **changes))
+
+    def new_id(self) -> str:
+        self.update(serial=self.state.serial + 1)
+        return f"{self.state.token}-{self.state.serial}"
 
     def update_findings(self, **changes: Any) -> None:
         self.update_analysis(findings=self.state.findings.model_copy(update=changes))

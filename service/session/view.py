@@ -1,8 +1,9 @@
 """The session's state as `service/state` shows it."""
 
-from ...adapters.contract.published import CurrentRun, Phase, ServiceState
+from ...adapters.contract.published import CurrentRun, Phase, ServiceState, Shift
 from .alarms import active_alarms
 from .setup import Setups, setup_now
+from .shift.in_force import must_turn
 from .state import State
 
 
@@ -31,6 +32,8 @@ def view(state: State, setups: Setups) -> ServiceState:
         active_alarms=active_alarms(state, setups),
         conclusion=answer,
         correction=answer.correction if day and answer and answer.outdated is None else None,
+        shift=_shift(state, setups),
+        parts=state.watch.parts,
         unknown_runs=state.unknown_runs,
         dropped=state.dropped,
         recipe=day.recipe if day else None,
@@ -38,6 +41,22 @@ def view(state: State, setups: Setups) -> ServiceState:
         initial=day is not None and day.is_initial,
         simulated=day is not None and day.simulated,
         **dict(state.findings.model_copy(update={"process": day.process} if day else {})),
+    )
+
+
+def _shift(state: State, setups: Setups) -> Shift | None:
+    known, answer = state.in_force, state.shown_answer
+    if not (known and answer and answer.process in setups):
+        return None
+    turn = must_turn(state, setups[answer.process].region.factors)
+    return Shift(
+        cleared=answer.cleared and not turn,
+        turn=turn,
+        settings=known.settings,
+        settings_from=known.origin,
+        is_reading=bool(state.watch.takes),
+        ignored=state.ear.ignored,
+        readings=state.watch.readings,
     )
 
 

@@ -13,19 +13,26 @@ export function settingsTiles(lab, settings, id) {
 }
 
 // What stands in the banner below the answer's headline and reason.
-export const answerPanel = (lab, { correction, recipe, outdated }) => !outdated && [caveats(correction), isToSpray(correction) && answerSettings(lab, correction, recipe)];
+export function answerPanel(lab, { correction, recipe, outdated }, shift) {
+  if (outdated) return false;
+  const settings = shift?.turn ? changes(lab, correction, ["Now", "Turn to"], shift.settings) : isToSpray(correction) && answerSettings(lab, correction, recipe);
+  return [caveats(correction), settings];
+}
 
 export const caveats = ({ doubts, confirmation }) => [doubts.map((doubt) => warning(doubt.text)), confirmation && (confirmation.agrees ? h("p", {}, confirmation.text) : warning(confirmation.text))];
 
 function answerSettings(lab, correction, recipe) {
   const usual = lab.recipes[recipe];
-  if (correction.answer === "recipe" || !usual) return settingsTiles(lab, correction.settings);
+  return correction.answer === "recipe" || !usual ? settingsTiles(lab, correction.settings) : changes(lab, correction, ["Recipe", "Spray"], usual);
+}
+
+function changes(lab, correction, titles, usual) {
   const line = (f) => {
     const change = Number((correction.settings[f.name] - usual[f.name]).toFixed(10));
     const spray = [h("b", {}, figure(correction.settings[f.name], 10)), ` ${f.unit}`];
     return cells([called(f), withUnit(figure(usual[f.name], 10), f), spray, change ? withUnit(signed(change, 10), f) : "none"], { class: change ? "changed" : "" });
   };
-  return table(["Setting", "Recipe", "Spray", "Change"], lab.factors.map(line), { id: "corrected" });
+  return table(["Setting", ...titles, "Change"], lab.factors.map(line), { id: "corrected" });
 }
 
 // The band of a verdict's limits around its target, and those limits in words.

@@ -22,8 +22,9 @@ function showBooth(booth) {
   const alarms = isLive ? activeAlarms(booth.state) : [];
   const about = isLive ? [conclusion && asOf(conclusion, booth), progress(booth)].find(Boolean) : "";
   const alarm = alarms.length ? `${counted(alarms.length, "alarm")}: ${last(alarms).action}` : "";
-  const clearance = !isLive ? "Not known" : conclusion?.cleared ? "Cleared to spray" : "Not cleared";
-  $(`booth ${booth.id}`).className = `${alarm ? "bad" : tone} ${conclusion?.cleared ? "cleared" : "uncleared"}`;
+  const isCleared = conclusion && (booth.state.shift ?? conclusion).cleared;
+  const clearance = !isLive ? "Not known" : isCleared ? "Cleared to spray" : "Not cleared";
+  $(`booth ${booth.id}`).className = `${alarm ? "bad" : tone} ${isCleared ? "cleared" : "uncleared"}`;
   if (booth.you) $(`abort ${booth.id}`).disabled = !mayAbort(booth.you);
   show(`glance ${booth.id}`, [tone, headline, about, alarm, clearance], () => [
     h("p", { class: "clearance" }, clearance),

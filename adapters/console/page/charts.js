@@ -1,5 +1,5 @@
 import { h } from "./elements.js";
-import { figure, last, signed } from "./words.js";
+import { clock, figure, last, signed } from "./words.js";
 
 const LEFT = 52;
 
@@ -66,7 +66,7 @@ export function controlChart(label, width, days, band, trend, openDay) {
   const values = [0, ...days.flatMap((day) => (isCrowded && band ? day.shift : day.interval)), ...(forecast ?? []).map(([, level]) => level)];
   const y = linear(padded([...values, ...limits.map((limit) => 1.3 * limit)], 0.05), bottom, top);
   const x = linear([-0.5, slots - 0.5], LEFT, width - 2);
-  const ticks = [0, ...limits, Math.min(...values), Math.max(...values)].reduce((kept, value) => (kept.every((other) => Math.abs(y(value) - y(other)) > 15) ? [...kept, value] : kept), []);
+  const ticks = apart([0, ...limits, Math.min(...values), Math.max(...values)], y);
   const point = (day, i) => {
     const attributes = { onclick: () => openDay(day.day) };
     const title = h("title", {}, `${day.day}: ${signed(day.shift)}`);
@@ -92,6 +92,35 @@ export function controlChart(label, width, days, band, trend, openDay) {
     days.length > 1 && end > LEFT + 170 && text(Math.min(end + 20, width), height - 3, "end", short(last(days))),
   );
 }
+
+// One response's readings over time, against its limits, with the parts and each change of settings.
+export function shiftChart(label, width, readings, name, band, parts) {
+  const [height, top, bottom] = [150, 16, 130];
+  const [own, limits] = [readings.filter((each) => each.responses[name] != null), closed(band)];
+  const values = own.map((each) => each.responses[name]);
+  const [first, latest] = [readings[0].time, Math.max(last(readings).time, last(parts)?.time ?? 0)];
+  const times = padded([first, Math.max(latest, first + 60)], 0.04);
+  const x = (time) => linear(times, LEFT, width - 1)(Math.min(Math.max(time, times[0]), times[1]));
+  const y = linear(padded([...values, ...limits], 0.12), bottom, top);
+  const stretch = (part) => h("rect", { class: "band", x: x(part.time), width: Math.max(x(part.ended ?? Infinity) - x(part.time) - 1.5, 0), y: top, height: bottom - top }, h("title", {}, part.part));
+  const changes = readings.filter((each, i) => i && JSON.stringify(each.settings) !== JSON.stringify(readings[i - 1].settings));
+  const point = ({ time, advice }, i) => (advice === "go_on"
+    ? h("circle", { class: "shift", cx: x(time), cy: y(values[i]), r: 3.5 })
+    : h("rect", { class: "beyond", x: x(time) - 4.5, y: y(values[i]) - 4.5, width: 9, height: 9 }));
+  return frame(
+    label, width, height,
+    h("rect", { class: "plot", x: LEFT, y: top, width: width - LEFT - 1, height: bottom - top }),
+    parts.map(stretch),
+    limits.map((limit) => line("limit", LEFT, y(limit), width - 1, y(limit))),
+    apart([...limits, Math.min(...values), Math.max(...values)], y).map((value) => tick(y(value), figure(value, 4))),
+    changes.map(({ time }) => [line("mark", x(time), top, x(time), bottom), text(x(time), top - 3, "middle", "S")]),
+    own.map(point),
+    text(LEFT, height - 3, "start", clock(first)),
+    text(width - 1, height - 3, "end", clock(times[1])),
+  );
+}
+
+const apart = (values, y) => values.reduce((kept, value) => (kept.every((other) => Math.abs(y(value) - y(other)) > 15) ? [...kept, value] : kept), []);
 
 // The two ends of its line, as [day's index, level]. It meets the limit on the day that the daemon names.
 function drift(days, { size, since, days_to_tolerance }, band) {

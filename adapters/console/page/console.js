@@ -12,6 +12,7 @@ import { forgetHistory, notes, showHistory } from "./history.js";
 import { clearNotices, follow, tell } from "./notices.js";
 import { mayRepeat, runsKey, runsTable } from "./runs.js";
 import { download, poll } from "./server.js";
+import { showShift } from "./shift.js";
 import { OPEN, mayAbort, signInForm, signedIn } from "./signin.js";
 import { activeAlarms, asOf, progress, situation } from "./situation.js";
 import { command, stop } from "./taps.js";
@@ -45,17 +46,17 @@ function render() {
     $(id).hidden = !isLive; // and not emptied, as it may hold what someone has typed
     if (isLive) show(id, inputs(), draw);
   };
-  live("now", () => dayKey(conclusion), () => [conclusion && answerPanel(lab, conclusion), dayPanel(view)]);
+  live("now", () => dayKey(conclusion), () => [conclusion && answerPanel(lab, conclusion, state.shift), dayPanel(view)]);
   live("alarms", () => alarmsKey(view), () => alarmsPanel(view));
   live("responses", () => ({ ...state, run: null, plan: null, dropped: null }), () => responsesPanel(view));
 
-  const [, tab, day] = location.hash.match(/^#(history|day\/(.*))$/) ?? [];
+  const [, tab, kind, name] = location.hash.match(/^#(history|(day|part)\/(.*))$/) ?? [];
   const mayLook = lab != null;
   show("tabs", mayLook && [Boolean(tab), you], () => mayLook && tabs(Boolean(tab)));
   $("today").hidden = Boolean(tab) || !isLive;
   $("history").hidden = !tab || !mayLook;
   if ($("history").hidden) forgetHistory();
-  else showHistory(view, day && decoded(day));
+  else showHistory(view, kind, name && decoded(name));
   if (!$("today").hidden) showToday();
   offer(isLive && nextStep(view), !tab && !document.activeElement.matches("input, select"));
 }
@@ -82,7 +83,7 @@ function dayKey(conclusion) {
   const { openForm, nextDay } = draft;
   if (isOpen(`readings:${run?.run_id}`)) return [openForm, Boolean(manual?.must_stop)];
   if (isOpen(`override:${run?.run_id}`) || openDayForm(state)) return [openForm, run?.run_id, phase, conclusion];
-  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, state.forecast, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, nextDay];
+  return [run?.run_id, run?.extrapolates, phase, paused, mode, needs_initial, state.runs.length, state.forecast, state.shift?.turn && state.shift.settings, conclusion, manual?.run_id, manual?.must_stop, needsReadings(view), you, openForm, nextDay];
 }
 
 function tabs(isHistory) {
@@ -98,7 +99,8 @@ function tabs(isHistory) {
 
 function showToday() {
   const { state, lab, you, chart } = view;
-  const isCharted = state.day != null && chart.run != null && (chart.samples.length > 0 || state.phase === "spraying");
+  showShift(view);
+  const isCharted = state.day != null && !state.shift?.readings.length && chart.run != null && (chart.samples.length > 0 || state.phase === "spraying");
   show("samples", isCharted && chart, () => isCharted && liveCharts());
   const canRepeat = mayRepeat(state);
   show("runs", runsKey("today", state.runs, state.outliers, you, canRepeat, state.day, state.conclusion?.day), () => {

@@ -20,6 +20,8 @@ function nextDay({ state, lab }) {
 
 const fields = (...items) => h("div", { class: "fields" }, items);
 const isStanding = ({ conclusion }) => isToSpray(conclusion?.correction) && !conclusion.outdated;
+const needsCheck = (state) => state.shift && !isStanding(state);
+const advised = (state) => state.conclusion.correction.settings;
 const askingKey = ({ conclusion }) => `start:${conclusion?.published}`;
 const DAY_FORMS = { end: endForm, policy: policyForm, conditions: conditionsForm };
 export const openDayForm = (state) => Object.keys(DAY_FORMS).find((name) => isOpen(`${name}:${state.day}`));
@@ -38,15 +40,17 @@ export function nextStep(view) {
     if (needsReadings(view)) return step("Type readings", "manual", () => open(readings));
     return step(label, "manual", () => report(status, { run_id: manual.run_id }), { key: manual.run_id });
   }
+  if (state.shift?.turn && !state.run) return step("They are dialled in", "dial_in", () => command("dial_in", { settings: advised(state) }), { key: advised(state) });
   if (state.phase === "idle") {
     const { process, recipe, initial } = nextDay(view);
     const start = () => command("start_day", { process, recipe, initial, conditions: typedConditions(view.lab, process) }).then((isDone) => isDone && keep({ nextDay: {}, openForm: null, typed: { ...draft.typed, [conditionsKey(process)]: undefined } }));
     // Start day takes the place of End day, so with an answer that holds it asks first.
-    if (isStanding(state) && !isOpen(askingKey(state))) return process && step("Start day…", "start_day", () => open(askingKey(state)));
+    if ((isStanding(state) || state.shift) && !isOpen(askingKey(state))) return process && step("Start day…", "start_day", () => open(askingKey(state)));
     return process && step(initial ? "Start initial day" : "Start day", initial ? "start_initial_day" : "start_day", start, { startsGun: isAuto, key: [process, recipe] });
   }
   if (openDayForm(state)) return null; // what is chosen there is not yet in force
   if (state.phase === "done") {
+    if (needsCheck(state)) return null; // a reading, or the button under the answer
     const needsRun = state.conclusion?.correction.answer === "more_runs" && !state.conclusion.outdated;
     return needsRun ? step("Make another run", "confirm", () => command("confirm")) : step("End day", "end_day", () => command("end_day"));
   }
@@ -61,15 +65,16 @@ export function dayPanel(view) {
   const { run, phase } = state;
   const may = (right, text, act) => you.may.includes(right) && button(text, act);
   if (manual?.run_id && manual.run_id !== run?.run_id) return h("p", {}, "That run is from before a restart.");
-  if (phase === "idle") return you.may.includes("start_day") && startPanel(view);
+  const check = needsCheck(state) && may("confirm", "Check with a run", () => command("confirm"));
+  if (phase === "idle") return [row(check), you.may.includes("start_day") && (!state.shift || isOpen(askingKey(state)) || lab.processes.length > 1) && startPanel(view)];
   if (openDayForm(state) && !manual?.run_id) return [run && settingsTiles(lab, run.settings), DAY_FORMS[openDayForm(state)](view)];
   const answer = state.conclusion?.correction.answer;
   const ofTheDay = [
     lab.conditions[state.process].length > 0 && may("start_day", "Conditions", () => open(`conditions:${state.day}`)),
     may("set", "Change policy", () => open(`policy:${state.day}`)),
-    phase === "done" ? answer === "more_runs" && may("end_day", "End day", () => command("end_day")) : may("end_day", "End day…", () => open(`end:${state.day}`)),
+    phase === "done" ? (answer === "more_runs" || needsCheck(state) || state.shift?.turn) && may("end_day", "End day", () => command("end_day")) : may("end_day", "End day…", () => open(`end:${state.day}`)),
   ];
-  if (!run) return row(isStanding(state) && may("confirm", "Confirm with a run", () => command("confirm")), ofTheDay);
+  if (!run) return row(isStanding(state) && may("confirm", "Confirm with a run", () => command("confirm")), check, ofTheDay);
 
   const { run_id } = run;
   const title = h("h2", {}, [`Run ${state.runs.length + 1}`, SOURCES[run.source]].filter(Boolean).join(" · "));

@@ -3,6 +3,7 @@
 import { caveats, responseBars, settingsTiles } from "./answer.js";
 import { controlChart } from "./charts.js";
 import { $, cells, choice, h, named, row, show, table, warning } from "./elements.js";
+import { onePart, partSearch } from "./parts.js";
 import { runsKey, runsTable } from "./runs.js";
 import { download, get } from "./server.js";
 import { isToSpray, powder } from "./situation.js";
@@ -31,14 +32,20 @@ export function forgetHistory() {
   loaded = { key: null, number: loaded.number };
 }
 
-export function showHistory({ state, lab, you }, day) {
-  const news = [state?.day, state?.runs, state?.notes, state?.conclusion?.published, state?.conclusion?.outdated];
-  const data = day == null ? load("api/history", { process: process ?? lab.process }, news) : load("api/day", { name: day }, news);
+// `kind` is "day" or "part", with its `name`. Without one, it shows all days.
+export function showHistory({ state, lab, you }, kind, name) {
+  const news = [state?.day, state?.runs, state?.notes, state?.conclusion?.published, state?.conclusion?.outdated, kind === "part" && [state?.parts, state?.conclusion?.time]];
+  const data = kind ? load(`api/${kind}`, { name }, news) : load("api/history", { process: process ?? lab.process }, news);
+  const hasParts = !kind && Boolean(lab.watches || state?.parts.length);
+  show("search", hasParts, () => hasParts && partSearch());
   const key = [loaded.subject, data && loaded.number];
   if (!data || data.error) {
     show("charts", key, () => (data ? warning(data.error) : h("p", {}, "Loading…")));
     show("days", null);
-  } else if (day == null) {
+  } else if (kind === "part") {
+    show("charts", key, () => onePart(data));
+    show("days", null);
+  } else if (!kind) {
     show("charts", [key, $("charts").clientWidth], () => charts(data));
     show("days", key, () => dayList(data));
   } else {

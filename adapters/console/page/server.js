@@ -67,8 +67,8 @@ export async function poll(path, everyMs, heard) {
   heard(answer?.status === 200 ? answer.body : answer?.status === 401 ? { link: "signed_out", you: answer.body.you } : { link: "no_console" });
 }
 
-export function download(text, file, day) {
-  const href = `api/download/${file}${day ? `?${new URLSearchParams({ day })}` : ""}`;
+export function download(text, file, of, kind = "day") {
+  const href = `api/download/${file}${of ? `?${new URLSearchParams({ [kind]: of })}` : ""}`;
   const save = async (event) => {
     event.preventDefault();
     const link = event.currentTarget;

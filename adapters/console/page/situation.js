@@ -3,11 +3,11 @@
 
 import { age } from "./words.js";
 
-const TONES = { recipe: "calm sure", corrected: "act", more_runs: "act", check_rig: "bad" };
 const NOTHING = "Nothing to do.";
 const STALE = "Nothing on this page is current. If the gun is on, stop it at the rig.";
 
 export const activeAlarms = (state) => state.active_alarms ?? state.unacknowledged;
+export const partInProgress = (state) => state.parts?.find((part) => part.ended == null);
 export const isAmong = (alarms, { code, time, message }) => alarms.some((alarm) => alarm.code === code && alarm.time === time && alarm.message === message);
 
 // The tone, the headline, a line below it, and the conclusion if that is what they give. It is never calm beside an alarm.
@@ -18,7 +18,8 @@ export function situation(view) {
   if (link === "no_console") return ["bad", "The console is not answering", STALE];
   if (link === "no_broker") return ["bad", "Offline: no broker", `${STALE} ${problem ?? ""}`];
   if (link === "no_daemon" || !state) return ["bad", "Offline: no daemon", `${STALE} If it is not back within a minute, have spraydoe's log looked at.`];
-  const [tone, headline, hint, conclusion] = ofTheDay(view);
+  const [ownTone, headline, hint, conclusion] = ofTheDay(view);
+  const tone = ownTone.startsWith("calm") && partInProgress(state)?.objection ? "act" : ownTone;
   const alarms = activeAlarms(state);
   if (tone === "bad" || !alarms.length) return [tone, headline, hint, conclusion];
   const ofThisRun = alarms.find((alarm) => alarm.run_id && alarm.run_id === state.run?.run_id);
@@ -63,12 +64,14 @@ function whyPaused({ pause_reason, unacknowledged = [], alarms }) {
   return unacknowledged.some(isCause) ? "An alarm has paused the day." : alarms.find(isCause)?.plain ?? pause_reason ?? "";
 }
 
-function answer({ state: { conclusion }, training, you }) {
+function answer({ state: { conclusion, shift }, training, you }) {
   const { answer: kind, headline, reason, doubts, confirmation } = conclusion.correction;
   if (conclusion.outdated) return ["bad", "Do not spray. The answer is out of date", `${conclusion.outdated} It was “${headline}”. A new day must clear the rig.`, conclusion];
   const isDoubted = doubts.length > 0 || confirmation?.agrees === false;
-  const tone = kind === "recipe" && (isDoubted || (conclusion.simulated && !training)) ? "act" : TONES[kind];
-  const order = kind === "check_rig" ? `Do not spray. ${headline}` : headline;
+  const isDialledIn = shift && !shift.turn && (shift.settings_from !== "advised" || shift.readings.length > 0);
+  const isRoutine = kind === "recipe" ? !shift?.turn : kind === "corrected" && isDialledIn;
+  const tone = kind === "check_rig" ? "bad" : isRoutine && !isDoubted && (training || !conclusion.simulated) ? "calm sure" : "act";
+  const order = kind === "check_rig" ? `Do not spray. ${headline}` : shift?.turn ? `Turn to these settings${kind === "more_runs" ? ", and measure again" : ""}` : headline;
   const wait = kind === "more_runs" ? ` Do not spray yet.${you.may.includes("confirm") ? "" : " An operator is needed."}` : "";
   if (conclusion.simulated && !training) return [tone, `Simulated: ${order}`, `This is practice, and says nothing about the real rig. ${reason}${wait}`, conclusion];
   return [tone, order, reason + wait, conclusion];

@@ -8,6 +8,7 @@ export const withUnit = (text, item) => `${text} ${item.unit}`.trim();
 export const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 export const last = (list) => list[list.length - 1]; // iPadOS 15 has neither `at` nor `toReversed`
 export const reversed = (list) => [...list].reverse();
+export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString([], { timeStyle: "short" });
 export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 // `now` is the console's, in seconds, since a tablet's clock may be wrong.

@@ -8,12 +8,17 @@ from joblib import Parallel, delayed
 from ....engine.errors import InputError
 from ....simulators.gun_study import INITIAL_RUNS, play_gun
 from ....simulators.season import DAYS, play_season
+from ....simulators.shifts import PARTS, play_followed
 from ....simulators.study import Scores, summarize
 from ..output import print_json, progress, say
 from .scores import print_scores
 
 _RECIPES = {"found": "found %", "sound": "sound %", "corners": "corners %", "gain": "gain %"}
 _MORNINGS = {"answered": "answered %", "right": "right %", "stated": "stated %", "unaided": "unaided %", "runs": "runs"}
+_SHIFTS = {
+    "sprayed": "sprayed %", "right": "right %", "stated": "stated %", "unaided": "unaided %", "readings": "readings",
+    "changes": "changes", "changed": "changed %",
+}  # fmt: skip
 _OF_MORNINGS = (
     "`right` is the share of the answered mornings on which the settings truly meet every limit, and `unaided` the",
     "share of all on which the recipe would.",
@@ -44,7 +49,22 @@ def _seasons(seed: int, day: int) -> dict[str, Scores]:
     }
 
 
+def _shifts(seed: int, day: int) -> dict[str, Scores]:
+    rigs = {"tolerances, moving": (False, False), "tolerances, steady": (False, True), "specs, moving": (True, False)}
+    return {name: play_followed(seed, day, *kind) for name, kind in rigs.items()}
+
+
 OF_THE_GUN = {
+    "shift": _Trial(
+        _shifts,
+        "rig",
+        [_SHIFTS],
+        [
+            f"Each initial day is followed by a shift of {PARTS} parts, whose operator does as advised. `right` is the",
+            "share of the sprayed parts that truly meet every limit, and `unaided` that with no advice.",
+            "`readings` are for each part, and `changed` is the share of shifts on which the settings change at all.",
+        ],
+    ),
     "gun": _Trial(
         _recipes,
         "lab values",
@@ -63,7 +83,7 @@ OF_THE_GUN = {
 def study_the_gun(days: int, truths: Sequence[str], jobs: int | None, seed: int, as_json: bool) -> None:
     if len(set(truths)) > 1:
         raise InputError(
-            f"The truths {' and '.join(OF_THE_GUN)} play a rig of their own. Study each apart from the others."
+            f"The truths {', '.join(OF_THE_GUN)} play a rig of their own. Study each apart from the others."
         )
     trial = OF_THE_GUN[truth := truths[0]]
     played = Parallel(jobs or -1, return_as="generator")(delayed(_play)(truth, seed, day) for day in range(days))

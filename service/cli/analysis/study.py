@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -15,6 +15,7 @@ from ....engine.design.criteria import Criterion
 from ....engine.errors import InputError
 from ....engine.region.region import Region
 from ....simulators.histories import HISTORIES, play_history
+from ....simulators.shifts import COURSES, PARTS, play_unadjusted, shares_of
 from ....simulators.study import Estimate, Scores, Strategy, Study, summarize
 from ....simulators.truths import TOLERANCE_SCATTERS, Truth, World
 from ..output import print_json, progress, say
@@ -46,6 +47,10 @@ _DECISIONS = {
     "right": "rightly %",
     "stated": "stated %",
 }
+_PARTS = {
+    "bad_passed": "bad passed %", "band_passed": "by the band %", "good_held": "good held %",
+    "band_held": "by the band %", "right": "passed rightly %", "stated": "stated %",
+}  # fmt: skip
 _TRENDS = {"drift": "a drift %", "step": "a step %", "nothing": "nothing %", "failed": "failed %"}
 
 
@@ -70,7 +75,9 @@ def run(
         {t.name: t for t in _truths(process, base)},
         {s.name: s for s in _strategies(process, base)},
     )
-    truths = [name for name in _chosen([*all_truths, *HISTORIES, *OF_THE_GUN], truths) if name not in OF_THE_GUN]
+    truths = [
+        name for name in _chosen([*all_truths, *HISTORIES, *COURSES, *OF_THE_GUN], truths) if name not in OF_THE_GUN
+    ]
     chosen, histories = _chosen(list(all_strategies), strategies), [name for name in truths if name in HISTORIES]
     pairs = [
         (truth, [all_strategies[n] for n in (chosen if strategies or not truth.is_for_answers else _FOR_ANSWERS)])
@@ -79,8 +86,10 @@ def run(
     ]
     with process.blamed():
         study = Study(World(base, seed), pairs)
-    played = Parallel(jobs or -1, return_as="generator")(delayed(_play)(study, histories, day) for day in range(days))
-    summary = summarize(progress(played, days, "Simulated days"))  # pyright: ignore[reportArgumentType]
+    played = Parallel(jobs or -1, return_as="generator")(delayed(_play)(study, truths, day) for day in range(days))
+    scores: list[Any] = list(progress(played, days, "Simulated days"))
+    shifts = {name: shares_of([day.pop((name, "")) for day in scores]) for name in truths if name in COURSES}
+    summary = summarize(scores)
     trends = {name: summary.pop(name)[""] for name in histories}
     if plotted := [t.name for t, _ in pairs if not t.is_for_answers] or list(summary):
         no_bar = dict.fromkeys(_ACCURACY, Estimate(np.nan, np.nan))  # for a strategy whose every day failed
@@ -88,15 +97,19 @@ def run(
     truths_played = [truth for truth, _ in pairs]
     if as_json:
         head = {"days": days, "seed": seed, "plot": plot if plotted else None, "truths": truths_played}
-        print_json(head | {"results": summary, "trends": trends})
+        print_json(head | {"results": summary, "trends": trends, "shifts": shifts})
     else:
         _print(truths_played, summary, trends)
+        if shifts:
+            say(f"Shifts of {PARTS} parts on which one response moves, and nothing is adjusted.")
+            print_scores("truth", shifts, _PARTS)
         where = f" The plot is {plot}." * bool(plotted)
         say(f"All of this is simulated: means over {days} days, each ± its Monte Carlo error.{where}")
 
 
-def _play(study: Study, histories: Sequence[str], day: int) -> dict[tuple[str, str], Scores]:
-    return study.play(day) | {(name, ""): play_history(study.world, name, day) for name in histories}
+def _play(study: Study, truths: Sequence[str], day: int) -> dict[tuple[str, str], Scores]:
+    others = dict.fromkeys(HISTORIES, play_history) | dict.fromkeys(COURSES, play_unadjusted)
+    return study.play(day) | {(name, ""): others[name](study.world, name, day) for name in truths if name in others}
 
 
 def _print(truths: Sequence[Truth], summary: Summary, trends: dict[str, dict[str, Estimate]]) -> None:

@@ -90,7 +90,7 @@ def _fields(rig: Rig, command: str, arguments: list[str]) -> dict[str, Any]:
             fields.setdefault(group, {})[name] = value
         elif key not in known and "conditions" in known and key in rig.condition_columns:
             fields.setdefault("conditions", {})[key] = value
-        elif key in known or "settings" not in known:
+        elif key in known or not {"settings", "responses"} & known.keys():
             fields[key] = value
         else:
             processes = rig.processes.values()
@@ -134,6 +134,8 @@ def _line(rig: Rig, topic: str, payload: Any) -> str:
                 return f"setpoint {payload['run_id']}: {describe_values(own, payload['settings'])}"
             case "result":
                 return f"result {payload['run_id']}: {describe_values(own, payload['responses']) or payload['reason']}"
+            case "reading":
+                return f"reading: {describe_values(own, payload['responses'])}. {payload['text']}"
             case "alarm":
                 return f"ALARM {payload['code']}: {payload['message']}"
     return f"{kind} {json.dumps(payload, ensure_ascii=False)}"

@@ -21,6 +21,8 @@ from ....adapters.mqtt.broker import LOOPBACK, free_port
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Endpoint
 from ....adapters.rig.rig import Rig
+from ....adapters.simulation.lessons import LESSONS, TrainingRig
+from ....adapters.simulation.rig import SimulatedRig
 from ....adapters.simulation.running import build_rig
 from ....adapters.tables.write import write_table
 from ....engine.campaign import TODAY
@@ -33,7 +35,7 @@ from .signals import stop_on_signal
 
 
 def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) -> None:
-    criterion = criterion or ("d" if simulated and not console else "d1")
+    criterion = criterion or ("c" if console else "d" if simulated else "d1")
     Policy(criterion=criterion)  # pyright: ignore[reportArgumentType]
     stop = stop_on_signal()
     with TemporaryDirectory(prefix="spraydoe-demo-") as folder:
@@ -45,8 +47,11 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
         if console:
             is_at_terminal = sys.stdout.isatty()
             wait_for_no_reader()
-            with _running(rig, [], 1, stop):
-                invitation = f"{_SIMULATED_DAY[0]} Approve each run there. Ctrl-C ends the demo."
+            shifted = TrainingRig(build_rig(rig).processes, 0, 1, lambda _: None, LESSONS[1:2])
+            with _running(rig, shifted, stop):
+                invitation = (
+                    f"{_SIMULATED_DAY[0]} Approve each run there. A shift with a drift follows. Ctrl-C ends the demo."
+                )
                 sandbox.show_console(rig, free_port(), stop, invitation, is_at_terminal)
             return
         logging.getLogger("spraydoe").setLevel(logging.ERROR)  # the story is told from the topics
@@ -59,7 +64,7 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
             f"Broker, daemon and rig talk over MQTT on {LOOPBACK}:{rig.config.mqtt.port}.",
             "",
         )
-        with _running(rig, replay, 10, stop) as (client, heard):
+        with _running(rig, build_rig(rig, replay, 10), stop) as (client, heard):
             state = _narrate(rig, client, heard, stop, tell)
         ending = _against_unused_runs(rig, replay[0], state) if replay else _against_truth(rig, state)
     if as_json:
@@ -125,17 +130,17 @@ def _simulated_config(folder: Path, for_console: bool) -> str:
     )
     if for_console:
         return text
-    return re.sub(r"(?m)^(max_radius|check_first|stop_early) = .*\n", "", text).replace('"approve"', '"auto"', 1)
+    return re.sub(r"(?m)^(max_radius|stop_early|confidence) = .*\n", "", text).replace('"approve"', '"auto"', 1)
 
 
 @contextmanager
 def _running(
-    rig: Rig, replay: list[Path], speed: float, stop: threading.Event
+    rig: Rig, simulated: SimulatedRig, stop: threading.Event
 ) -> Iterator[tuple[Client, "queue.SimpleQueue[tuple[str, Any]]"]]:
     """The daemon and the rig, and an operator who has started a day."""
     heard: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     with (
-        sandbox.running(rig, build_rig(rig, replay, speed), stop),
+        sandbox.running(rig, simulated, stop),
         Client(Endpoint.of(rig.config, "operator"), lambda *message: heard.put(message)) as client,
     ):
         if not client.wait_for(lambda: client.is_online, sandbox.PATIENCE_S):

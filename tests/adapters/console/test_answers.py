@@ -11,6 +11,7 @@ from support.answers import COLD, FAULTY, USUAL
 from support.bench import samples_around
 from support.labs import CENTER, physical
 from support.processes import run_json
+from support.screen import MARKUP
 
 TOLERANT = {"responses": {"temperature": {"tolerance": 30}}, "design": {"runs": 3, "check_first": True}}
 
@@ -139,3 +140,39 @@ def test_the_start_form_takes_conditions_and_keeps_none_for_the_next_day(booth, 
     booth.peer.wait("state", conditions={"humidity": 61.5, "lot": "B"})
     booth.peer.command("end_day")
     expect(screen.page.get_by_label("Humidity")).to_have_value("")
+
+
+def test_today_is_the_shift_with_a_scanner_a_knob_to_turn_and_a_part_to_find(booth, screen):
+    booth, page = booth(**TOLERANT, watch={}), screen.page
+    peer = booth.peer
+    screen.open(booth.port)
+    peer.command("start_day")
+    record(peer, USUAL, USUAL, USUAL)
+    screen.press("End day")
+    screen.shows("#in-force", "assumed to be the advised ones")
+    peer.publish("rig/samples", samples_around({"temperature": USUAL + 4}))
+    assert peer.wait("reading")["advice"] == "go_on"
+    screen.button("Start day…").focus()
+    page.keyboard.type(f"{MARKUP}\n")
+    screen.shows("#part", MARKUP)
+    expect(page.locator("#course circle")).to_have_count(1)
+    screen.look("shift")
+
+    for _ in range(2):
+        screen.press("Type a reading")
+        screen.fill("Temperature", str(USUAL + 55))
+        screen.press("Save the reading")
+    screen.says(re.compile("Turn to these settings"))
+    screen.shows("#alarms", f"since the last good reading: {MARKUP}")
+    screen.look("turn")
+    screen.press("They are dialled in")
+    screen.shows("#in-force", "as the operator gave them")
+
+    screen.follow("History")
+    screen.fill("Part or order", "BOLD")
+    screen.press("Search")
+    page.locator("#found a").click()
+    screen.shows("#charts", "Cleared when it was started")
+    screen.shows("#charts", f"Temperature {USUAL + 55}")
+    screen.look("part")
+    assert screen.download("Download its report").suggested_filename.endswith("part.html")

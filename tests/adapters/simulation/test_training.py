@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from spraydoe.adapters.contract.messages import Message
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.twin import training_rig, twin_of
 from support import days
@@ -51,3 +52,17 @@ def test_it_has_the_initial_day_that_the_daemon_made_and_leaves_the_store_alone(
         before = {path: path.stat().st_mtime_ns for path in real.iterdir()}
         assert [run.responses["T"] for run in twin_of(Rig(real / "rig.toml"), folder).default.initial_file] == made
         assert {path: path.stat().st_mtime_ns for path in real.iterdir()} == before
+
+
+def test_a_shift_follows_the_morning_and_its_drift_has_a_knob_turned(tmp_path, folder, cleanup):
+    design = {"criterion": "c", "stop_early": True, "confidence": 0.95, "max_radius": 2}
+    real = paper_config(tmp_path, design=design, responses=days.TOLERANT, watch={})
+    bench = TestBench(twin_of(Rig(real), folder).path)
+    cleanup.callback(bench.close)
+    bench.simulated = training_rig(bench.rig, 1, lambda _: None)
+    bench.play_day()
+    for _ in range(150):
+        bench._for_rig.append(Message("service/state", bench.state.payload()))  # the bench passes on nothing retained
+        bench.advance(1, 1)
+    advice = [reading.advice for reading in bench.all("reading")]
+    assert (advice[0], "turn" in advice, "stop" in advice, "go_on" in advice[-3:]) == ("go_on", True, False, True)

@@ -7,12 +7,14 @@ import sqlite3
 import threading
 import time
 from collections import Counter, defaultdict
+from itertools import count
 
 from spraydoe.adapters.mqtt.connection import Endpoint
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.running import build_rig, run_on_broker
+from spraydoe.adapters.store.database import Store
 from support.cable import PUBACK, PUBLISH, Cable, topic_of
-from support.labs import paper_config
+from support.labs import CENTER, paper_config
 from support.packed import samples_in
 from support.processes import eventually
 
@@ -123,6 +125,57 @@ def test_nothing_acknowledged_is_lost_and_nothing_is_doubled_or_unasked(tmp_path
     print(
         f"{DAEMON_KILLS} daemon kills, {BROKER_KILLS} broker kills: {len(finished)} runs finished "
         f"({sum(gap for *_, gap in finished)} with gap), {len(acknowledged)} acknowledged, {len(rows)} samples stored."
+    )
+
+
+def test_a_kill_loses_no_part_or_reading_that_was_acknowledged_and_none_moves_the_gun(
+    tmp_path, mosquitto, start, connect, cleanup
+):
+    tap, rng, numbers = Wiretap(mosquitto.port), random.Random(0), count()
+    cleanup.callback(tap.listener.close)
+    options = {"only": ["temperature"], "watch": {}, "design": {"runs": 2}, "rig": {"mode": "approve"}}
+    daemon = start("serve", paper_config(tmp_path, mqtt={"embedded": False, "port": tap.port}, **options))
+    peer = connect(mosquitto.port)
+    peer.wait("online", online=True)
+    peer.command("start_day")
+    for value in (1520, 1526):
+        peer.command("record_run", settings=CENTER, responses={"temperature": value})
+    peer.wait("state", phase="done")
+    peer.command("end_day")
+
+    kills = max(DAEMON_KILLS // 4, 2)
+    for _ in range(kills):
+        for _ in range(rng.randint(1, 6)):
+            for seq in (next(numbers) for _ in range(8)):
+                peer.publish("rig/samples", {"temperature": rng.gauss(1523, 10), "seq": seq})
+            peer.publish("operator/start_part", {"part": f"part {seq}", "id": f"part {seq}"})
+            peer.publish("operator/record_reading", {"responses": {"temperature": 1523}, "by": str(seq), "id": seq})
+            time.sleep(rng.uniform(0, 0.15))  # the random moment
+        starts = daemon.log.count("Online at")
+        daemon.kill()
+        daemon.start()
+        eventually(lambda starts=starts: daemon.log.count("Online at") > starts)
+    mark = peer.mark()
+    peer.command("record_reading", responses={"temperature": 1500})
+    peer.wait("reading", mark, responses={"temperature": 1500})
+    daemon.kill()
+
+    with Store.for_reading(tmp_path / "paper.sqlite") as store:
+        parts, [day] = [part.part for part in store.parts()], store.days()
+        readings, dropped = store.readings(day.name), sum(store.get("session")["dropped"].values())
+        stored, known = samples_in(store.db), {each for (each,) in store.db.execute("SELECT reading_id FROM readings")}
+    obeyed = [reply for reply in peer.all("reply") if reply["ok"]]
+    assert {r["id"] for r in obeyed if r["command"] == "start_part"} <= set(parts) and len(set(parts)) == len(parts) > 0
+    assert {r["id"] for r in obeyed if r["command"] == "record_reading" and r["id"].isdigit()} <= {
+        r.by for r in readings
+    }
+    assert {each["reading_id"] for each in peer.all("reading")} <= {each.reading_id for each in readings}
+    heard = {json.loads(payload)["seq"] for topic, payload in tap.acknowledged if topic.endswith("rig/samples")}
+    assert len(heard - {seq for _, seq, _ in stored}) <= dropped and {owner for owner, *_ in stored} <= known
+    assert len({seq for _, seq, _ in stored}) == len(stored) > 0
+    assert (peer.all("setpoint"), peer.all("cancel"), "internal_error" in daemon.log) == ([], [], False)
+    print(
+        f"{kills} daemon kills in a shift: {len(parts)} parts, {len(readings)} readings, {len(stored)} samples stored."
     )
 
 

@@ -1,5 +1,6 @@
-"""After any mix of commands, edits, imports, restores and restarts, an answer that stands passes when judged afresh."""
+"""After any mix of commands, readings, edits, imports, restores and restarts, a standing answer passes afresh."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ from spraydoe.adapters.store import backups
 from spraydoe.adapters.store.database import Store
 from spraydoe.engine.answer.aim import Aim
 from support.answers import COLD, FAULTY, USUAL, TypedRig
+from support.bench import samples_around
 from support.labs import CENTER, importer, write_csv
 from support.oracle import INITIAL
 from support.sizes import size
@@ -37,7 +39,9 @@ class Answers(RuleBasedStateMachine):
         self.folder, self.void, self.imports = TemporaryDirectory(), set(), 0
         self.path = Path(self.folder.name)
         write_csv(self.path / "hotter.csv", [row | {"temperature": row["temperature"] + 100} for row in INITIAL])
-        self.rig = TypedRig(self.path, recipes={"thin": {"settings": {"K": -1}}}, design={"check_first": True})
+        self.rig = TypedRig(
+            self.path, recipes={"thin": {"settings": {"K": -1}}}, design={"check_first": True}, watch={}
+        )
         self.rig.measure(temperature, end=False)
 
     def runs(self):
@@ -70,6 +74,32 @@ class Answers(RuleBasedStateMachine):
     )
     def amend(self, back, values):
         self.rig.operator("amend_run", run_id=self.runs()[-back:][0], responses=values)
+
+    @rule(temperature=temperatures, is_killed=st.booleans())
+    def read(self, temperature, is_killed):
+        rig = self.rig
+        rig.advance(600, 600)
+        moved, before, is_watched = (
+            len(rig.all("setpoint") + rig.all("cancel")),
+            len(rig.all("reading")),
+            rig.state.shift,
+        )
+        rig.from_rig("samples", samples_around({"temperature": temperature}))
+        rig.restart() if is_killed else rig.advance(4, 4)
+        assert len(rig.all("reading")) == before + bool(is_watched)
+        assert len(rig.all("setpoint") + rig.all("cancel")) == moved
+
+    @rule(part=st.sampled_from(["a", "b", "c"]))
+    def start_a_part(self, part):
+        rig, known = self.rig, self.rig.store.parts()
+        rig.ok("start_part", part=part)
+        now = rig.store.parts()
+        assert [replace(each, ended=None) for each in now[: len(known)]] == [
+            replace(each, ended=None) for each in known
+        ]
+        assert [each.part for each in now if each.ended is None] == [part]
+        if now[len(known) :]:
+            assert (now[-1].objection is None) == bool(rig.state.shift and rig.state.shift.cleared)
 
     @rule()
     def maintain(self):

@@ -18,7 +18,7 @@ from spraydoe.adapters.contract.messages import Message, Request
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.service.session.events import Connected, FromRig, Started
 from spraydoe.simulators.faults import Faults
-from support.bench import TestBench
+from support.bench import TestBench, samples_around
 from support.labs import paper_config, write_csv
 from support.oracle import INITIAL, glm
 from support.packed import samples_in
@@ -84,6 +84,8 @@ class Watched(TestBench):
                 assert reply == self.replies[request.id], "8: a repeated id gets the first reply"
             elif reply.ok and reply.command == request.name:
                 obeyed.add(request.name)
+                if request.name == "start_part":
+                    assert self.query("SELECT 1 FROM parts WHERE part = ?", request.command.part), "9: it is stored"
                 if request.name == "approve":
                     self.approved.add(request.command.run_id)
                 assert request.command.expires_at is None, "8: an expired command is not acted on"
@@ -109,6 +111,8 @@ class Watched(TestBench):
             elif message.topic == "service/alarm":
                 assert message.code != "internal_error"
                 assert message.code not in HALTING or state.paused or not state.day, "4: such an alarm pauses"
+            elif message.topic == "service/reading":
+                assert self.query("SELECT 1 FROM readings WHERE reading_id = ?", message.reading_id), "9: it is stored"
             if message.topic in ("service/setpoint", "service/cancel"):
                 self.last_word[message.run_id] = now
         self.was_done |= bool(state.day) and min(state.runs_done, self.counted(state.day)) >= state.runs_planned
@@ -158,7 +162,7 @@ class Watched(TestBench):
             assert any(status["state"] in text for (text,) in texts), "9: an acknowledged status is stored"
         elif message.topic == "rig/samples":
             batch = json.loads(message.payload)
-            for sample in batch if isinstance(batch, list) else [batch]:
+            for sample in filter(lambda each: "run_id" in each, batch if isinstance(batch, list) else [batch]):
                 stored = [seq for _, seq, _ in self.samples(sample["run_id"]) if seq == sample["seq"]]
                 assert len(stored) <= 1, "6: a repeated seq is one sample"
                 assert (
@@ -192,6 +196,7 @@ class Session(RuleBasedStateMachine):
             run={"accept_timeout_s": TIMEOUT_S, "resend_s": RESEND_S, "run_timeout_s": 20, "silence_s": 3},
             schedule={"prepare_day": "0 9 * * *"},
             storage={"backups_kept": 0},
+            watch={},
             simulator={"seed": self.seed},
         )
 
@@ -283,6 +288,14 @@ class Session(RuleBasedStateMachine):
     def an_old_status_comes_again(self, back):
         for message in [m for m in self.bench.acknowledged if m.topic == "rig/status"][-back:]:
             self.bench.deliver(FromRig(message, self.bench.now))
+
+    @rule(value=st.sampled_from([1520, 1460, 1300]), part=st.sampled_from([None, "a", "b"]), ends=st.booleans())
+    def a_part_and_a_reading(self, value, part, ends):
+        """`check_setpoint` holds for these as for all else, and so nothing here can move the gun."""
+        if self.bench.state.phase in ("done", "idle") and not self.bench.loop.held:
+            self.send("start_part", part=part) if part else self.send("end_part")
+            self.bench.from_rig("samples", samples_around({"temperature": value}))
+            self.bench.advance(4 * ends, 4)
 
     @rule()
     def junk(self):
