@@ -13,6 +13,7 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
@@ -164,6 +165,25 @@ def test_a_stop_is_obeyed_whatever_its_body_is_and_if_that_never_comes(shop):
     assert browser.request("/api/command/abort", b"", Content_Length="2").status == 200
     assert [name for _, name, _ in shop.sent] == ["abort"] * len(bodies) + ["pause", "abort"]
     assert browser.request("/api/command/abort", b"", Origin="http://other.example").status == 403
+
+
+def test_a_command_keeps_the_deadline_of_its_tap_and_a_tap_from_the_future_gains_nothing(shop, mosquitto, connect):
+    browser, peer = shop.serve(["east"]), connect(mosquitto.port, "east", filters=["operator/#"])
+
+    def deadline(name, tapped_at):
+        assert browser.command(name, tapped_at=tapped_at) == 200
+        return datetime.fromisoformat(peer.wait(f"operator/{name}")["expires_at"]).timestamp()
+
+    tapped_at = time.time() - 2
+    assert deadline("resume", tapped_at) == pytest.approx(tapped_at + 10, abs=0.01)
+    assert deadline("start_day", time.time() + 3600) < time.time() + 10.01
+
+
+def test_a_late_tap_on_a_manual_rig_lapses_unless_it_says_that_the_gun_is_stopped(shop):
+    browser, late = shop.serve(["east"]), {"tapped_at": time.time() - 11}
+    for state in ("spraying", "finished", "aborted"):
+        refusal = json.loads(browser.request(f"/api/manual/{state}", late).body)["error"]
+        assert ("no longer in progress" if state == "aborted" else "did not arrive in time") in refusal
 
 
 def test_behind_a_proxy_the_page_works_and_nobody_counts_as_local(shop):
