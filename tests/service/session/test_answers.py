@@ -54,6 +54,22 @@ def test_an_amendment_while_the_daemon_is_stopped_ends_it(rig, tmp_path):
     assert "runs has been changed" in rig.answer.outdated
 
 
+def test_it_ends_when_the_config_loses_its_recipe(make_typed):
+    rig = make_typed(recipes={"thin": {"settings": {"K": 0.1}}})
+    rig.measure(recipe="thin")
+    assert rig.answer.cleared
+    del rig.changes["recipes"]
+    rig.edit()
+    assert (rig.answer.ending, rig.alarm_codes()) == ("limits", ["config_changed"])
+
+
+def test_a_later_day_that_is_imported_ends_it(rig, tmp_path):
+    rig.measure()
+    later = write_csv(tmp_path / "later.csv", [CENTER | {"day": "afternoon", "temperature": USUAL}])
+    rig.while_stopped(lambda: run("import", rig.rig.path, later))
+    assert rig.answer.ending == "later_day"
+
+
 def test_an_amendment_of_the_initial_day_that_the_daemon_made_ends_it(make_typed):
     rig = make_typed(data=None)
     rig.ok("start_day", initial=True)
