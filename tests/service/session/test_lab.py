@@ -2,6 +2,7 @@
 
 import pytest
 
+from spraydoe.adapters import load_campaign
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.adapters.simulation.twin import training_rig, twin_of
 from support.bench import TestBench
@@ -43,6 +44,15 @@ def test_a_lab_value_that_breaks_a_limit_or_the_prediction_raises_an_alarm_that_
     assert bench.state.conclusion.outdated is not None
     bench.restart()
     assert bench.alarm_codes().count("lab_value") == 2
+
+
+def test_a_lab_value_contradicts_its_prediction_only_well_outside_the_interval(bench):
+    made = bench.store.run(bench.last("result").run_id)
+    expected = load_campaign(bench.rig.path, day="monday").predict(made.settings)["efficiency"]
+    for margins, alarms in ((1.3, []), (1.5, ["lab_value"])):
+        value = expected.mean + margins * (expected.interval[1] - expected.mean)
+        bench.ok("amend_run", run_id=made.run_id, responses={"efficiency": value})
+        assert bench.alarm_codes() == alarms
 
 
 @pytest.mark.parametrize(
