@@ -176,3 +176,13 @@ def test_today_is_the_shift_with_a_scanner_a_knob_to_turn_and_a_part_to_find(boo
     screen.shows("#charts", f"Temperature {USUAL + 55}")
     screen.look("part")
     assert screen.download("Download its report").suggested_filename.endswith("part.html")
+
+
+def test_the_bars_show_a_spec_as_it_is_stated_and_the_value_against_it(booth, screen):
+    booth = booth(responses={"temperature": {"lower": 1500}}, design={"runs": 3, "check_first": True})
+    screen.open(booth.port)
+    booth.peer.command("start_day")
+    record(booth.peer, COLD, COLD, COLD)
+    screen.says("Spray these settings")
+    screen.shows(".response", re.compile(rf"at least 1500.*at the recipe\s*{COLD}.*corrected\s*15\d\d"))
+    screen.look("specs")
