@@ -23,7 +23,7 @@ from ....adapters.rig.process import Process
 from ....adapters.rig.reading import stored
 from ....adapters.rig.rig import Rig
 from ....engine.design.initial import InitialDesign
-from ....engine.diagnosis.wording import limits_in_words
+from ....engine.diagnosis.wording import limits_in_words, listed
 from ....engine.errors import InputError
 from ..output import print_json, say
 
@@ -115,9 +115,11 @@ def _models(process: Process) -> str:
         return " ".join([f"None yet. An initial day of {len(initial.runs)} runs can be planned.", *initial.warnings])
     with process.blamed():
         plan = campaign.plan(campaign.policy.runs, at_most=True)
+    lacking = [response.called for response, _ in campaign.left_out.values()]
+    which = f"All but {listed(lacking)}" if lacking else "All"
     return " ".join(
         [
-            f"All can be fitted, and a day of {len(plan.runs)} runs can be planned.",
+            f"{which} can be fitted, and a day of {len(plan.runs)} runs can be planned.",
             *plan.warnings,
             *_broken_limits(chosen),
             *filter(None, [campaign.untold_squares()]),

@@ -62,6 +62,11 @@ def test_with_too_few_lab_values_it_finds_no_recipe_and_says_which_runs_to_send(
     assert "29 runs without a lab value" in run("recipe", config, "--lab", 30, code=2).stderr
 
 
+def test_check_does_not_say_that_all_can_be_fitted_while_lab_values_are_lacking(tmp_path):
+    said = run_json("check", gun_config(tmp_path, lab_values=3))["checks"]["models"]["message"]
+    assert said.startswith("All but porosity, hardness, decarburization and efficiency can be fitted")
+
+
 @pytest.mark.parametrize(
     ("porosity", "words"),
     [({"lower": 2}, "no value can meet its limits"), ({"follows": ["porosity"]}, "follows itself")],
