@@ -14,7 +14,7 @@ from ...engine.errors import InputError
 from ..contract.controller import CONTROLLER_FILTERS
 from ..contract.messages import Message
 from ..contract.published import Cancel, Gap, Setpoint
-from ..mqtt.connection import Connection, Endpoint, Sent
+from ..mqtt.connection import Connection, Endpoint, Sent, has_arrived
 from ..parsing.payloads import parse_json
 from .driver import Plc
 from .handshake import Handshake
@@ -29,6 +29,7 @@ _TICK_S = 0.05
 _FIRST_TRY_S = 3.0
 _LAST_STOP_S, _LAST_WORD_S = 1.5, 1.0
 _MOST_UNSENT = 5000
+_MOST_UNCONFIRMED = 3
 
 
 def run_bridge(wiring: Wiring, endpoint: Endpoint, stop: threading.Event) -> None:
@@ -48,7 +49,7 @@ class _Bridge:
 
     def __init__(self, wiring: Wiring, plc: Plc, memory: Memory, writer: Executor, endpoint: Endpoint) -> None:
         clock = Clock(time.monotonic, time.time, wiring.plc.poll_s, wiring.plc.beat_s, wiring.plc.timeout_s)
-        self._handshake = Handshake(wiring.tags, wiring.factors, clock, memory.memories)
+        self._handshake = Handshake(wiring.tags, wiring.factors, clock, memory.memories, wiring.watches)
         self._plc, self._memory, self._endpoint, self._has_sensor = plc, memory, endpoint, bool(wiring.tags.count)
         self._writer, self._news = writer, asyncio.Event()
         self._broker: Connection | None = None
@@ -56,6 +57,7 @@ class _Bridge:
         # A future among them is a write to the memory, which those behind it wait for.
         self._unsent: deque[Send | Future[None]] = deque(maxlen=_MOST_UNSENT)
         self._last_sent: Sent | None = None
+        self._unconfirmed: list[Sent] = []  # of the fleeting ones
 
     async def run(self, stop: threading.Event) -> None:
         loop, work = asyncio.get_running_loop(), asyncio.create_task(self._work())
@@ -133,6 +135,8 @@ class _Bridge:
             match effect:
                 case Keep():
                     self._unsent.append(self._keep(effect))
+                case Send(is_fleeting=True):
+                    self._send_or_drop(effect)
                 case Send():
                     self._unsent.append(effect)
                 case Log(text):
@@ -146,6 +150,16 @@ class _Bridge:
             elif not first.done():
                 return
             self._unsent.popleft()
+
+    def _send_or_drop(self, order: Send) -> None:
+        """Send it if nothing waits before it, neither here nor in a connection that has stalled.
+
+        A sample that overtook a run's last status would count for that run.
+        """
+        self._unconfirmed = [sent for sent in self._unconfirmed if not has_arrived(sent)]
+        is_free = not self._unsent and len(self._unconfirmed) < _MOST_UNCONFIRMED
+        if is_free and self._broker and (sent := self._broker.publish(order.topic, json.dumps(order.payload).encode())):
+            self._unconfirmed.append(sent)
 
     def _keep(self, order: Keep) -> Future[None]:
         loop = asyncio.get_running_loop()
@@ -172,6 +186,7 @@ class _Bridge:
             self._news.set()
 
     def _changed(self, is_ready: bool) -> None:
+        self._unconfirmed = []
         if is_ready:
             log.info("The bridge is connected to the broker at %s.", self._endpoint)
             self._do(self._handshake.reconnected())

@@ -5,7 +5,8 @@ The controller's five rules decide what is answered; this decides what the PLC i
 """
 
 import math
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..contract.records import DEFAULT_PROCESS
 from ..parsing.times import rfc3339
 from .link import SOON_S, Clock, Link, State, stray
 from .orders import Claim, Close, Effect, Keep, LinkError, Log, Memories, Send, Steps, Wait, Write
-from .sensor import Sensor, numbers
+from .sensor import Sensor, good_numbers, numbers
 from .tags import Tag, Tags
 
 RETRY_S = 1.0
@@ -34,11 +35,14 @@ def next_id(last: int, taken: Container[float]) -> int:
 
 
 class Handshake:
-    def __init__(self, tags: Tags, factors: Mapping[str, Factors], clock: Clock, memories: Memories) -> None:
-        self._tags, self._factors, self._clock = tags, factors, clock
+    def __init__(
+        self, tags: Tags, factors: Mapping[str, Factors], clock: Clock, memories: Memories, watches: bool = False
+    ) -> None:
+        self._tags, self._factors, self._clock, self._watches = tags, factors, clock, watches
         self._controller = Controller(self._objection, asks_first=True)
-        self._link = Link(tags, clock, self._to_stop)
+        self._link = Link(tags.outside_runs if watches else tags, clock, self._to_stop)
         self._sensor = Sensor(tags, self._link)
+        self._numbering = count()  # of the samples outside runs
         self._last_id = 0
         for kept, plc_id in memories:
             self._controller.recall(kept.status, kept.awaits_result, was_taken=plc_id is not None)
@@ -99,17 +103,36 @@ class Handshake:
                 yield Wait(left)
 
     def _serve(self) -> Steps[None]:
-        controller, clock = self._controller, self._clock
+        controller = self._controller
         while controller.setpoint or not self._is_leaving:
             if controller.setpoint is None:
-                if (yield from self._link.state()).is_running:
-                    raise stray()  # no abort could reach it, so no beat may keep it alive
-                yield from self._link.rest(clock.beat_s, lambda: bool(controller.setpoint) or self._is_leaving)
+                yield from self._idle()
             elif reason := (yield from self._request(controller.setpoint)):
                 yield from self._report("rejected", reason=reason)
             else:
                 yield from self._await_acknowledgement()
                 yield from self._follow(controller.setpoint)
+
+    def _idle(self) -> Steps[None]:
+        clock = self._clock
+        period_s = min(clock.poll_s, clock.beat_s) if self._watches else clock.beat_s
+        self._sensor.look_away()
+        while not self._is_called_away():
+            if (yield from self._link.state()).is_running:
+                raise stray()  # no abort could reach it, so no beat may keep it alive
+            yield from _until(self._is_called_away, self._watch())
+            yield from self._link.rest(period_s, self._is_called_away)
+
+    def _watch(self) -> Steps[None]:
+        """Send the sensor's new reading, with the settings in force."""
+        if self._watches and (reading := (yield from self._sensor.look())):
+            active = self._tags.outside_runs.active
+            settings = good_numbers((yield from self._link.read(*active.values())), active)
+            stamp = {"seq": next(self._numbering), "time": rfc3339(self._clock.wall()), "settings": settings}
+            yield Send("rig/samples", reading | stamp, is_fleeting=True)
+
+    def _is_called_away(self) -> bool:
+        return bool(self._controller.setpoint) or self._is_leaving
 
     def _request(self, setpoint: Payload) -> Steps[str | None]:
         """Steps 1 and 2. Gives the reason if the PLC was not asked after all."""
@@ -251,6 +274,14 @@ class Handshake:
             return _announced([status])
         self._is_requested, self._why_stop = False, None
         return [Keep(status, awaits_result=state == "finished"), *_announced([status])]
+
+
+def _until(is_over: Callable[[], bool], steps: Steps[None]) -> Steps[None]:
+    """Take the steps, but break off between any two orders."""
+    answer = None
+    with suppress(StopIteration):
+        while not is_over():
+            answer = yield steps.send(answer)
 
 
 def _sent(statuses: Iterable[Payload]) -> list[Effect]:

@@ -66,8 +66,11 @@ class Keep:
 
 @dataclass(frozen=True)
 class Send:
+    """One that `is_fleeting` goes at once or never. Any other waits for the broker."""
+
     topic: str
     payload: Payload
+    is_fleeting: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,12 @@ def numbers(held: Mapping[Tag, float | Doubtful], tags: Mapping[str, Tag]) -> di
     return {name: _number(held[tag]) for name, tag in tags.items()}
 
 
+def good_numbers(held: Mapping[Tag, float | Doubtful], tags: Mapping[str, Tag]) -> dict[str, float]:
+    """By name, those that the PLC vouches for."""
+    values = ((name, held[tag]) for name, tag in tags.items())
+    return {name: value for name, value in values if not isinstance(value, Doubtful) and math.isfinite(value)}
+
+
 def doubts(held: Mapping[Tag, float | Doubtful]) -> list[str]:
     return [f"{tag.name} is {value.quality}" for tag, value in held.items() if isinstance(value, Doubtful)]
 
@@ -35,7 +41,7 @@ class Sensor:
         self._has_warned = False
 
     def look_away(self) -> None:
-        """The reading that stands at the next look was taken before it, while the gun did not spray."""
+        """The reading that stands at the next look was taken before it, at an unknown time."""
         self._count, self._has_count, self._told = None, True, set()
 
     def look(self) -> Steps[Payload | None]:
@@ -66,7 +72,7 @@ class Sensor:
         return numbers(held, tags.values) | {"valid": is_valid}
 
     def _tell(self, held: Mapping[Tag, float | Doubtful]) -> Steps[None]:
-        """Of each doubt once in a run."""
+        """Of each doubt once in a run, and once between two runs."""
         if news := [doubt for doubt in doubts(held) if doubt not in self._told]:
             self._told.update(news)
             yield Log(f"The sensor's readings are invalid while {', '.join(news)}.")

@@ -1,8 +1,9 @@
 """The PLC's tags, and what numbers each can hold."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import Self
 
 import numpy as np
 
@@ -19,14 +20,17 @@ _SUITS = {FLAG: ("bool", *INTEGERS), NUMBER: (*FLOATS, *INTEGERS)}
 
 @dataclass(frozen=True)
 class Tag:
-    """`name` is the manual's, and `key` the config's. A Set or Active has its factor as each process has it."""
+    """`name` is the manual's, and `key` the config's. A Set or Active has its factor as each process has it.
+
+    One that `is_sensed` may be read as Doubtful, where any other loses the link.
+    """
 
     name: str
     key: str
     address: int | str
     type: str = WORD
     is_written: bool = False
-    is_sensed: bool = False
+    is_sensed: bool = field(default=False, compare=False)
     scale: float = 1
     unit: str = ""
     factors: tuple[Factor, ...] = field(default=(), compare=False)
@@ -118,6 +122,11 @@ class Tags:
     @property
     def handshake(self) -> list[Tag]:
         return [self.req_id, self.stop_id, self.bridge_beat, self.ack_id, self.state, self.plc_beat]
+
+    @property
+    def outside_runs(self) -> Self:
+        """The same tags, but Active may fail as the sensor may."""
+        return replace(self, active={name: replace(tag, is_sensed=True) for name, tag in self.active.items()})
 
     def __iter__(self) -> Iterator[Tag]:
         sensor = filter(None, (self.count, self.valid, *self.values.values()))

@@ -20,12 +20,13 @@ _WRITTEN = ("req_id", "stop_id", "bridge_beat")
 
 @dataclass(frozen=True)
 class Wiring:
-    """`factors` are those of each process."""
+    """`factors` are those of each process. It `watches` if the sensor is to be read outside runs too."""
 
     plc: PlcSection
     tags: Tags
     factors: dict[str, Factors]
     memory: Path
+    watches: bool
 
     @classmethod
     def of(cls, rig: Rig) -> Self:
@@ -41,7 +42,8 @@ class Wiring:
             memory = plc.memory or rig.path.parent / f"{rig.config.rig.id}.bridge.sqlite"
             if memory.resolve() == rig.store_path.resolve():
                 raise InputError("plc.memory is the daemon's store. Give the bridge a file of its own.")
-        return cls(plc, tags, {name: each.factors for name, each in rig.processes.items()}, memory)
+        factors = {name: each.factors for name, each in rig.processes.items()}
+        return cls(plc, tags, factors, memory, watches=bool(rig.config.watch and plc.sensor))
 
 
 def _tags(plc: PlcSection, rig: Rig) -> Tags:
