@@ -65,6 +65,7 @@ class HandshakeTags(Section):
     state: Address
     bridge_beat: Address
     plc_beat: Address
+    cleared: Address | None = Field(default=None, description="1 while the rig is cleared. Advice, and no interlock")
 
 
 class Quantity(Section):

@@ -11,9 +11,9 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from ...engine.errors import InputError
-from ..contract.controller import CONTROLLER_FILTERS
+from ..contract.controller import CONTROLLER_FILTERS, Payload
 from ..contract.messages import Message
-from ..contract.published import Cancel, Gap, Setpoint
+from ..contract.published import Cancel, Gap, Online, ServiceState, Setpoint
 from ..mqtt.connection import Connection, Endpoint, Sent, has_arrived
 from ..parsing.payloads import parse_json
 from .driver import Plc
@@ -51,7 +51,7 @@ class _Bridge:
         clock = Clock(time.monotonic, time.time, wiring.plc.poll_s, wiring.plc.beat_s, wiring.plc.timeout_s)
         self._handshake = Handshake(wiring.tags, wiring.factors, clock, memory.memories, wiring.watches)
         self._plc, self._memory, self._endpoint, self._has_sensor = plc, memory, endpoint, bool(wiring.tags.count)
-        self._writer, self._news = writer, asyncio.Event()
+        self._writer, self._news, self._advises = writer, asyncio.Event(), bool(wiring.tags.cleared)
         self._broker: Connection | None = None
         # Each names its run, so it is as good late as never, in its order. A broker's restart then costs no run.
         # A future among them is a write to the memory, which those behind it wait for.
@@ -118,8 +118,8 @@ class _Bridge:
                 return await self._plc.read(tags)
             case Write(values):
                 await self._plc.write(values)
-            case Close(stop):
-                await self._plc.close(stop)
+            case Close(last_word):
+                await self._plc.close(last_word)
             case Wait(seconds):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), seconds)
@@ -179,10 +179,9 @@ class _Bridge:
     def _hear(self, message: Message) -> None:
         if message.topic == Setpoint.topic and message.retained:  # no daemon's, and of any age
             return
-        with suppress(InputError):
-            if isinstance(fields := parse_json(message.payload), dict):
-                self._do(self._handshake.hear(message.topic, fields))
-        if message.topic in (Setpoint.topic, Cancel.topic):
+        self._do(self._handshake.hear(message.topic, _fields(message), message.retained))
+        bears_on_cleared = self._advises and message.topic in (ServiceState.topic, Online.topic)
+        if bears_on_cleared or message.topic in (Setpoint.topic, Cancel.topic):
             self._news.set()
 
     def _changed(self, is_ready: bool) -> None:
@@ -190,5 +189,18 @@ class _Bridge:
         if is_ready:
             log.info("The bridge is connected to the broker at %s.", self._endpoint)
             self._do(self._handshake.reconnected())
-        elif self._has_sensor:
+            return
+        self._handshake.disconnected()
+        if self._advises:
+            self._news.set()
+        if self._has_sensor:
             self._do([Send(Gap.topic, {})])  # what was on its way may be lost
+
+
+def _fields(message: Message) -> Payload:
+    """A message's fields. Junk has none, and so ends a clearance. A state may be larger than any other payload."""
+    with suppress(InputError, ValueError, RecursionError):
+        parse = json.loads if message.topic == ServiceState.topic else parse_json
+        if isinstance(fields := parse(message.payload), dict):
+            return fields
+    return {}

@@ -94,10 +94,10 @@ class Plc:
         with suppress(LinkError), self._explained():
             await self._driver.overtake(await self._raw(stop.values))
 
-    async def close(self, stop: Write | None = None) -> None:
-        if stop:
+    async def close(self, last_word: Write | None = None) -> None:
+        if last_word:
             with suppress(LinkError, TimeoutError):
-                await asyncio.wait_for(self.write(stop.values), _PARTING_S)
+                await asyncio.wait_for(self.write(last_word.values), _PARTING_S)
         with suppress(LinkError), self._explained():
             await self._driver.close()
 

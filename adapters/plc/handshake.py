@@ -15,6 +15,7 @@ from ...engine.region.factors import Factors
 from ..contract.controller import RESTARTED, Controller, Payload, has_expired, is_final
 from ..contract.records import DEFAULT_PROCESS
 from ..parsing.times import rfc3339
+from .clearance import Clearance
 from .link import SOON_S, Clock, Link, State, stray
 from .orders import Claim, Close, Effect, Keep, LinkError, Log, Memories, Send, Steps, Wait, Write
 from .sensor import Sensor, good_numbers, numbers
@@ -40,8 +41,10 @@ class Handshake:
     ) -> None:
         self._tags, self._factors, self._clock, self._watches = tags, factors, clock, watches
         self._controller = Controller(self._objection, asks_first=True)
-        self._link = Link(tags.outside_runs if watches else tags, clock, self._to_stop)
+        self._link = Link(tags.outside_runs if watches else tags, clock, self._to_stop, self._is_cleared)
         self._sensor = Sensor(tags, self._link)
+        self._clearance = Clearance(factors, clock.now)
+        self._active: dict[str, float] = {}  # as last read outside a run
         self._numbering = count()  # of the samples outside runs
         self._last_id = 0
         for kept, plc_id in memories:
@@ -56,7 +59,8 @@ class Handshake:
         """The PLC. Until then, a setpoint would be rejected for nothing."""
         return self._link.is_up or bool(self._link.problems)
 
-    def hear(self, topic: str, message: Payload) -> list[Effect]:
+    def hear(self, topic: str, message: Payload, is_retained: bool = False) -> list[Effect]:
+        self._clearance.hear(topic, message, is_retained)
         controller, run_id = self._controller, message.get("run_id")
         if topic == "service/state" and controller.adopt(message):  # so the memory was lost
             return self._report(**RESTARTED)
@@ -71,6 +75,9 @@ class Handshake:
 
     def reconnected(self) -> list[Effect]:
         return _sent(self._controller.reconnected())
+
+    def disconnected(self) -> None:
+        self._clearance.forget()
 
     def repeats(self) -> list[Effect]:
         return _sent(self._controller.repeats(self._clock.now()))
@@ -91,14 +98,15 @@ class Handshake:
 
     def work(self) -> Steps[None]:
         while not self._is_leaving:
-            retry_at, stop = self._clock.now() + RETRY_S, None
+            retry_at = self._clock.now() + RETRY_S
             try:
                 yield from self._link.connect(self._last_id)
                 yield from self._serve()
+                last_word = self._link.last_word(None)
             except LinkError as error:
-                stop = self._link.stop_of(self._last_id) if self._is_requested else None
+                last_word = self._link.last_word(self._last_id if self._is_requested else None)
                 yield from [*self._link.lose(str(error)), *self.give_up(self._link_is_down())]
-            yield Close(stop)
+            yield Close(last_word)
             while (left := retry_at - self._clock.now()) > 0 and not self._is_leaving:
                 yield Wait(left)
 
@@ -124,18 +132,24 @@ class Handshake:
             yield from self._link.rest(period_s, self._is_called_away)
 
     def _watch(self) -> Steps[None]:
-        """Send the sensor's new reading, with the settings in force."""
-        if self._watches and (reading := (yield from self._sensor.look())):
+        """Read the settings in force, for Cleared or to send them with the sensor's new reading."""
+        reading = (yield from self._sensor.look()) if self._watches else None
+        if reading or self._tags.cleared:
             active = self._tags.outside_runs.active
-            settings = good_numbers((yield from self._link.read(*active.values())), active)
-            stamp = {"seq": next(self._numbering), "time": rfc3339(self._clock.wall()), "settings": settings}
+            self._active = good_numbers((yield from self._link.read(*active.values())), active)
+        if reading:
+            stamp = {"seq": next(self._numbering), "time": rfc3339(self._clock.wall()), "settings": self._active}
             yield Send("rig/samples", reading | stamp, is_fleeting=True)
 
     def _is_called_away(self) -> bool:
         return bool(self._controller.setpoint) or self._is_leaving
 
+    def _is_cleared(self) -> bool:
+        return not self._is_called_away() and self._clearance.covers(self._active)
+
     def _request(self, setpoint: Payload) -> Steps[str | None]:
         """Steps 1 and 2. Gives the reason if the PLC was not asked after all."""
+        yield from self._link.advise()
         tags, clock, began_at = self._tags, self._clock, self._clock.now()
         if reason := (yield from self._set({tags.set[name]: value for name, value in setpoint["settings"].items()})):
             return reason

@@ -1,4 +1,4 @@
-"""Whether the PLC can be trusted with a run: connecting, both beats, and the stop. Like the handshake, no I/O."""
+"""Whether the PLC can be trusted with a run: connecting, both beats, the stop, and Cleared. It does no I/O."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -52,20 +52,24 @@ class Clock:
 class Link:
     """`to_stop` gives the id of the run that must be stopped, if any. That write goes before all else."""
 
-    def __init__(self, tags: Tags, clock: Clock, to_stop: Callable[[], int | None]) -> None:
-        self._tags, self._clock, self._to_stop = tags, clock, to_stop
+    def __init__(
+        self, tags: Tags, clock: Clock, to_stop: Callable[[], int | None], is_cleared: Callable[[], bool]
+    ) -> None:
+        self._tags, self._clock, self._to_stop, self._is_cleared = tags, clock, to_stop, is_cleared
         self.is_up = False
         self.problems: list[str] = []
         """Since it was last up, the latest last."""
         self._beat = self._plc_beat = self._stop_id = 0  # as the PLC holds them
         self._beat_at = self._plc_beat_at = 0.0
         self._stopped, self._stopped_at = 0, 0.0  # the id that we last wrote to StopId, and when we first did
+        self._cleared = 0  # as we last wrote it
 
     def connect(self, last_id: int) -> Steps[None]:
         """StopId goes before the first beat, since a request that timed out may land yet."""
         tags, clock = self._tags, self._clock
         yield Connect()
         yield from self._stop(last_id or (yield Read(tags.handshake))[tags.req_id])
+        yield from self.advise(again=True)
         first = yield Read(list(tags))  # so that a wrong tag shows now, and not in a run
         give_up_at = clock.now() + clock.timeout_s
         while True:
@@ -100,6 +104,20 @@ class Link:
     def stop_of(self, plc_id: int) -> Write:
         return Write({self._tags.stop_id: plc_id})
 
+    def last_word(self, plc_id: int | None) -> Write | None:
+        """What to try before closing: the stop of that run, and the end of Cleared."""
+        values = {self._tags.stop_id: plc_id} if plc_id else {}
+        if self._tags.cleared and self.is_up:
+            values[self._tags.cleared] = 0
+        return Write(values) if values else None
+
+    def advise(self, again: bool = False) -> Steps[None]:
+        """Write Cleared if it has changed, or `again` in any case."""
+        if self._tags.cleared and (again or self._cleared != self._is_cleared()):
+            yield from self._stop_if_due()
+            self._cleared = int(self.is_up and self._is_cleared())
+            yield Write({self._tags.cleared: self._cleared})
+
     def held_up_stop(self) -> Write | None:
         """One that is due, and that this strand has not yet got to."""
         return self.stop_of(plc_id) if (plc_id := self._to_stop()) and plc_id != self._stopped else None
@@ -119,13 +137,17 @@ class Link:
                 return
 
     def _pulse(self) -> Steps[None]:
-        """Feel the PLC's beat, and give ours if it is due. A PLC that ignores a stop is left to its watchdog."""
+        """Feel the PLC's beat, and give ours if it is due. A PLC that ignores a stop is left to its watchdog.
+
+        Cleared goes before each beat, so that no beat revives an old 1, or keeps one alive that landed late.
+        """
         tags, clock, asked_at = self._tags, self._clock, self._clock.now()
         if (beat := (yield from self.read(tags.plc_beat))[tags.plc_beat]) != self._plc_beat:
             self._plc_beat, self._plc_beat_at = beat, clock.now()
         elif asked_at - self._plc_beat_at >= clock.timeout_s:
             raise standstill(tags)
-        if clock.now() < self._beat_at:
+        yield from self.advise(again=(is_due := clock.now() >= self._beat_at))
+        if not is_due:
             return
         self._beat_at = clock.now() + clock.beat_s
         yield from self._stop_if_due()

@@ -36,9 +36,9 @@ class Write:
 
 @dataclass(frozen=True)
 class Close:
-    """`stop` is tried first, in case the PLC still listens."""
+    """`last_word` is tried first, in case the PLC still listens."""
 
-    stop: Write | None = None
+    last_word: Write | None = None
 
 
 @dataclass(frozen=True)

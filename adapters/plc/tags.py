@@ -118,6 +118,7 @@ class Tags:
     count: Tag | None
     valid: Tag | None
     values: Mapping[str, Tag]
+    cleared: Tag | None
 
     @property
     def handshake(self) -> list[Tag]:
@@ -130,4 +131,6 @@ class Tags:
 
     def __iter__(self) -> Iterator[Tag]:
         sensor = filter(None, (self.count, self.valid, *self.values.values()))
-        return iter([*self.handshake, *self.set.values(), *self.active.values(), *sensor])
+        return iter(
+            [*self.handshake, *filter(None, [self.cleared]), *self.set.values(), *self.active.values(), *sensor]
+        )

@@ -62,14 +62,17 @@ def _tags(plc: PlcSection, rig: Rig) -> Tags:
     for name, given in plc.responses.items():
         tag = Tag(f"Sensor.{name}", f"plc.responses.{name}.value", given.value, is_sensed=True)
         values[name] = _quantity(tag, name, given, plc, rig)
-    count = valid = None
+    count = valid = cleared = None
+    flag = WORD if plc.protocol.has_registers else FLAG
     if plc.sensor:
         count = Tag("Sensor.Count", "plc.sensor.count", plc.sensor.count, is_sensed=True)
     if plc.sensor and plc.sensor.valid is not None:
-        kind = WORD if plc.protocol.has_registers else FLAG
-        valid = Tag("Sensor.Valid", "plc.sensor.valid", plc.sensor.valid, kind, is_sensed=True)
-    words = {key: Tag(to_pascal(key), f"plc.tags.{key}", at, is_written=key in _WRITTEN) for key, at in plc.tags}
-    return Tags(**words, set=sets, active=actives, count=count, valid=valid, values=values)
+        valid = Tag("Sensor.Valid", "plc.sensor.valid", plc.sensor.valid, flag, is_sensed=True)
+    if plc.tags.cleared is not None:
+        cleared = Tag("Cleared", "plc.tags.cleared", plc.tags.cleared, flag, is_written=True)
+    addresses = plc.tags.model_dump(exclude={"cleared"}).items()
+    words = {key: Tag(to_pascal(key), f"plc.tags.{key}", at, is_written=key in _WRITTEN) for key, at in addresses}
+    return Tags(**words, set=sets, active=actives, count=count, valid=valid, values=values, cleared=cleared)
 
 
 def _require_known(kind: str, used: Iterable[str], known: Collection[str]) -> None:

@@ -5,7 +5,7 @@
 //     NODE_PATH=DIR/node_modules node opcua_plc.js 4840 L:1:1.3 K:15.5:27.5 --pki DIR/pki
 //
 // A factor is NAME:MIN:MAX. The first, third and so on are Float, the others Double. The tags are s=ReqId,
-// s=Set.K and so on, in the namespace urn:spraydoe:plc. Those of the handshake are UInt16.
+// s=Set.K and so on, in the namespace urn:spraydoe:plc. Those of the handshake are UInt16, and s=Cleared is a Boolean.
 //
 //     --pki FOLDER             holds its certificate, own/certs/certificate.pem, made at the first start
 //     --ramp, --spray SECONDS  from latched to spraying (0.5), and from spraying to finished (2)
@@ -23,10 +23,14 @@
 //         "slow": {"State": 5}                  a read of that tag takes that many seconds
 //         "connect": 3                          a secure channel takes that many seconds to open
 //         "bare": true                          a write with a status code is refused. One with a timestamp always is
+//         "stale": true                         BridgeBeat counts as stale at once
+//         "produce": {"K": 22}                  no fault: the gun coats parts at these settings, so Active shows them
+//                                               and readings are not low
 //
 // It prints a JSON line for each event: ready, beat (with `alive`), latched (with `settings`), spraying, finished,
-// rejected or aborted (with `why`), and while it sprays, measured (with `valid`). With --faults, also faults for
-// each line, and held for each slow answer. It listens on 127.0.0.1 only, and remembers nothing across a restart.
+// rejected or aborted (with `why`), cleared and uncleared, and while it sprays, measured (with `valid`). With --faults,
+// also faults for each line, and held for each slow answer. It listens on 127.0.0.1 only, and remembers nothing across
+// a restart.
 
 "use strict";
 console.log = console.error; // the library's own messages must stay out of the events
@@ -55,7 +59,7 @@ const factors = specs.map((spec, n) => {
 const tags = {};
 let faults = {};
 let replaced = []; // for each lagging write: the tag's name, until when the write is hidden, and the old value
-const plc = { state: "idle", since: 0, id: 0, latched: [], beat: 0, beatAt: -Infinity, alive: false };
+const plc = { state: "idle", since: 0, id: 0, latched: [], beat: 0, beatAt: -Infinity, alive: false, cleared: false };
 const seconds = () => performance.now() / 1000;
 const get = (name) => tags[name].readValue().value.value;
 const put = (name, value) => tags[name].setValueFromSource({ dataType: tags[name].getBasicDataType(), value });
@@ -87,11 +91,16 @@ function scan() {
   const [request, stop, beat] = ["ReqId", "StopId", "BridgeBeat"].map(get);
   put("PlcBeat", (get("PlcBeat") + 1) % 65536);
   if (beat !== plc.beat) Object.assign(plc, { beat, beatAt: now });
-  if (plc.alive !== (now - plc.beatAt < Number(options.watchdog))) {
+  if (plc.alive !== (!faults.stale && now - plc.beatAt < Number(options.watchdog))) {
     plc.alive = !plc.alive;
     say("beat", { alive: plc.alive });
   }
+  if (plc.cleared !== (get("Cleared") && plc.alive)) {
+    plc.cleared = !plc.cleared; // a dead bridge leaves its last word standing, so the beat counts too
+    say(plc.cleared ? "cleared" : "uncleared");
+  }
   const running = plc.state === "latched" || plc.state === "spraying";
+  if (!running) for (const [name, value] of Object.entries(faults.produce ?? {})) put(`Active.${name}`, value);
   if (request !== 0 && request !== plc.id) {
     if (running) enter("aborted", { why: "another request" });
     latch(request, stop, running);
@@ -108,7 +117,7 @@ function scan() {
 function measure() {
   const count = (get("Sensor.Count") + 1) % 65536;
   const valid = count % 5 > 0;
-  const level = valid && plc.state === "spraying" ? 1 : 0.8;
+  const level = valid && (faults.produce || plc.state === "spraying") ? 1 : 0.8;
   for (const [name, mean] of responses) put(`Sensor.${name}`, mean * level * (1 + (Math.random() - 0.5) / 300));
   put("Sensor.Valid", Number(valid));
   put("Sensor.Count", count);
@@ -135,9 +144,10 @@ function addTags(space) {
       return write(context, request, done);
     };
     tags[name] = tag;
-    put(name, 0);
+    put(name, dataType === "Boolean" ? false : 0);
   };
   for (const name of ["ReqId", "StopId", "BridgeBeat"]) add(name, "UInt16", true);
+  add("Cleared", "Boolean", true);
   for (const name of ["AckId", "State", "PlcBeat"]) add(name, "UInt16", false);
   for (const { name, type } of factors) {
     add(`Set.${name}`, type, true);
