@@ -62,6 +62,7 @@ FAULTS = {
         {"factors": {"K": {"set": "s=Active.K", "active": "s=Set.K"}}},
         "plc.factors.K.set = s=Active.K is read-only",
     ),
+    "opcua-cleared": ({"tags": {"cleared": "s=Sensor.Valid"}, "sensor": {"valid": None}}, "cleared = .* is read-only"),
     "opcua-namespace": ({"namespace": "urn:other"}, "no namespace urn:other, only .*urn:spraydoe:plc.*plc.namespace"),
     "opcua-certificate": (
         lambda folder: {"server_cert_file": make_certificate(folder)["cert_file"]},

@@ -4,16 +4,21 @@ A request that has left the bridge cannot be called back. So "never starts after
 keep it: no request leaves afterwards, the stop goes first, and one that was on its way is refused or soon ended.
 """
 
+import math
 from collections import Counter
+from itertools import pairwise
 from tempfile import TemporaryDirectory
 
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from spraydoe.adapters.plc.orders import Claim, Connect, Read, Write
+from spraydoe.adapters.plc.orders import Claim, Connect, Read, Send, Write
 from support.booth import BEAT_S, FINISHED, RAMPING, TIMEOUT_S, WATCHDOG_S, Booth, ModelPlc
 from support.plcs import SETTINGS
+from support.sizes import size
+
+from .shift import Shift, state_message
 
 MOMENTS = [
     ("Write", "Set.K"),
@@ -27,6 +32,14 @@ MOMENTS = [
     ("Write", "BridgeBeat"),
 ]
 FAULTS = ["lost", "late", "half", "unanswered", "slow", "cancel", "stop", "bridge dies", "plc restarts", "leave"]
+NEWS = [
+    *(
+        ("state", message)
+        for message in (state_message(), state_message("commanded"), state_message(cleared=False), {})
+    ),
+    *(("online", {"online": True, "instance": instance}) for instance in "ab"),
+    ("online", {"online": False}),
+]
 ENDS_WITHIN_S = WATCHDOG_S + TIMEOUT_S + 2 * BEAT_S
 
 
@@ -102,10 +115,12 @@ class Witness(Booth):
 
 
 class Faults(RuleBasedStateMachine):
+    witness = Witness
+
     @initialize(last_id=st.sampled_from([None, 65533, 65535]), is_endless=st.booleans())
     def begin(self, last_id, is_endless):
         self.folder, self.on_the_way = TemporaryDirectory(), []
-        booth = self.booth = Witness(self.folder.name, ModelPlc(spray_s=1e9 if is_endless else 0.6))
+        booth = self.booth = self.witness(self.folder.name, ModelPlc(spray_s=1e9 if is_endless else 0.6))
         if last_id:
             booth.memory.write(Claim("old", last_id))
             booth.start()
@@ -200,5 +215,102 @@ class Faults(RuleBasedStateMachine):
         assert all(sample["temperature"] == 1500 for sample in booth.samples())
 
 
-TestFaults = Faults.TestCase
+class ShiftWitness(Witness, Shift):
+    """`heard` is what this bridge has heard on this connection, as (time, topic, message, is_retained)."""
+
+    def start(self):
+        self.heard, self.last_read, self.right_at = [], None, self.now
+        super().start()
+
+    def tell(self, topic, message, is_retained=False):
+        self.heard.append((self.now, topic, message, is_retained))
+        super().tell(topic, message, is_retained)
+
+    def may_be_cleared(self, kerosene):
+        """By the manual: one daemon has been online without a break, from its last state or just after it to now."""
+        last = max((n for n, each in enumerate(self.heard) if each[1] == "state"), default=None)
+        if last is None or self.heard[last][2] != state_message() or not abs(kerosene - SETTINGS["K"]) <= 0.12:
+            return False
+        said_at = self.heard[last][0]
+        beats = [(n, at, said) for n, (at, topic, said, old) in enumerate(self.heard) if topic == "online" and not old]
+        before = [(at, said) for n, at, said in beats if n < last][-1:]
+        spell = [(at, said) for at, said in before if said["online"] and said_at - at < 25]
+        spell += [(at, said) for n, at, said in beats if n > last]
+        if not spell or not all(said["online"] and said == spell[0][1] for _, said in spell):
+            return False
+        times = [min(said_at, spell[0][0]), *(at for at, _ in spell), self.now]
+        return all(later - earlier < 25 + 1e-6 for earlier, later in pairwise(times))
+
+    def step(self):
+        if self.is_about_to("Read", "Active.K"):
+            self.last_read = self.plc.tags["Active.K"]
+        super().step()
+
+    def note_order(self):
+        if self.order is not self.noted and isinstance(self.order, Write | Send):
+            has_run = self.handshake._controller.setpoint is not None
+            values = {tag.name: value for tag, value in getattr(self.order, "values", {}).items()}
+            if values.get("Cleared"):
+                assert self.may_be_cleared(self.last_read) and not has_run, "cleared wrongly"
+            if set(values) - {"BridgeBeat", "Cleared"}:
+                assert has_run or (list(values) == ["StopId"] and not self.handshake._link.is_up), "the watch commands"
+            if isinstance(self.order, Send) and "run_id" not in self.order.payload:
+                assert self.order.is_fleeting and not has_run, "a sample without its run"
+        super().note_order()
+
+    def land(self, values):
+        """A late beat keeps the PLC from seeing for a while that the bridge is gone."""
+        if values is not getattr(self.order, "values", None):
+            self.right_at = self.now
+        super().land(values)
+
+    def watch_the_gun(self):
+        super().watch_the_gun()
+        if self.plc.is_frozen or not self.is_cleared or self.may_be_cleared(self.plc.tags["Active.K"]):
+            self.right_at = self.now
+        assert self.now - self.right_at <= WATCHDOG_S + 2 * BEAT_S, "Cleared stands wrongly"
+
+
+class FaultsInProduction(Faults):
+    witness = ShiftWitness
+
+    @rule()
+    def all_is_well(self):
+        booth = self.booth
+        booth.until(lambda: booth.handshake._link.is_up, 2)
+        booth.beat()
+        booth.tell("state", state_message())
+        booth.dial()
+        booth.advance(BEAT_S + 0.1)
+        assert booth.is_cleared or booth.setpoints, "not cleared, though no run has brought a fault"
+
+    @rule(news=st.lists(st.sampled_from(NEWS), min_size=1, max_size=3), was_cleared=st.booleans())
+    def the_daemon_speaks(self, news, was_cleared):
+        if was_cleared:
+            self.all_is_well()
+        for topic, message in news:
+            self.booth.tell(topic, message)
+            self.booth.advance(0.1)
+
+    @rule(retained=st.lists(st.sampled_from(NEWS), unique_by=lambda news: news[0]))
+    def the_broker_is_lost_and_found(self, retained):
+        self.booth.handshake.disconnected()
+        self.booth.heard.clear()
+        for topic, message in retained:
+            self.booth.tell(topic, message, is_retained=True)
+        self.booth.advance(BEAT_S + 0.1)
+
+    @precondition(lambda self: self.booth.is_cleared)
+    @rule()
+    def the_daemon_is_silent(self):
+        self.booth.advance(25.1)
+
+    @rule(kerosene=st.sampled_from([22.07, 22.15, 22.25, math.nan]))
+    def a_knob_is_turned(self, kerosene):
+        self.booth.dial(K=kerosene)
+        self.booth.advance(0.2)
+
+
+TestFaults, TestFaultsInProduction = Faults.TestCase, FaultsInProduction.TestCase
 TestFaults.settings = settings(stateful_step_count=25)
+TestFaultsInProduction.settings = settings(stateful_step_count=25, max_examples=size(25, 1000))

@@ -1,6 +1,7 @@
 """PLCs as shops have them: with sensors that fail, behind gateways, and slow. One of each serves all these tests."""
 
 import asyncio
+import logging
 import socket
 import threading
 import time
@@ -15,8 +16,11 @@ from spraydoe.adapters.plc.orders import LinkError
 from spraydoe.adapters.plc.probe import probe
 from spraydoe.adapters.plc.wiring import Wiring
 from spraydoe.adapters.rig.rig import Rig
+from support.labs import TYPICAL
 from support.plcs import PLCS, SENSED, SETTINGS, bridging, offer, plc_config
 from support.processes import PATIENCE_S, Mosquitto, eventually
+
+from .shift import ONLINE, state_message
 
 SENSOR = ["Sensor.Count", "Sensor.Valid", *(f"Sensor.{name}" for name in SENSED)]
 FOR_EVER_S = 10 * PATIENCE_S
@@ -171,6 +175,42 @@ def test_behind_a_gateway_whose_reads_lag_runs_start_and_stop(rig, protocol):
         rig.spray(run_id, K=kerosene).stop(run_id)
         assert rig.peer.wait("rig/status", run_id=run_id, state="aborted")["reason"] == "stopped on request"
     assert [event["settings"] for event in rig.plc.events("latched")] == [SETTINGS | {"K": k} for k in (20.5, 21.5)]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "address", "bad"), [("opcua", "s=Cleared", {"Active.K": "BadSensorFailure"}), ("modbus", 6, {202: 4})]
+)
+def test_through_a_shift_the_bridge_listens_and_tells_the_plc_whether_it_is_cleared(
+    tmp_path, plc_of, mosquitto, connect, caplog, protocol, address, bad
+):
+    caplog.set_level(logging.INFO)
+    plc, peer, turned = plc_of(protocol), connect(mosquitto.port, filters=["rig/#"]), SETTINGS | {"K": 23}
+    config = plc_config(tmp_path, plc.settings, {"tags": {"cleared": address}}, mqtt=mosquitto.settings, watch={})
+    plc.show(produce=SETTINGS, bad=bad)
+    plc.log = ""
+    peer.publish("service/online", ONLINE, retain=True)
+    peer.publish("service/state", state_message() | {"notes": "." * 300_000}, retain=True).wait_for_publish()
+    with bridging(config):
+        first = peer.wait("rig/samples", valid=True)
+        assert ("run_id" in first, "K" in first["settings"], first["settings"]["D"]) == (False, False, SETTINGS["D"])
+        assert first["temperature"] == pytest.approx(TYPICAL["temperature"], rel=0.01)
+        plc.show(produce=SETTINGS)
+        peer.wait("rig/samples", settings=SETTINGS)
+        assert not plc.events("cleared")
+        steps = [  # each turns Cleared over
+            lambda: peer.publish("service/online", ONLINE),
+            lambda: plc.show(produce=turned),
+            lambda: peer.publish("service/state", state_message(settings=turned)),
+            lambda: peer.publish("service/state", b"junk"),
+            lambda: peer.publish("service/state", state_message(settings=turned)),
+            lambda: plc.show(stale=True),
+            plc.show,
+        ]
+        for number, step in enumerate(steps):
+            step()
+            plc.wait_for("uncleared" if number % 2 else "cleared", number // 2 + 1)
+    plc.wait_for("uncleared", 4)
+    assert (plc.events("latched", "rejected"), "is down" in caplog.text) == ([], False)
 
 
 def test_a_write_carries_the_value_alone(rig):

@@ -10,6 +10,7 @@ from spraydoe.adapters.plc.memory import Memory
 from spraydoe.adapters.plc.wiring import Wiring
 from spraydoe.adapters.rig.rig import Rig
 from spraydoe.engine import InputError
+from spraydoe.service.cli.live.apart import require_apart
 from support.labs import paper_config
 from support.plcs import MODBUS_TAGS, OPCUA_TAGS, plc_config
 from support.processes import run, run_json
@@ -35,6 +36,7 @@ MODBUS, OPCUA = MODBUS_TAGS | {"url": "modbus://plc"}, OPCUA_TAGS | {"url": "opc
         (MODBUS, {"tags": {"state": True}}, "plc.tags.state must be a register's number"),
         (MODBUS, {"factors": {"L": {"set": 65535}}}, "plc.factors.L.set = 65535 is no holding register"),
         (MODBUS, {"tags": {"state": 101}}, "plc.tags.state = 101 and plc.factors.L.set = 100 overlap"),
+        (MODBUS, {"tags": {"cleared": 0}}, "plc.tags.req_id = 0 and plc.tags.cleared = 0 overlap"),
         (MODBUS, {"tags": {"stop_id": None}}, "plc.tags.stop_id"),
         (MODBUS, {"factors": {"D": None}}, "plc.factors.D is required"),
         (MODBUS, {"factors": {"X": {"set": 50, "active": 60}}}, "plc.factors.X is none of the factors"),
@@ -81,6 +83,20 @@ def test_another_programs_file_is_not_taken_as_the_memory(tmp_path, is_database)
     with pytest.raises(InputError, match=r"Check plc\.memory"), Memory(path):
         pass
     assert path.read_bytes() == before
+
+
+def test_cleared_is_in_the_table_and_no_two_rigs_may_share_it(tmp_path):
+    def moved(tags):
+        if isinstance(tags, dict):
+            return {key: moved(value) for key, value in tags.items()}
+        return tags + 1000 if isinstance(tags, int) else tags
+
+    keys = {"url": "modbus://127.0.0.1", "tags": {"cleared": 6}}
+    configs = [plc_config(tmp_path / n, tags, keys, rig={"id": n}) for n, tags in (("a", MODBUS), ("b", moved(MODBUS)))]
+    [row] = [row for row in run_json("bridge", configs[0], "--tags")["tags"] if row["name"] == "Cleared"]
+    assert (row["address"], row["type"], row["direction"]) == (6, "uint16", "to PLC")
+    with pytest.raises(InputError, match=r"both use plc\.tags\.cleared = 6"):
+        require_apart([Rig(config) for config in configs])
 
 
 def test_the_table_of_tags_has_what_the_programmer_needs(tmp_path):
