@@ -139,7 +139,7 @@ class Link:
     def _pulse(self) -> Steps[None]:
         """Feel the PLC's beat, and give ours if it is due. A PLC that ignores a stop is left to its watchdog.
 
-        Cleared goes before each beat, so that no beat revives an old 1, or keeps one alive that landed late.
+        Cleared goes before each beat, so that an old 1, or one that landed late, does not last.
         """
         tags, clock, asked_at = self._tags, self._clock, self._clock.now()
         if (beat := (yield from self.read(tags.plc_beat))[tags.plc_beat]) != self._plc_beat:

@@ -219,7 +219,7 @@ class ShiftWitness(Witness, Shift):
     """`heard` is what this bridge has heard on this connection, as (time, topic, message, is_retained)."""
 
     def start(self):
-        self.heard, self.last_read, self.right_at = [], None, self.now
+        self.heard, self.last_read, self.right_at, self.ordered_at = [], None, self.now, self.now
         super().start()
 
     def tell(self, topic, message, is_retained=False):
@@ -234,7 +234,7 @@ class ShiftWitness(Witness, Shift):
         said_at = self.heard[last][0]
         beats = [(n, at, said) for n, (at, topic, said, old) in enumerate(self.heard) if topic == "online" and not old]
         before = [(at, said) for n, at, said in beats if n < last][-1:]
-        spell = [(at, said) for at, said in before if said["online"] and said_at - at < 25]
+        spell = [(at, said) for at, said in before if said["online"] and said_at - at < 25 - 1e-6]
         spell += [(at, said) for n, at, said in beats if n > last]
         if not spell or not all(said["online"] and said == spell[0][1] for _, said in spell):
             return False
@@ -248,6 +248,7 @@ class ShiftWitness(Witness, Shift):
 
     def note_order(self):
         if self.order is not self.noted and isinstance(self.order, Write | Send):
+            self.ordered_at = self.now
             has_run = self.handshake._controller.setpoint is not None
             values = {tag.name: value for tag, value in getattr(self.order, "values", {}).items()}
             if values.get("Cleared"):
@@ -259,8 +260,9 @@ class ShiftWitness(Witness, Shift):
         super().note_order()
 
     def land(self, values):
-        """A late beat keeps the PLC from seeing for a while that the bridge is gone."""
-        if values is not getattr(self.order, "values", None):
+        """A beat that was held up on its way keeps the PLC from seeing for a while that the bridge is gone."""
+        is_late = values is not getattr(self.order, "values", None) or self.now > self.ordered_at
+        if is_late and "BridgeBeat" in {tag.name for tag in values}:
             self.right_at = self.now
         super().land(values)
 
