@@ -8,7 +8,7 @@ import subprocess
 import sys
 from importlib import import_module
 
-PARTS = ("search", "planning", "large", "recipe", "latency", "abort", "shop", "throughput", "years", "memory")
+PARTS = ("search", "planning", "large", "recipe", "latency", "abort", "shop", "throughput", "years", "shift", "memory")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line does, and for pyoptex too

@@ -53,5 +53,5 @@ def notice_a_loss(step: Step, before: PublishedAnswer | None) -> None:
         return
     if before.correction.says_to_spray and not now.correction.advises_as(before.correction):
         suspects = parts.in_words(parts.since_the_last_good_reading(step, now.day))
-        message = f"The answer has changed. {now.correction.text} {suspects}"
+        message = f"After a new check, the settings in force are no longer cleared. {suspects}"
         alarms.sound(step, Code.CLEARANCE_LOST, message.strip(), about=now.published or "")

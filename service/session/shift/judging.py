@@ -16,6 +16,12 @@ from . import listening, parts
 
 _PATIENCE_S = 30.0
 _SHOWN = 160
+# They name no settings, since an alarm may stay on show while the advice moves on.
+_LOSSES: dict[Advice, str] = {
+    "read_again": "A reading has put the rig's clearance in doubt.",
+    "turn": "A reading shows that the settings in force are no longer cleared.",
+    "stop": "A reading shows that the rig must be checked.",
+}
 
 
 def hand_off(step: Step) -> None:
@@ -82,7 +88,7 @@ def _announce(step: Step, reading: ReadingRecord, fresh: Answer) -> None:
         )
     )
     if advice != "go_on" and advice != (watch.readings[-1].advice if watch.readings else None):
-        message = f"After a reading, the rig is not cleared as it is. {fresh.text} {parts.in_words(suspects)}"
+        message = f"{_LOSSES[advice]} {parts.in_words(suspects)}"
         alarms.sound(step, Code.CLEARANCE_LOST, message.strip(), about=reading.reading_id)
 
 
