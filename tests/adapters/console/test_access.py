@@ -29,7 +29,7 @@ from support.labs import paper_config
 from support.processes import PATIENCE_S, SPRAYDOE, eventually, free_port, required, run
 
 PASSWORD = "correct horse"
-ENGINEERS_ONLY = {"amend_run", "exclude_run", "include_run", "set"}
+ENGINEERS_ONLY = {"amend_run", "exclude_run", "include_run", "set", "record_lab"}
 
 
 class Browser:

@@ -138,6 +138,7 @@ def test_the_start_form_takes_conditions_and_keeps_none_for_the_next_day(booth, 
     screen.look("conditions")
     screen.press("Start day")
     booth.peer.wait("state", conditions={"humidity": 61.5, "lot": "B"})
+    expect(screen.button("Approve")).to_be_enabled()
     booth.peer.command("end_day")
     expect(screen.page.get_by_label("Humidity")).to_have_value("")
 
