@@ -29,11 +29,12 @@ DERIVED_ID = "file-"
 BLOCK = Column("block", others=("Blocks", "Blk", "Block No", "Block Nr", "Block Number", "Blocknummer", "Blöcke"))
 _CODED_REACH = 3.0  # no usual design goes further in coded units
 _OF_EXPORTS = ("process", "simulated", "initial_day")
-REVISION = "run_revision"
+REVISION, HOURS = "run_revision", "hours_after_first_run"
 _ONLY_WRITTEN = re.compile("(run_)?(time|source|samples|gap|reason|note|number_in_day|amended)")  # by an export
 _BOOKKEEPING = (
     Column("run_id"),
     Column(REVISION),
+    Column(HOURS),
     Column("day"),
     Column("excluded"),
     *map(Column, _OF_EXPORTS),
@@ -105,7 +106,7 @@ class RunReader:
         for column in absent:
             log.warning("%s has no column for %s, so its runs count for the other responses only.", path, column.name)
         with_a_unit = [name for name, each in self.conditions.conditions.items() if each.unit is not None]
-        numbers = table.numbers([*self.factors.names, *names, *with_a_unit])
+        numbers = table.numbers([*self.factors.names, *names, *with_a_unit, HOURS])
         cells = ({n: numbers[n][i] for n in names if n in numbers} for i in range(len(table.rows)))
         values = ({name: value for name, value in row.items() if value is not None} for row in cells)
         measured = {i: row for i, row in enumerate(values) if row}
@@ -123,7 +124,8 @@ class RunReader:
             digest = hashlib.sha256(f"{content}{repeats[content]}".encode()).hexdigest()
             given = _text(table, "run_id", i)
             label = given or _text(table, "run", i) or str(len(runs) + 1)
-            observation = Observation(settings, measured[i], day_name, label, blocks.get(i))
+            hours = numbers[HOURS][i] if HOURS in numbers and not initial else None
+            observation = Observation(settings, measured[i], day_name, label, blocks.get(i), hours)
             runs[i] = _file_run(table, i, given or f"{DERIVED_ID}{digest[:12]}", observation)
             runs[i] = replace(runs[i], conditions=self._conditions(table, numbers, i))
         counted = {i: run.observation for i, run in runs.items() if not run.excluded}

@@ -19,7 +19,7 @@ from ..rig.rig import Rig
 from ..store.database import Store
 from ..tables.days import as_day
 from ..tables.escapes import as_name
-from ..tables.runs import REVISION
+from ..tables.runs import HOURS, REVISION
 from ..tables.write import Remarked, Value, write_columns, write_table
 from .revisions import Change, changes_of
 
@@ -42,6 +42,7 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
     columns, days = rig.processes[process].columns if process else rig.all_columns, {d.name: d for d in store.days()}
     changes, numbers, rows = changes_of(store), numbers_of(runs), list[list[Value]]()
     conditions = rig.processes[process].conditions.columns if process else rig.condition_columns
+    hours = [HOURS] * any(run.hours for run in runs)
     for run in runs:
         values, remarks, day = run.settings | run.responses, _remarks(changes[run.run_id], rig), days[run.day]
         cells = (Remarked(values.get(n), remarks[n]) if n in remarks else values.get(n) for n in columns)
@@ -50,7 +51,7 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
              run.source, run.samples, int(run.gap), int(run.excluded), run.reason, None,
              as_name(run.process), day.initial, int(day.simulated), len(changes[run.run_id]),
              numbers[run.run_id], ", ".join(remarks) or None,
-             *(_as_cell(day.conditions.get(name)) for name in conditions)]
+             *(_as_cell(day.conditions.get(name)) for name in conditions), *[run.hours] * len(hours)]
         )  # fmt: skip
     rows += [
         [
@@ -59,13 +60,13 @@ def export_runs(path: Path, rig: Rig, store: Store, process: str | None = None) 
             datetime.fromtimestamp(note.time, rig.zone),
             *[None] * (len(columns) + 5),
             note.text,
-            *[None] * (6 + len(conditions)),
+            *[None] * (6 + len(conditions) + len(hours)),
         ]
         for note in store.notes()
     ]
     after = ("source", "samples", "gap", "excluded", "reason", "note", "process", "initial_day", "simulated", REVISION)
     titles = [*_own(["time"], columns), *_titles(path, columns), *_own([*after, "number_in_day", "amended"], columns)]
-    write_table(path, ["run_id", "day", *titles, *_titles(path, conditions)], rows)
+    write_table(path, ["run_id", "day", *titles, *_titles(path, conditions), *hours], rows)
     return len(runs)
 
 

@@ -136,7 +136,7 @@ class Importer:
         for run_id, row in known.changed.items():
             seen = row.observation
             new = RunRecord.imported(run_id, seen.day or day, seen.settings, self.now, excluded=row.excluded)
-            run = self.store.run(run_id) or replace(new, process=process)
+            run = self.store.run(run_id) or replace(new, process=process, hours=seen.hours)
             values = {name: seen.responses.get(name) for name in baseline.process.config.responses}
             added.append(replace(run, responses=run.responses | values))
         self._write(added, known.days(self.store, blank), files)

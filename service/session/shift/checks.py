@@ -52,6 +52,6 @@ def notice_a_loss(step: Step, before: PublishedAnswer | None) -> None:
     if not (step.state.in_force and before and now and now.day == before.day and now is not before):
         return
     if before.correction.says_to_spray and not now.correction.advises_as(before.correction):
-        suspects = parts.in_words(parts.since_the_last_good_reading(step, now.day))
+        suspects = parts.in_words(parts.since_the_last_good_reading(step, now.day, step.now.wall))
         message = f"After a new check, the settings in force are no longer cleared. {suspects}"
         alarms.sound(step, Code.CLEARANCE_LOST, message.strip(), about=now.published or "")

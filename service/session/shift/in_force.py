@@ -31,14 +31,6 @@ def must_turn(state: State, factors: Factors) -> bool:
     return bool(known and wanted and not factors.are_near(known.settings, wanted))
 
 
-def take_the_advice(step: Step) -> None:
-    """New advice counts as followed once the gun has been away from the sensor, unless a part has its own settings."""
-    known, wanted = step.state.in_force, advised(step.state)
-    is_new = known and wanted != known.advised and not known.is_of_a_part
-    if wanted and is_new and must_turn(step.state, step.setup_of_the_answer.region.factors):
-        report(step, wanted, "advised")
-
-
 def report(step: Step, settings: Mapping[str, float], origin: Origin, is_of_a_part: bool = False) -> None:
     """These are now in force. The factors that they leave out stay."""
     if known := step.state.in_force:

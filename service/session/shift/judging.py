@@ -39,10 +39,11 @@ def hand_off(step: Step) -> None:
 
 
 def on_renewed(step: Step, event: Renewed) -> None:
-    reading = event.reading
+    reading, take = event.reading, step.state.watch.takes[0]
+    is_a_rest = not take.settles and reading.samples < 2 * step.setup_of_the_answer.min_samples
     step.update_analysis(status="current")
     step.update_watch(takes=step.state.watch.takes[1:])
-    step.update_ear(judged_by=inf, ignored=None if reading.responses else reading.text)
+    step.update_ear(judged_by=inf, ignored=None if reading.responses or is_a_rest else reading.text)
     if event.failed:
         answers.end(step, "unjudged")
     if event.fresh and step.state.standing_answer:
@@ -50,6 +51,8 @@ def on_renewed(step: Step, event: Renewed) -> None:
         reading = replace(reading, advice=_advice(fresh, reading, factors), chance=fresh.chance, text=fresh.text)
         answers.renew(step, event)
         _announce(step, reading, fresh)
+        if reading.advice != "go_on":
+            parts.after_a_failure(step, reading)
         step.update_ear(tail_of=None)
         _show(step, reading)
     step.emit(reading)
@@ -75,7 +78,7 @@ def _advice(answer: Answer, reading: ReadingRecord, factors: Factors) -> Advice:
 def _announce(step: Step, reading: ReadingRecord, fresh: Answer) -> None:
     watch, answer, advice = step.state.watch, step.state.conclusion, reading.advice
     assert answer and advice
-    suspects = [] if advice == "go_on" else parts.since_the_last_good_reading(step, reading.day)
+    suspects = [] if advice == "go_on" else parts.since_the_last_good_reading(step, reading.day, reading.time)
     step.emit(
         ReadingResult(
             **{name: value for name, value in vars(reading).items() if name != "time"},

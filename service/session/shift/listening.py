@@ -40,7 +40,7 @@ def _hear(step: Step, sample: m.ReadSample, received: Now) -> None:
     ear, gap = step.state.ear, received.monotonic - step.state.ear.heard_at
     if gap > _quiet_s(step):
         step.update_ear(is_settled=False, tail_of=None, gap_s=0.0)
-        in_force.take_the_advice(step)
+        take_the_advice(step)
     else:
         step.update_ear(gap_s=max(gap, ear.gap_s / 2))
     if reported := _reported(step, sample):
@@ -70,13 +70,29 @@ def change_settings(step: Step, settings: dict[str, float], origin: Origin, of_a
     in_force.report(step, settings, origin, of_a_part)
 
 
+def take_the_advice(step: Step) -> None:
+    """New advice counts as followed once the gun has been away from the sensor, unless a part has its own settings."""
+    known, wanted = step.state.in_force, in_force.advised(step.state)
+    is_new = known and wanted != known.advised and not known.is_of_a_part
+    if wanted and is_new and in_force.must_turn(step.state, step.setup_of_the_answer.region.factors):
+        change_settings(step, wanted, "advised")
+
+
 def close_if_over(step: Step, now: float) -> None:
     state, setup = step.state, step.setup_of_the_answer
     if state.watch.open_take is None:
         return
     if now - state.ear.heard_at > _quiet_s(step) or state.with_the_rig or not state.in_force:
         close(step)
-    elif now - state.ear.opened_at >= max(_INTERVAL_S, 2 * setup.settle_s, 2 * setup.frozen_s) and not _is_short(step):
+    elif now - state.ear.opened_at >= max(_INTERVAL_S, 2 * setup.settle_s, 2 * setup.frozen_s):
+        cut(step)
+
+
+def cut(step: Step) -> None:
+    """End a reading that may go on, if it has enough samples already. What follows needs no settling."""
+    ear, setup = step.state.ear, step.setup_of_the_answer
+    is_long = ear.count >= 2 * setup.min_samples and ear.heard_at - ear.opened_at >= 2 * setup.settle_s
+    if step.state.watch.open_take and is_long:
         close(step)
         step.update_ear(is_settled=True)
 
@@ -107,7 +123,7 @@ def record_reading(step: Step, command: m.RecordReading) -> None:
     if not values or step.state.with_the_rig:
         raise InputError("A run is with the rig." if values else "A reading needs a value of at least one response.")
     close(step)
-    in_force.take_the_advice(step)
+    take_the_advice(step)
     if command.settings:
         change_settings(step, in_force.typed(step, command.settings), "operator")
     _add(step, Take(replace(_blank(step, step.now.wall), responses=values, by=command.by)))
@@ -126,10 +142,6 @@ def _quiet_s(step: Step) -> float:
     if step.state.watch.open_take and step.state.ear.count < 2:
         return _LONGEST_QUIET_S
     return min(max(_QUIET_S, 2 * step.state.ear.gap_s), _LONGEST_QUIET_S)
-
-
-def _is_short(step: Step) -> bool:
-    return step.state.ear.count < 2 * step.setup_of_the_answer.min_samples
 
 
 def _blank(step: Step, time: float) -> ReadingRecord:

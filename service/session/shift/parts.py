@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 
 from pydantic_core import to_jsonable_python
 
 from ....adapters.contract import messages as m
 from ....adapters.contract.alarms import Code
 from ....adapters.contract.published import PastPart
-from ....adapters.contract.records import EventRecord, PartRecord, named_parts
+from ....adapters.contract.records import EventRecord, PartRecord, ReadingRecord, named_parts
 from ....engine.errors import InputError
 from .. import alarms
 from ..step import Step
 from . import in_force, listening
 
 _SHOWN, _SHOWN_S = 60, 86_400.0
+_TO_SCAN_S = 90.0
 
 
 def start_part(step: Step, command: m.StartPart) -> None:
@@ -23,14 +25,18 @@ def start_part(step: Step, command: m.StartPart) -> None:
     if now and now.part == command.part and command.order in (None, now.order) and not given:
         return
     end_any(step)
-    listening.close(step)
-    in_force.take_the_advice(step)
+    listening.cut(step)
+    listening.take_the_advice(step)
     if given:
         listening.change_settings(step, given, "operator", of_a_part=True)
-    _keep(step, part := _new(step, command, given))
-    if part.objection:
-        message = f"Part {part.part} was started without clearance. {part.objection}"
-        alarms.sound(step, Code.PART_UNCLEARED, message, about=part.spraying_id)
+    _begin(step, _new(step, command, given))
+
+
+def after_a_failure(step: Step, reading: ReadingRecord) -> None:
+    """A part that was scanned while this reading awaited its answer was not cleared after all."""
+    for part in step.records.parts(reading.time):
+        if part.time >= reading.time and not part.objection:
+            _begin(step, replace(part, objection="The reading just before it did not clear the rig."))
 
 
 def end_part(step: Step, command: m.EndPart) -> None:
@@ -62,10 +68,14 @@ def record_lab(step: Step, command: m.RecordLab) -> None:
     step.reassess()
 
 
-def since_the_last_good_reading(step: Step, day: str) -> list[str]:
-    """Without a good reading, since the day's first run."""
+def since_the_last_good_reading(step: Step, day: str, failed_at: float) -> list[str]:
+    """Without a good reading, since the day's first run.
+
+    A part that ended just after the good one was finished by then, and only waited for the next to be scanned.
+    """
     since = step.records.last_reading(day, "go_on") or step.records.first_result(day) or step.now.wall
-    return list(dict.fromkeys(part.part for part in step.records.parts(since)))
+    soon = min(since + _TO_SCAN_S, failed_at)
+    return list(dict.fromkeys(p.part for p in step.records.parts(since) if p.time >= since or (p.ended or inf) > soon))
 
 
 def in_words(suspects: Sequence[str]) -> str:
@@ -118,7 +128,14 @@ def _objection(step: Step, settings: dict[str, float]) -> str | None:
     return None
 
 
+def _begin(step: Step, part: PartRecord) -> None:
+    _keep(step, part)
+    if part.objection:
+        message = f"Part {part.part} was started without clearance. {part.objection}"
+        alarms.sound(step, Code.PART_UNCLEARED, message, about=part.spraying_id)
+
+
 def _keep(step: Step, part: PartRecord) -> None:
-    others = [each for each in step.state.watch.parts if each.spraying_id != part.spraying_id]
-    step.update_watch(parts=(*others, PastPart(**vars(part)))[-_SHOWN:])
+    shown = {each.spraying_id: each for each in (*step.state.watch.parts, PastPart(**vars(part)))}
+    step.update_watch(parts=tuple(shown.values())[-_SHOWN:])
     step.emit(part)

@@ -76,15 +76,31 @@ def test_a_double_scan_is_one_part_the_next_ends_it_and_a_restart_keeps_it(rig):
 
 
 def test_a_reading_that_fails_names_the_parts_since_the_last_good_one(rig):
-    spray(rig, "1", "2")
-    rig.ok("end_part")
-    rig.read(USUAL)
-    for part in ("3", "4"):
-        rig.wait(1)
-        rig.ok("start_part", part=part)
+    spray(rig, "1", "2", "3")
+    rig.ok("start_part", part="4")
     rig.read(FAULTY)
     assert rig.last("reading").suspect_parts == ["3", "4"]
     assert rig.last("alarm").message.endswith("since the last good reading: 3, 4.")
+
+
+def test_a_part_that_went_on_after_the_last_good_reading_is_named_too(rig):
+    spray(rig, "1")
+    rig.read(USUAL)
+    rig.wait(10)
+    rig.ok("start_part", part="2")
+    rig.read(FAULTY)
+    assert rig.last("reading").suspect_parts == ["1", "2"]
+
+
+@pytest.mark.parametrize("early", [3, 20])
+def test_a_scan_in_mid_reading_spoils_none_and_the_part_is_not_cleared_if_that_reading_fails(rig, early):
+    rig.wait(15)
+    rig.send(FAULTY, early)
+    rig.ok("start_part", part="1")
+    rig.send(FAULTY, 3)
+    rig.advance(4)
+    assert ([each.cleared for each in rig.all("reading")], rig.state.shift.ignored) == ([False], None)
+    assert "just before it" in rig.state.parts[0].objection and "without clearance" in report(rig, "1")
 
 
 def test_a_lab_value_that_fails_names_the_parts_between_the_good_ones(rig):

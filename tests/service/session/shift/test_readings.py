@@ -2,12 +2,14 @@
 
 import pytest
 
+from spraydoe.adapters import load_campaign
 from spraydoe.adapters.campaigns.answers import published_answers
+from spraydoe.service.cli.records import files
 from spraydoe.service.runtime import renewing
 from spraydoe.service.session.events import Away, Connected, Present
 from support.answers import USUAL
 from support.bench import samples_around
-from support.labs import CENTER
+from support.labs import CENTER, paper_config
 
 OFF, FAR_OFF = USUAL + 55, USUAL - 150
 
@@ -158,6 +160,15 @@ def test_runs_recorded_each_hour_are_not_averaged_with_the_mornings(make_watched
     assert rig.answer.correction.answer != "recipe"
     assert rig.state.verdicts["temperature"].shift == pytest.approx(65, abs=10)
     assert ("clearance_lost" in rig.alarm_codes()) == (watch is not None)
+
+
+def test_an_export_keeps_which_runs_came_after_the_morning(make_watched, tmp_path):
+    rig = make_watched(end=False)
+    rig.wait(90)
+    rig.record(OFF)
+    files.export(rig.rig.path, out := tmp_path / "runs.csv", False, None, False)
+    other = paper_config(tmp_path / "other", only=["temperature", "velocity"], **rig.changes)
+    assert [run.hours for run in load_campaign(other, [out]).observations[-4:]] == [None, None, None, 1.5]
 
 
 def test_a_typed_reading_counts_and_a_slip_is_refused(rig):
