@@ -8,13 +8,15 @@ from typing import Self
 
 from ...engine.answer.answer import Answer
 from ...engine.answer.basis import Basis, Run
+from ...engine.answer.decision import responses_needed
+from ...engine.answer.recipe import Recipe
 from ...engine.answer.validity import Circumstances, Ending, judge_again, why_ended
 from ...engine.campaign import Campaign
 from ...engine.diagnosis.diagnosis import Diagnosis
 from ...engine.errors import InputError
 from ...engine.model.responses import Response
 from ..contract.answers import PublishedAnswer, answers_in
-from ..contract.records import DayRecord, RunRecord, in_force, numbers_of
+from ..contract.records import DayRecord, EventRecord, ReadingRecord, RunRecord, in_force, numbers_of
 from ..parsing.cron import day_began
 from ..rig.rig import Rig
 from ..store.database import Store
@@ -33,9 +35,14 @@ def circumstances_of(rig: Rig, store: Store, published: PublishedAnswer) -> Circ
 
 
 def circumstances_on(
-    baseline: Baseline, store: Store | None, day: DayRecord, runs: Sequence[RunRecord], models: Sequence[Response] = ()
+    baseline: Baseline,
+    store: Store | None,
+    day: DayRecord,
+    runs: Sequence[RunRecord],
+    models: Sequence[Response] = (),
+    new: Sequence[ReadingRecord] = (),
 ) -> Circumstances:
-    """`runs` are the day's, and may hold some that are not stored. `models` are those of a fit, if one is at hand."""
+    """`runs` are the day's, and like the `new` readings may not be stored yet. `models` are those of a fit at hand."""
     process, numbers = baseline.process, numbers_of(runs)
     fitted = [
         Run(
@@ -53,7 +60,7 @@ def circumstances_on(
         fitted,
         baseline.runs,
         models or baseline.known_models,
-        process.recipes[day.recipe],
+        recipe := process.recipes[day.recipe],
         process.region,
         process.policy.confidence,
     )
@@ -62,13 +69,33 @@ def circumstances_on(
     first, force = fitted[0].run_id, in_force(store.initials(process.name), for_practice=day.simulated)
     date = datetime.fromtimestamp(basis.time or 0, process.rig.zone).date().isoformat()
     return Circumstances(
-        replace(basis, maintenances=store.maintenances(before=first), read_at=store.last_reading(day.name)),
+        replace(
+            basis,
+            maintenances=store.maintenances(before=first),
+            read_at=_read_at(recipe, [*store.readings(day.name), *new]),
+        ),
         store.maintenances(),
         is_restored=store.is_restored_since(first),
         has_later_day=store.has_day_after(fitted[-1].run_id, date),
         has_other_initial_day=force is not None and force.number != day.initial,
+        has_failed_part=_has_failed_part(recipe, store.events("lab", day.name), basis.time or 0),
         valid_hours=watch.valid_hours if (watch := process.config.watch) else None,
     )
+
+
+def _read_at(recipe: Recipe, readings: Sequence[ReadingRecord]) -> float | None:
+    """A reading that lacks a response says nothing new of it."""
+    names = responses_needed(recipe.responses) or recipe.responses
+    prompt = (name for name in names if not recipe.responses[name].late)
+    latest = [next((each.time for each in reversed(readings) if name in each.responses), 0) for name in prompt]
+    return min(latest, default=readings[-1].time if readings else 0) or None
+
+
+def _has_failed_part(recipe: Recipe, entries: Sequence[EventRecord], since: float) -> bool:
+    """Whether the lab has put a part beyond its specs since that time. A later value replaces an earlier one."""
+    values = {(e.subject, name): v for e in entries if e.time >= since for name, v in (e.details or {})["new"].items()}
+    specs = {name: each.specs for name, each in recipe.responses.items()}
+    return any(name in specs and not specs[name][0] <= value <= specs[name][1] for (_, name), value in values.items())
 
 
 def checked_again(

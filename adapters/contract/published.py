@@ -218,7 +218,7 @@ class PastPart(Frozen):
 
 
 class Shift(Frozen):
-    """The watch over an answer. The rig is `cleared` if that says to spray, and at the `settings` in force.
+    """The watch over an answer. The rig is `cleared` if that says to spray, at the `settings` in force, and is heard.
 
     If it asks to `turn` to other settings, those are not yet in force. `ignored` says why the latest samples made no
     reading.

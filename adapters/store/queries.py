@@ -36,9 +36,6 @@ RUNS_BEFORE_MAINTENANCE = "runs_before_maintenance"  # by the id of each note, t
 _RUN_FIELDS = [field.name for field in fields(RunRecord)]
 
 
-_COUNTS = "responses != '{}'"
-
-
 def _decoded(kind: type[T], row: Sequence[Any], *as_json: str) -> T:
     """The record of a row, of which these columns hold JSON."""
     named = zip(vars(kind)["__dataclass_fields__"], row, strict=True)
@@ -127,16 +124,15 @@ class Queries:
 
     def readings(self, day: str) -> list[ReadingRecord]:
         """Those that count, in order."""
-        query = f"SELECT {columns_of(ReadingRecord)} FROM readings WHERE day = ? AND {_COUNTS} ORDER BY id"
+        query = f"SELECT {columns_of(ReadingRecord)} FROM readings WHERE day = ? AND responses != '{{}}' ORDER BY id"
         found = [_decoded(ReadingRecord, row, "settings", "responses") for row in self.db.execute(query, (day,))]
         for each in found:
             self._named(each.process, each.responses)
         return found
 
-    def last_reading(self, day: str, advice: str | None = None) -> float | None:
-        """When the day's latest reading began, or the latest with this advice."""
-        query = f"SELECT time FROM readings WHERE day = ? AND {_COUNTS} AND (? IS NULL OR advice = ?) ORDER BY id DESC"
-        return self._one(query, day, advice, advice)
+    def last_good_reading(self, day: str) -> float | None:
+        """When it began."""
+        return self._one("SELECT time FROM readings WHERE day = ? AND advice = 'go_on' ORDER BY id DESC", day)
 
     def parts(self, since: float = -math.inf, until: float = math.inf) -> list[PartRecord]:
         """Those in progress at any time in between. One part ends as the next begins."""

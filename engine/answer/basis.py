@@ -48,7 +48,7 @@ class Basis:
     limits: Limits
     region: str
     maintenances: int = 0
-    read_at: float | None = None  # the time of the day's latest reading
+    read_at: float | None = None  # when readings had last shown every response that matters
 
     @classmethod
     def of(

@@ -40,7 +40,7 @@ def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Seque
     """`lacking` are the responses that the day has no estimate of."""
     if faults := [name for name, verdict in found.verdicts.items() if verdict.may_be_fault]:
         return Decision("check_rig", dict.fromkeys(faults, "fault"))
-    needed = _needed(aim.recipe.responses)
+    needed = responses_needed(aim.recipe.responses)
     questions: dict[str, Flaw] = {each.name: "no_value" for each in lacking if each.name in needed and not each.late}
     if questions:
         return Decision("more_runs", questions, 1)
@@ -51,7 +51,7 @@ def decide(aim: Aim, point: Array, moved: bool, found: Diagnosis, lacking: Seque
     return Decision("corrected" if moved else "recipe", {})
 
 
-def _needed(responses: Mapping[str, Response]) -> set[str]:
+def responses_needed(responses: Mapping[str, Response]) -> set[str]:
     """Those that have limits, and all that these follow."""
     needed = {name for name, response in responses.items() if response.has_limits}
     while more := {each for name in needed for each in responses[name].follows} - needed:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..arrays import Array
 from ..day.course import Course, Reading
 from ..diagnosis.diagnosis import Diagnosis
+from ..diagnosis.verdicts import FAULT_SCATTERS
 from ..model.responses import Response
 from ..region.factors import Settings
 from .aim import Aim
@@ -46,6 +47,8 @@ class Renewal:
             return point, decided(point), None if point is held else "The settings move, as the day has shifted."
         if "fault" in (decision := decided(held)).flaws.values():
             return held, decision, None
+        if faults := self._far_from_the_morning(aim, held):
+            return held, Decision("check_rig", dict.fromkeys(faults, "fault")), None
         for back in range(1, 1 + (_PATIENCE if aim.chance(held[None]) >= _LIKELY else 1)):
             if self._was_sure(held, back, by_model):
                 return held, Decision("more_runs", dict.fromkeys(least_sure(aim, held, 0), "unsure"), 1), None
@@ -66,6 +69,15 @@ class Renewal:
             each = next((other for other in (*advised, usual) if factors.are_near(each, other)), each)
             points += [question.usual] if each == usual else question.advisable([each])
         return points
+
+    def _far_from_the_morning(self, aim: Aim, point: Array) -> list[str]:
+        """The responses that matter and have moved by so much that no knob should make up for it."""
+        moved = {
+            name: aim.surfaces[name].at(point[None]).value - then.at(point[None]).value
+            for name, then in self.course.morning.informed.items()
+            if name in aim.surfaces and (name in aim.bands or name in aim.chain.surfaces)
+        }
+        return [name for name, each in moved.items() if abs(each) > FAULT_SCATTERS * aim.scatters[name]]
 
     def _was_sure(self, point: Array, back: int, by_model: Sequence[str]) -> bool:
         if back > len(self.readings):

@@ -18,7 +18,7 @@ CLOCK_SLACK_S = 600.0
 
 Ending = Literal[
     "maintenance", "clock", "earlier_day", "later_day", "restore", "initial_day", "recipe", "limits", "region",
-    "models", "further_run", "runs", "late_value", "unsure", "replaced", "too_old", "unjudged",
+    "models", "further_run", "runs", "late_value", "unsure", "replaced", "too_old", "unjudged", "failed_part",
 ]  # fmt: skip
 
 SENTENCES: dict[Ending, str] = {
@@ -38,6 +38,7 @@ SENTENCES: dict[Ending, str] = {
     "unsure": "With the runs as they are now, its settings are no longer sure.",
     "too_old": "The rig has had no run or reading for longer than valid_hours.",
     "unjudged": "A reading could not be judged.",
+    "failed_part": "A part of that day is beyond its specs in the lab.",
     "replaced": "A later answer took its place.",
 }
 
@@ -55,6 +56,7 @@ class Circumstances:
     has_later_day: bool = False
     has_other_initial_day: bool = False
     has_other_recipe: bool = False
+    has_failed_part: bool = False
     valid_hours: float | None = None
     flaw: Ending | None = None
 
@@ -77,6 +79,7 @@ def why_ended(answer: Answer, now: Circumstances, time: float, day_began: float)
         "models": then.models != basis.models,
         "runs": any(run not in basis.runs for run in then.runs),
         "further_run": len(basis.runs) > len(then.runs),
+        "failed_part": now.has_failed_part,
         "too_old": now.valid_hours is not None and time > made + 3600 * now.valid_hours,
     }
     come: list[Ending] = [cause for cause, has_come in causes.items() if has_come]

@@ -23,8 +23,8 @@ _WANDER, _DRIFT, _JUMP_RATE, _IGNITION = np.array([np.hstack(each) for each in p
 ]
 PRIOR = np.prod(list(product(_MOTIONS.values(), _JUMPS.values(), _SHARED.values())), axis=1)
 
-_JUMP, _JUMP_AT_ONCE = 4.0, 0.002  # its size, and its chance however short the time
-_BAD, _BAD_SIZE = 0.002, 6.0
+_SIZE = 4.0  # of a jump, and of a bad value. It is the same, so that no value can be too far off to be believed
+_JUMP_AT_ONCE = _BAD = 0.002  # the chances of a jump however short the time, and of a bad value
 _DRIFT_LASTS_H, _IGNITION_LASTS_H = 12.0, 5 / 60
 _STORIES = 3
 
@@ -83,15 +83,17 @@ def follow(series: Series, start: Array, variance: Array, priors: Array, stories
         shared = covariance[..., 0] + size[..., None] * covariance[..., 2]
         usual = shared[..., 0] + size * shared[..., 2] + noise * (1 - _IGNITION)
         miss = np.where(is_seen, value - state[..., 0] - size * state[..., 2], 0)
-        totals = np.stack([usual, usual + _JUMP**2, usual + _BAD_SIZE**2], axis=-1)
+        wide = np.maximum(_SIZE**2, miss**2 / 4)  # a heavy tail
+        totals = np.stack([usual, usual + wide, usual + wide], axis=-1)
         chances = np.stack(np.broadcast_arrays(1 - jump - _BAD, jump, _BAD), axis=-1)
-        surprise = is_seen[..., None] * (np.minimum(miss[..., None] ** 2, 1e4) / totals + np.log(totals))
+        surprise = is_seen[..., None] * (miss[..., None] ** 2 / totals + np.log(totals))
         ways = (logs[..., None] + np.log(chances) - surprise / 2).reshape(*shape[:2], -1)
         best = np.argsort(-ways, axis=-1)[..., :stories]
         logs, (story, way) = ways[which, guess, best], np.divmod(best, 3)
         state, covariance, shared, miss = (each[which, guess, story] for each in (state, covariance, shared, miss))
-        covariance[..., 0, 0] += (way == 1) * _JUMP**2
-        shared[..., 0] += (way == 1) * _JUMP**2
+        jumped = (way == 1) * wide[which, guess, story]
+        covariance[..., 0, 0] += jumped
+        shared[..., 0] += jumped
         gain = shared * (is_seen / totals[which, guess, story, way])[..., None]
         state, covariance = state + gain * miss[..., None], covariance - gain[..., None] * shared[..., None, :]
     return Followed(scipy.special.softmax(logs, axis=(1, 2)), state[..., 0], covariance[..., 0, 0])

@@ -18,7 +18,7 @@ Interval = tuple[float, float]
 
 _FALSE_ALARM_RATE = 0.05  # for a whole day: all responses and all looks together
 _TOLERANCE_LEVEL = 0.02  # one-sided, for each of up to four looks
-_FAULT_SCATTERS = 6  # the paper's second day, on a sound rig, was off by up to four
+FAULT_SCATTERS = 6  # the paper's second day, on a sound rig, was off by up to four
 _FAULT_SPREADS = 2  # standard deviations of the initial runs' means
 _MOST_FURTHER_RUNS = 30
 
@@ -74,7 +74,7 @@ def judge(
         more_runs = bisect_left(range(_MOST_FURTHER_RUNS), True, 1, key=is_settled_after)
     # A response that nobody minds may shift as far as the settings can move it, before its sensor is in doubt.
     usual = 0 if recipe.minds(fit.response) else _FAULT_SPREADS * fit.fitted[fit.data.initial].std()
-    huge = max(_FAULT_SCATTERS * fit.scatter(shifts.target), usual)
+    huge = max(FAULT_SCATTERS * fit.scatter(shifts.target), usual)
     is_huge = abs(shift) > huge
     if is_huge and foreseen:
         expected = Shifts.at(recipe.point[None], foreseen, recipe)

@@ -39,15 +39,16 @@ def renew(rig: Rig, store: Store, job: Renew, watched: ChosenDay | None) -> Rene
     campaign = watched.campaign
     try:
         add_readings(campaign, store, [reading])
-        now = circumstances_on(baseline, store, watched.day, store.runs(reading.day), baseline.models.responses)
+        now = circumstances_on(
+            baseline, store, watched.day, store.runs(reading.day), baseline.models.responses, [reading]
+        )
         assert now.basis is not None
-        found, basis = campaign.diagnose(), replace(now.basis, read_at=reading.time)
-        answer = campaign.answer_on(basis, found)
+        answer = campaign.answer_on(now.basis, found := campaign.diagnose())
         confirming = (prospect(campaign, answer.settings),)
     except FAILURES as failure:
         log.warning("The reading %s could not be judged: %s", reading.reading_id, failure)
         return Renewed(job.revision, reading, failed=True)
-    return Renewed(job.revision, reading, (answer, replace(now, basis=basis)), found.verdicts, confirming)
+    return Renewed(job.revision, reading, (answer, now), found.verdicts, confirming)
 
 
 def _measured(baseline: Baseline, store: Store, take: Take, campaign: Campaign | None) -> ReadingRecord:

@@ -13,7 +13,9 @@ from .step import Step
 # The other endings are part of a day's work, or have an alarm of their own, unless a part is being sprayed.
 _ALARMS: dict[Ending, Code] = {
     **dict.fromkeys(("limits", "region", "models"), Code.CONFIG_CHANGED),
-    **dict.fromkeys(("clock", "restore", "late_value", "unsure", "too_old", "unjudged"), Code.ANSWER_ENDED),
+    **dict.fromkeys(
+        ("clock", "restore", "late_value", "unsure", "too_old", "unjudged", "failed_part"), Code.ANSWER_ENDED
+    ),
 }
 
 
@@ -87,7 +89,8 @@ def _gives_way(latest: PublishedAnswer, fresh: Answer, ending: Ending | None) ->
     if latest.outdated is None:
         return not old.says_to_spray and not old.advises_as(fresh)
     has_other_runs = (old.basis and old.basis.runs) != (fresh.basis and fresh.basis.runs)
-    return has_other_runs or (ending is None and latest.ending != "clock")  # a clock that catches up proves nothing
+    # A clock that catches up proves nothing, and nothing was watched after an answer had grown too old.
+    return has_other_runs or (ending is None and latest.ending not in ("clock", "too_old"))
 
 
 def _why_ended(step: Step, answer: Answer, now: Circumstances) -> Ending | None:

@@ -135,13 +135,11 @@ class Tally:
 
 @dataclass(frozen=True)
 class InForce:
-    """The settings that the rig is taken to have on a `day` that was cleared, and those that were `advised` by then."""
+    """The settings that the rig is taken to have, on a `day` that was cleared."""
 
     day: str
     settings: dict[str, float]
     origin: Origin
-    advised: dict[str, float]
-    is_of_a_part: bool = False  # they were given for the part in progress
 
 
 @dataclass(frozen=True)
@@ -300,9 +298,10 @@ class State:
 
     @property
     def in_force(self) -> InForce | None:
-        """The settings in force, while the answer on show stands and is watched."""
-        answer, known = self.shown_answer, self.watch.in_force
-        return known if known and answer and answer.outdated is None and answer.day == known.day else None
+        """The settings in force, while the answer stands and is watched, and no other day is open."""
+        answer, known = self.standing_answer, self.watch.in_force
+        is_watched = known and answer and answer.day == known.day and (self.day is None or self.day.name == known.day)
+        return known if is_watched else None
 
     def number_of(self, run_id: str) -> int:
         """Today's finished runs count from 1, and any other run is the next."""

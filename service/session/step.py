@@ -32,7 +32,7 @@ class Step:
     @property
     def setup_of_the_answer(self) -> Setup:
         """An answer outlives its day."""
-        answer = self.state.shown_answer
+        answer = None if self.state.day else self.state.conclusion
         return (answer and self.setups.get(answer.process)) or self.setup
 
     def setup_of(self, run: RunRecord) -> Setup:

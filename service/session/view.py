@@ -50,7 +50,7 @@ def _shift(state: State, setups: Setups) -> Shift | None:
         return None
     turn = must_turn(state, setups[answer.process].region.factors)
     return Shift(
-        cleared=answer.cleared and not turn,
+        cleared=answer.cleared and not (turn or state.with_the_rig or state.store_failure),
         turn=turn,
         settings=known.settings,
         settings_from=known.origin,

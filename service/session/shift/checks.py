@@ -51,7 +51,12 @@ def notice_a_loss(step: Step, before: PublishedAnswer | None) -> None:
     now = step.state.standing_answer
     if not (step.state.in_force and before and now and now.day == before.day and now is not before):
         return
-    if before.correction.says_to_spray and not now.correction.advises_as(before.correction):
+    if (
+        before.ending in (None, "further_run")
+        and now.recipe == before.recipe
+        and before.correction.says_to_spray
+        and not now.correction.advises_as(before.correction)
+    ):
         suspects = parts.in_words(parts.since_the_last_good_reading(step, now.day, step.now.wall))
         message = f"After a new check, the settings in force are no longer cleared. {suspects}"
         alarms.sound(step, Code.CLEARANCE_LOST, message.strip(), about=now.published or "")

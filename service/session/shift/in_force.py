@@ -1,9 +1,7 @@
 """Which settings the rig has: those that the PLC reports or the operator gave, else the advised ones."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
-from ....adapters.contract.records import Origin
 from ....engine.errors import InputError
 from ....engine.region.factors import Factors
 from ..state import InForce, State
@@ -16,31 +14,18 @@ def begin_to_watch(step: Step) -> None:
     if not step.setup.watches and known:
         step.update_watch(in_force=None)
     elif step.setup.watches and answer and answer.correction.says_to_spray and not (known and known.day == answer.day):
-        settings = answer.correction.settings
-        step.update_watch(in_force=InForce(answer.day, settings, "advised", settings), readings=())
+        step.update_watch(in_force=InForce(answer.day, answer.correction.settings, "advised"), readings=())
 
 
 def advised(state: State) -> dict[str, float] | None:
     """The settings that the watched answer asks for, be it to spray or to read again."""
-    answer = state.shown_answer.correction if state.in_force and state.shown_answer else None
+    answer = state.conclusion.correction if state.in_force and state.conclusion else None
     return answer.settings if answer and answer.answer != "check_rig" else None
 
 
 def must_turn(state: State, factors: Factors) -> bool:
     known, wanted = state.in_force, advised(state)
     return bool(known and wanted and not factors.are_near(known.settings, wanted))
-
-
-def report(step: Step, settings: Mapping[str, float], origin: Origin, is_of_a_part: bool = False) -> None:
-    """These are now in force. The factors that they leave out stay."""
-    if known := step.state.in_force:
-        whole, wanted = known.settings | dict(settings), advised(step.state) or known.advised
-        step.update_watch(in_force=InForce(known.day, whole, origin, wanted, is_of_a_part))
-
-
-def end_of_part(step: Step) -> None:
-    if known := step.state.watch.in_force:
-        step.update_watch(in_force=replace(known, is_of_a_part=False))
 
 
 def typed(step: Step, given: Mapping[str, float]) -> dict[str, float]:

@@ -6,6 +6,7 @@ from ....adapters.contract import messages as m
 from ....adapters.contract.records import Origin, ReadingRecord, SampleRecords
 from ....adapters.parsing.numbers import number
 from ....engine.errors import InputError
+from .. import answers
 from ..events import Now
 from ..state import Take
 from ..step import Step
@@ -21,10 +22,15 @@ def listen(step: Step, samples: list[m.ReadSample], received: Now) -> None:
     """Keep these samples for a reading, or count them as dropped."""
     close_if_over(step, received.monotonic)
     setup, state = step.setup_of_the_answer, step.state
-    is_heard = state.in_force and not state.with_the_rig and received.monotonic >= state.ear.deaf_until
-    sound = [s for s in samples if s.valid and s.values and not setup.gate.objection(s.values)] if is_heard else []
-    if sound:
-        _hear(step, sound[-1], received)
+    is_heard = state.watch.in_force and not state.with_the_rig and received.monotonic >= state.ear.deaf_until
+    valid = [sample for sample in samples if sample.valid and sample.values] if is_heard else []
+    sound = next((sample for sample in reversed(valid) if not setup.gate.objection(sample.values)), None)
+    if sound and state.in_force:
+        _hear(step, sound, received)
+    elif sound:  # another day is open. If that ends with no run, the old answer must not come back unchecked
+        answers.end(step, "unjudged", is_news=False)
+    elif valid and state.watch.open_take is None:
+        _tell_of_a_bad_channel(step, valid[-1].values)
     take, ear = step.state.watch.open_take, step.state.ear
     kept = samples[: _MOST_SAMPLES - ear.count] if take else []
     if take and kept:
@@ -33,6 +39,13 @@ def listen(step: Step, samples: list[m.ReadSample], received: Now) -> None:
         step.update_ear(count=ear.count + len(kept))
     if len(kept) < len(samples):
         step.count_dropped("samples_over_limit" if take else "samples_without_run", len(samples) - len(kept))
+
+
+def _tell_of_a_bad_channel(step: Step, values: dict[str, float]) -> None:
+    """Where no value at all is possible, there is simply no plume."""
+    gate = step.setup_of_the_answer.gate
+    if len(bad := [name for name in values if gate.objection({name: values[name]})]) < len(values):
+        step.update_ear(ignored=f"{gate.title(bad[0])} had no possible value.")
 
 
 def _hear(step: Step, sample: m.ReadSample, received: Now) -> None:
@@ -59,22 +72,24 @@ def _reported(step: Step, sample: m.ReadSample) -> dict[str, float]:
     return {} if setup.gate.objection(settings) else settings
 
 
-def change_settings(step: Step, settings: dict[str, float], origin: Origin, of_a_part: bool = False) -> None:
-    """No reading spans two settings, and the gun must settle at the new ones. A report that merely jitters is none."""
+def change_settings(step: Step, settings: dict[str, float], origin: Origin) -> None:
+    """These are now in force, and the factors that they leave out stay. A report that merely jitters changes nothing.
+
+    No reading spans two settings, and the gun must settle at the new ones.
+    """
     if (known := step.state.in_force) is None:
         return
     if not step.setup_of_the_answer.region.factors.are_near(known.settings, known.settings | settings):
         close(step)
     elif origin == known.origin == "plc":
-        settings = known.settings
-    in_force.report(step, settings, origin, of_a_part)
+        return
+    step.update_watch(in_force=replace(known, settings=known.settings | settings, origin=origin))
 
 
 def take_the_advice(step: Step) -> None:
-    """New advice counts as followed once the gun has been away from the sensor, unless a part has its own settings."""
+    """Where settings are only assumed, new advice counts as followed once the gun has been away from the sensor."""
     known, wanted = step.state.in_force, in_force.advised(step.state)
-    is_new = known and wanted != known.advised and not known.is_of_a_part
-    if wanted and is_new and in_force.must_turn(step.state, step.setup_of_the_answer.region.factors):
+    if known and wanted and known.origin == "advised":
         change_settings(step, wanted, "advised")
 
 
@@ -130,11 +145,11 @@ def record_reading(step: Step, command: m.RecordReading) -> None:
 
 
 def dial_in(step: Step, command: m.DialIn) -> None:
-    known = in_force.require_watched(step)
+    in_force.require_watched(step)
     settings = in_force.typed(step, command.settings) or in_force.advised(step.state)
     if not settings:
         raise InputError("No settings are advised, so give those that are dialled in.")
-    change_settings(step, settings, "operator", known.is_of_a_part)
+    change_settings(step, settings, "operator")
 
 
 def _quiet_s(step: Step) -> float:
@@ -145,7 +160,7 @@ def _quiet_s(step: Step) -> float:
 
 
 def _blank(step: Step, time: float) -> ReadingRecord:
-    known, answer = step.state.in_force, step.state.shown_answer
+    known, answer = step.state.in_force, step.state.conclusion
     assert known and answer
     return ReadingRecord(step.new_id(), known.day, answer.process, time, time, known.settings, known.origin)
 

@@ -28,7 +28,7 @@ def start_part(step: Step, command: m.StartPart) -> None:
     listening.cut(step)
     listening.take_the_advice(step)
     if given:
-        listening.change_settings(step, given, "operator", of_a_part=True)
+        listening.change_settings(step, given, "operator")
     _begin(step, _new(step, command, given))
 
 
@@ -48,7 +48,6 @@ def end_part(step: Step, command: m.EndPart) -> None:
 def end_any(step: Step) -> None:
     if step.state.watch.part and (part := step.records.last_part()):
         _keep(step, replace(part, ended=max(step.now.wall, part.time)))
-        in_force.end_of_part(step)
 
 
 def record_lab(step: Step, command: m.RecordLab) -> None:
@@ -64,7 +63,8 @@ def record_lab(step: Step, command: m.RecordLab) -> None:
             raise InputError(f"{name} comes from the sensor, and not from the lab. Use record_reading.")
     text = f"Lab values of part {part.part}: {', '.join(f'{name} = {value:g}' for name, value in values.items())}."
     details = {"part": part.part, "new": values}
-    step.emit(EventRecord(step.now.wall, part.day, "lab", part.spraying_id, text, details, command.by, command.reason))
+    day = part.day or next((each.name for each in reversed(step.records.days())), None)  # whose recipe has the limits
+    step.emit(EventRecord(step.now.wall, day, "lab", part.spraying_id, text, details, command.by, command.reason))
     step.reassess()
 
 
@@ -73,7 +73,7 @@ def since_the_last_good_reading(step: Step, day: str, failed_at: float) -> list[
 
     A part that ended just after the good one was finished by then, and only waited for the next to be scanned.
     """
-    since = step.records.last_reading(day, "go_on") or step.records.first_result(day) or step.now.wall
+    since = step.records.last_good_reading(day) or step.records.first_result(day) or step.now.wall
     soon = min(since + _TO_SCAN_S, failed_at)
     return list(dict.fromkeys(p.part for p in step.records.parts(since) if p.time >= since or (p.ended or inf) > soon))
 

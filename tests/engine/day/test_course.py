@@ -5,9 +5,11 @@ import pytest
 
 from spraydoe.engine import InputError
 from spraydoe.engine.day.course import Reading
+from spraydoe.simulators.gun import Gun
 from spraydoe.simulators.shifts import play_followed, play_unadjusted, shares_of
 from spraydoe.simulators.truths import World
 from support.days import SCATTERS, TARGETS, TEMPERATURE
+from support.guns import gun_campaign
 from support.labs import CENTER, campaign, paper_region
 from support.sizes import size
 
@@ -83,3 +85,13 @@ def test_with_the_advice_followed_the_made_up_guns_parts_are_within_limits():
     shifts = [play_followed(0, number, by_specs=False, is_steady=False) for number in range(size(6, 100))]
     right, sprayed, unaided = (np.mean([each[key] for each in shifts]) for key in ("right", "sprayed", "unaided"))
     assert right >= 0.97 and sprayed >= 0.9 > unaided
+
+
+def test_under_specs_on_the_coating_no_knob_makes_up_for_what_must_be_a_fault():
+    day = gun_campaign(
+        32, production=(recipe := {"fuel": 23, "oxygen": 940, "distance": 320, "feed": 70, "carrier": 10})
+    )
+    true = Gun().means(recipe)
+    for hours, colder in enumerate((0, 0, 200, 200, 200)):
+        day.tell(recipe, {"temperature": true["temperature"] - colder, "velocity": true["velocity"]}, hours=hours)
+    assert day.correct().answer == "check_rig"

@@ -112,6 +112,16 @@ def test_a_lab_value_that_fails_names_the_parts_between_the_good_ones(rig):
     assert "no part" in rig.refused("record_lab", part="7", responses={"velocity": 700})
 
 
+def test_a_part_that_is_beyond_its_specs_in_the_lab_ends_the_answer_of_its_day(make_watched):
+    rig = make_watched(end=False, production={"limits": {"velocity": {"lower": 650}}})
+    spray(rig, "1")
+    rig.ok("record_lab", part="1", responses={"velocity": 700})
+    assert rig.answer.cleared
+    rig.ok("record_lab", part="1", responses={"velocity": 640})
+    rig.restart()
+    assert (rig.answer.cleared, rig.answer.ending) == (False, "failed_part")
+
+
 def test_the_commands_find_a_part_whose_name_stays_text(rig, tmp_path):
     rig.ok("start_part", part=MARKUP, order="PO-7")
     run("report", rig.rig.path, "--part", MARKUP, "--out", page := tmp_path / "part.html")

@@ -43,6 +43,58 @@ def test_one_odd_reading_is_read_again_and_turns_no_knob(rig):
     assert (rig.answer.correction.answer, rig.state.shift.settings) == ("recipe", CENTER)
 
 
+@pytest.mark.parametrize("temperature", [1300, 1100, 600, 4799])
+@pytest.mark.parametrize("minutes", [0.1, 5, 60])
+def test_no_reading_is_too_bad_to_be_believed(rig, temperature, minutes):
+    rig.read(USUAL, USUAL)
+    for _ in range(2):
+        rig.wait(minutes)
+        rig.ok("record_reading", responses={"temperature": temperature})
+        assert not rig.answer.cleared
+
+
+def test_a_day_that_is_opened_and_ended_brings_back_no_clearance_past_a_reading(rig):
+    rig.ok("start_day")
+    rig.read(FAR_OFF)
+    rig.ok("end_day")
+    assert (rig.answer.cleared, rig.answer.ending) == (False, "unjudged")
+
+
+def test_the_watch_goes_on_while_the_day_has_more_runs_to_make(make_watched):
+    rig = make_watched(end=False)
+    rig.ok("set", runs=4)
+    rig.read(FAR_OFF, FAR_OFF)
+    rig.ok("set", runs=3)
+    assert not rig.answer.cleared
+
+
+def test_what_the_plc_reported_outranks_what_was_advised(rig):
+    assert rig.read(OFF, OFF, OFF, settings=CENTER)[-1] == "turn"
+    rig.ok("start_part", part="A")
+    assert (rig.store.last_part().settings, bool(rig.store.last_part().objection)) == (CENTER, True)
+
+
+def test_a_response_that_goes_unmeasured_is_named_or_lets_the_answer_grow_old(make_typed):
+    rig = make_typed(watch={"valid_hours": 1}, responses={"velocity": {"late": False}})
+    rig.ok("start_day")
+    for _ in range(3):
+        rig.ok("record_run", settings=CENTER, responses={"temperature": USUAL, "velocity": 710})
+    rig.from_rig("samples", samples_around({"temperature": FAR_OFF, "velocity": 0}))
+    assert rig.state.shift.ignored == "Velocity had no possible value."
+    for _ in range(4):
+        rig.advance(1000, 1000)
+        rig.operator("record_reading", responses={"temperature": USUAL})
+    assert (len(rig.all("reading")), rig.answer.ending) == (3, "too_old")
+    rig.edit(watch={"valid_hours": 8})
+    assert not rig.answer.cleared
+
+
+def test_a_rig_that_cannot_be_heard_is_not_shown_as_cleared(rig):
+    rig.store.db.execute("PRAGMA query_only = 1")
+    rig.send()
+    assert (rig.alarm_codes(), rig.state.shift.cleared) == (["store_failed"], False)
+
+
 def test_a_step_turns_a_knob_and_the_next_reading_is_taken_to_be_at_the_advised_settings(rig):
     rig.read(USUAL, USUAL)
     assert rig.read(OFF, OFF) == ["read_again", "turn"]
