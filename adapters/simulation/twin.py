@@ -1,7 +1,7 @@
 """A rig's twin for training: its limits, models and recipes, and nothing that leads to the real one."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -20,7 +20,7 @@ from ..rig.process import Process
 from ..rig.rig import Rig
 from ..store.database import Store, StoreError
 from ..tables.write import write_table
-from .lessons import TrainingRig
+from .lessons import LESSONS, TrainingRig
 from .rig import SimulatedProcess
 from .running import build_rig
 
@@ -78,10 +78,10 @@ def _initial_days_in_store(real: Rig, folder: Path) -> dict[str, Path]:
     return files
 
 
-def training_rig(twin: Rig, speed: float, tell: Callable[[str], None]) -> TrainingRig:
+def training_rig(twin: Rig, speed: float, tell: Callable[[str], None], lessons: Sequence[str] = LESSONS) -> TrainingRig:
     """The twin's simulated rig. At a `speed` of 1 it sprays for some seconds, however long the real one must settle."""
     processes = {name: _shifted(each, twin.processes[name]) for name, each in build_rig(twin).processes.items()}
-    return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell)
+    return TrainingRig(processes, 0, speed * max(each.spray_s for each in processes.values()) / _SPRAY_S, tell, lessons)
 
 
 def _shifted(simulated: SimulatedProcess, process: Process) -> SimulatedProcess:

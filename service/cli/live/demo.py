@@ -21,9 +21,10 @@ from ....adapters.mqtt.broker import LOOPBACK, free_port
 from ....adapters.mqtt.client import Client
 from ....adapters.mqtt.connection import BrokerError, Endpoint
 from ....adapters.rig.rig import Rig
-from ....adapters.simulation.lessons import LESSONS, TrainingRig
+from ....adapters.simulation.lessons import LESSONS
 from ....adapters.simulation.rig import SimulatedRig
 from ....adapters.simulation.running import build_rig
+from ....adapters.simulation.twin import training_rig
 from ....adapters.tables.write import write_table
 from ....engine.campaign import TODAY
 from ....engine.design.planning import Policy
@@ -47,7 +48,7 @@ def run(simulated: bool, console: bool, criterion: str | None, as_json: bool) ->
         if console:
             is_at_terminal = sys.stdout.isatty()
             wait_for_no_reader()
-            shifted = TrainingRig(build_rig(rig).processes, 0, 1, lambda _: None, LESSONS[1:2])
+            shifted = training_rig(rig, 1, lambda _: None, LESSONS[1:2])
             with _running(rig, shifted, stop):
                 invitation = (
                     f"{_SIMULATED_DAY[0]} Approve each run there. A shift with a drift follows. Ctrl-C ends the demo."
