@@ -20,7 +20,7 @@ from ..engine.diagnosis.diagnosis import Diagnosis
 from ..engine.diagnosis.shifts import Shifts
 from ..engine.diagnosis.verdicts import status_of
 from ..engine.errors import InputError
-from ..engine.model.responses import Observation
+from ..engine.model.responses import Observation, Response
 from ..engine.region.factors import Settings
 from ..engine.region.region import Region
 from .plant import Plant
@@ -56,6 +56,10 @@ class Strategy:
             stop_early=self.check_first or is_c,
             confidence=0.95 if is_c else base.confidence,
         )
+
+    def told(self, true: Response) -> Response:
+        """What the product is told of a response. A `day_effect` is on the true link's scale, and so goes with it."""
+        return replace(true, link=None, terms=None, day_effect=0.0) if self.chooses else true
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ class Study:
             for strategy in strategies:
                 scores[truth.name, strategy.name] = {"failed": 1.0}
                 policy = strategy.policy(world.base.policy)
-                responses = [replace(r, link=None, terms=None) if strategy.chooses else r for r in world.responses]
+                responses = [strategy.told(each) for each in world.responses]
                 with suppress(InputError), np.errstate(over="ignore"):
                     campaign = Campaign(strategy.region, responses, initial, policy, world.base.recipe.settings)
                     # The first run depends on the initial day alone, which the truths mostly share.

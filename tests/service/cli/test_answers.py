@@ -82,3 +82,9 @@ def test_study_tries_the_check_and_the_trends(tmp_path):
     assert (normal["cleared"]["mean"], normal["right"]["mean"], far["called_shifted"]["mean"]) == (1, 1, 1)
     assert sloped["prediction_error_everywhere"]["mean"] > normal["prediction_error_everywhere"]["mean"]
     assert study["trends"]["step"]["step"]["mean"] >= 0.75
+
+
+def test_study_plays_every_day_when_the_product_chooses_another_link_than_the_true_one(tmp_path):
+    options = ("--days", 2, "--seed", 1, "--jobs", 1, "--strategy", "c-chosen", "--truth", "normal")
+    study = run_json("study", paper_config(tmp_path), *options, cwd=tmp_path)
+    assert study["results"]["normal"]["c-chosen"]["failed"]["mean"] == 0
