@@ -48,7 +48,7 @@ source:
 	@cp -R engine simulators adapters service pyproject.toml setup.py constraints.txt README.md build/source
 
 study: .venv/.run  ## Compare all strategies on simulated days
-	$(BIN)/spraydoe study adapters/paper/paper.toml --days 60 --plot docs/study.png
+	$(BIN)/spraydoe study adapters/paper/paper.toml --days 30 --truth normal --truth shifted --truth bent --truth sloped --plot docs/study.png
 
 schemas: .venv/.run  ## Write deploy/schemas from the models
 	$(BIN)/python -m spraydoe.adapters.config.json_schemas deploy/schemas
