@@ -9,6 +9,8 @@ from support.labs import CENTER, campaign, observations, paper_region
 from support.oracle import INITIAL, MODELS, RESPONSES
 from support.sizes import size
 
+pytestmark = pytest.mark.slow
+
 
 def checking(made=INITIAL, region=None, models=TEMPERATURE, **policy):
     policy = {"check_first": True, "stop_early": True, "criterion": "d1"} | policy

@@ -18,6 +18,8 @@ from support.bench import TestBench, samples_around
 from support.labs import gather, paper_config
 from support.processes import run_json
 
+pytestmark = pytest.mark.slow
+
 # It dies as SQLite is about to carry out the nth statement.
 DYING = """
 import os, sqlite3, sys

@@ -12,6 +12,8 @@ from spraydoe.simulators.gun_study import play_gun
 from support.guns import gun_campaign
 from support.sizes import size
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def campaign():
@@ -94,7 +96,6 @@ def test_a_later_day_does_not_move_the_recipe_by_its_shift():
     assert campaign.find_recipe().settings == pytest.approx(before.settings, rel=0.02)
 
 
-@pytest.mark.slow
 def test_recipes_windows_and_mornings_are_truly_in_spec():
     days = [play_gun(0, day, 16 + 16 * (day % 2)) for day in range(size(3, 40))]
     mean = {name: np.mean([day[name] for day in days]) for name in ("sound", "corners", "answered", "right")}

@@ -8,6 +8,8 @@ from support.days import REAL, REFERENCE, SCATTERS, anywhere, effects, exact_day
 from support.labs import CENTER, campaign
 from support.oracle import FACTORS, INITIAL, MODELS, RESPONSES, glm, rows, z
 
+pytestmark = pytest.mark.slow
+
 REAL_DAY = rows("day2_reference", "today") + rows("day2_validation", "today")
 ONE = {"temperature": MODELS["temperature"]}
 

@@ -12,6 +12,8 @@ from support.labs import CENTER, campaign, paper_region
 from support.oracle import EXPECTED, FACTORS, INITIAL, MODELS, RESPONSES, Scorer, glm, mean, rows, z
 from support.sizes import size
 
+pytestmark = pytest.mark.slow
+
 BEST = EXPECTED["best_known"]
 SCORERS = {name: Scorer(name) for name in RESPONSES}
 SEEDS = range(size(3, 20))

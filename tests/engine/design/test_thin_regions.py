@@ -11,6 +11,8 @@ from support.labs import LEVELS, campaign, paper_region
 from support.oracle import CASES, FACTORS, MODELS, Scorer
 from support.sizes import size
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(size(1, 5))
 
 

@@ -8,6 +8,8 @@ from support.labs import CENTER, campaign, paper_region
 from support.oracle import INITIAL, MODELS, RESPONSES, glm, rows
 from support.sizes import size
 
+pytestmark = pytest.mark.slow
+
 COLD = exact_day(REFERENCE, temperature=-80)
 
 

@@ -11,6 +11,8 @@ from support.labs import CENTER, write_csv
 from support.oracle import INITIAL
 from support.processes import run, run_json
 
+pytestmark = pytest.mark.slow
+
 DAY_S = 86_400
 
 

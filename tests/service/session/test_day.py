@@ -6,6 +6,8 @@ import pytest
 from support.labs import CENTER, TYPICAL
 from support.oracle import EXPECTED, INITIAL, RESPONSES, glm
 
+pytestmark = pytest.mark.slow
+
 REAL = {name: effect["estimate"] for name, effect in EXPECTED["day_effects"]["all"].items()}
 APPROVE = {"mode": "approve"}
 
@@ -26,7 +28,6 @@ def test_simulated_days_recover_the_hidden_effects_and_agree_with_statsmodels(ma
         assert abs(REAL[name]) > 2 * published.standard_error
 
 
-@pytest.mark.slow
 def test_a_day_survives_every_fault_of_the_simulator(make_bench):
     messages = dict.fromkeys(("drop", "repeat", "late", "reorder", "spike"), 0.05)
     runs = dict.fromkeys(("frozen", "silent", "warm_up", "reject", "abort", "restart", "inexact"), 0.15)

@@ -10,6 +10,8 @@ from support.guns import gun_config
 from support.labs import write_csv
 from support.processes import run
 
+pytestmark = pytest.mark.slow
+
 RECIPE = {"fuel": 23, "oxygen": 940, "distance": 320, "feed": 70, "carrier": 10}
 CHANGES = {"production": {"settings": RECIPE}, "simulator": {"gun": True}, "rig": {"mode": "auto"}}
 

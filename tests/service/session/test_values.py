@@ -7,6 +7,8 @@ from support.bench import samples_around
 from support.labs import CENTER, TYPICAL
 from support.oracle import RESPONSES
 
+pytestmark = pytest.mark.slow
+
 GOOD = {"temperature": 1564.0}
 LOW = {"temperature": 0.9 * 1564}
 VALID = {"temperature": {"valid": [1000, 2500]}}

@@ -11,6 +11,8 @@ from support.answers import USUAL
 from support.bench import samples_around
 from support.labs import CENTER, paper_config
 
+pytestmark = pytest.mark.slow
+
 OFF, FAR_OFF = USUAL + 55, USUAL - 150
 
 
